@@ -1,0 +1,62 @@
+import type { Class } from '../model/types.js';
+import { type ConstraintMark, type Dependency, inheritedMarks, type StepMark } from './marks.js';
+
+/** A step as its decorators describe it, not yet checked. */
+export interface StepDeclaration extends StepMark {
+  readonly component: Class;
+  readonly method: string;
+  readonly isStatic: boolean;
+  readonly constraints: readonly ConstraintMark[];
+}
+
+/** A component's steps, inherited ones included: instance methods first, then static ones. */
+export function declaredSteps(component: Class): StepDeclaration[] {
+  const onClass = constraintsByMethod(component).get(undefined) ?? [];
+  return [false, true].flatMap((isStatic) => {
+    const owner: unknown = isStatic ? component : component.prototype;
+    const onMethod = constraintsByMethod(owner);
+    return [...stepMarks(owner)].map(([method, mark]) => ({
+      ...mark,
+      component,
+      method,
+      isStatic,
+      constraints: [...onClass, ...(onMethod.get(method) ?? [])],
+    }));
+  });
+}
+
+/** Whether a class has anything for a workflow: a step, or a `@TwInject()` method. */
+export function isComponent(candidate: unknown): candidate is Class {
+  if (typeof candidate !== 'function') return false;
+  return [...inheritedMarks(candidate), ...inheritedMarks(candidate.prototype)].some(
+    ({ steps, injections }) => steps.size + injections.size > 0,
+  );
+}
+
+/** The `@TwInject()` methods of a class, or the misplaced ones of a prototype. */
+export function declaredInjections(owner: unknown): Map<string, readonly Dependency[]> {
+  return new Map(inheritedMarks(owner).flatMap(({ injections }) => [...injections]));
+}
+
+/** Methods that have a constraint but are no steps, where it would guard nothing. */
+export function strayConstraints(component: Class): string[] {
+  return [component.prototype as unknown, component].flatMap((owner) => {
+    const steps = stepMarks(owner);
+    return [...constraintsByMethod(owner).keys()].filter(
+      (method): method is string => method !== undefined && !steps.has(method),
+    );
+  });
+}
+
+// A subclass's declaration replaces its base's, and keeps its place.
+function stepMarks(owner: unknown): Map<string, StepMark> {
+  return new Map(inheritedMarks(owner).flatMap(({ steps }) => [...steps]));
+}
+
+function constraintsByMethod(owner: unknown): Map<string | undefined, ConstraintMark[]> {
+  const byMethod = new Map<string | undefined, ConstraintMark[]>();
+  for (const mark of inheritedMarks(owner).flatMap(({ constraints }) => constraints)) {
+    byMethod.set(mark.method, [...(byMethod.get(mark.method) ?? []), mark]);
+  }
+  return byMethod;
+}

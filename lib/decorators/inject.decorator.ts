@@ -1,0 +1,38 @@
+import type { ProviderToken } from '../model/settings.js';
+import { decoratedMethod, marksFor, recordedParamTypes } from './marks.js';
+
+/**
+ * Has a static method called once, before the first run, with its parameters resolved by
+ * dependency injection. This is how static steps get their services. Nest's `@Inject(token)` and
+ * `@Optional()` work on the parameters.
+ */
+export function TwInject(): MethodDecorator {
+  return (target, key) => {
+    const method = decoratedMethod('TwInject', target, key);
+    const types = recordedParamTypes(target, key as string);
+    const tokens = types ? [...types] : new Array<unknown>(method.length).fill(undefined);
+    const injected = takeBack<{ index: number; param: unknown }>('self:paramtypes', target);
+    for (const { index, param } of injected) tokens[index] = param;
+    const optional = takeBack<number>('optional:paramtypes', target);
+
+    marksFor(target).injections.set(
+      key as string,
+      Array.from(tokens, (token, index) => ({
+        token: token as ProviderToken | undefined,
+        optional: optional.includes(index),
+      })),
+    );
+  };
+}
+
+/**
+ * Nest's parameter decorators file a static method's parameters under its class, where they
+ * would pass for the constructor's. The constructor's own are applied later, with the class's.
+ */
+function takeBack<T>(metadataKey: string, target: object): T[] {
+  const entries = (Reflect.getOwnMetadata(metadataKey, target) ?? []) as T[];
+  Reflect.deleteMetadata(metadataKey, target);
+  const inherited = (Reflect.getMetadata(metadataKey, target) ?? []) as T[];
+  const startsWithInherited = inherited.every((entry, index) => entries[index] === entry);
+  return startsWithInherited ? entries.slice(inherited.length) : entries;
+}

@@ -1,0 +1,80 @@
+import 'reflect-metadata';
+import { WorkflowError } from '../model/errors.js';
+import type { ProviderToken } from '../model/settings.js';
+import type { TwType } from '../model/types.js';
+import type { StepOptions } from './step-options.js';
+
+export interface StepMark {
+  readonly options: StepOptions;
+  /** What the compiler recorded. `undefined` without `emitDecoratorMetadata`. */
+  readonly paramTypes: readonly unknown[] | undefined;
+  readonly returnType: unknown;
+  readonly arity: number;
+}
+
+export interface ConstraintMark {
+  /** `undefined` for a constraint on the whole class. */
+  readonly method: string | undefined;
+  readonly type: TwType;
+  readonly options: { hasNone?: boolean };
+}
+
+export interface Dependency {
+  readonly token: ProviderToken | undefined;
+  readonly optional: boolean;
+}
+
+/** What the decorators recorded on one class (static members) or one prototype (the rest). */
+export interface Marks {
+  readonly steps: Map<string, StepMark>;
+  readonly constraints: ConstraintMark[];
+  readonly injections: Map<string, readonly Dependency[]>;
+}
+
+// Kept by owner and key, not on the method, so that spies and wrappers lose nothing.
+const marks = new WeakMap<object, Marks>();
+
+export function marksFor(owner: object): Marks {
+  if (!marks.has(owner)) {
+    marks.set(owner, { steps: new Map(), constraints: [], injections: new Map() });
+  }
+  return marks.get(owner)!;
+}
+
+/** The marks on `owner` and on all that it inherits from, the base first. */
+export function inheritedMarks(owner: unknown): Marks[] {
+  const found: Marks[] = [];
+  for (let level = owner; level; level = Object.getPrototypeOf(level)) {
+    const own = marks.get(level);
+    if (own) found.unshift(own);
+  }
+  return found;
+}
+
+/** The decorated method. Throws if the decorator stands on anything else. */
+export function decoratedMethod(
+  decorator: string,
+  owner: object,
+  key: string | symbol | undefined,
+): (...args: never[]) => unknown {
+  if (typeof key === 'object') {
+    throw new WorkflowError(
+      'INVALID_OPTIONS',
+      `@${decorator}() was compiled as a standard decorator. ` +
+        'Set "experimentalDecorators": true in tsconfig.json, as Nest needs.',
+    );
+  }
+  const method: unknown =
+    typeof key === 'string' && Object.getOwnPropertyDescriptor(owner, key)?.value;
+  if (typeof method !== 'function') {
+    throw new WorkflowError(
+      'INVALID_OPTIONS',
+      `@${decorator}() is on "${String(key)}", but only works on a method with a string name.`,
+    );
+  }
+  return method as (...args: never[]) => unknown;
+}
+
+export function recordedParamTypes(owner: object, key: string): unknown[] | undefined {
+  return Reflect.getOwnMetadata('design:paramtypes', owner, key) as unknown[] | undefined;
+}

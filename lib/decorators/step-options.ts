@@ -1,0 +1,68 @@
+import type { Param, Result, Slots, Values } from '../model/values.js';
+
+/** Splits a run into phases: no step starts until all of higher priority have settled. */
+export enum TwPriority {
+  /** Before all others, one at a time. */
+  Exclusive = 'exclusive',
+  High = 'high',
+  /** The default. */
+  Medium = 'medium',
+  Low = 'low',
+}
+
+export interface RetryOptions {
+  /** Most attempts, the first included. */
+  attempts: number;
+  /** Milliseconds before the second attempt, less up to half as jitter. Default 100. */
+  delay?: number;
+  /** What each further delay is multiplied by. Default 2. */
+  factor?: number;
+  /** The longest delay, in milliseconds. Default 30,000, or `delay` if that is longer. */
+  maxDelay?: number;
+  /** Whether an error is worth another attempt. Default: every one is. */
+  retryIf?: (error: unknown) => boolean;
+}
+
+/** The shape of cockatiel's policies. */
+export interface Policy {
+  execute<T>(
+    fn: (context: { signal: AbortSignal }) => PromiseLike<T> | T,
+    signal?: AbortSignal,
+  ): Promise<T>;
+}
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- without `params`, they are unknown here
+type FallbackParams<P> = P extends readonly Param[] ? Extract<Values<P>, unknown[]> : any[];
+
+/** Options of `@TwEntrypoint`. */
+export interface EntrypointOptions<P, R, C> {
+  /** The parameters' types. Default: what the compiler recorded. */
+  params?: P;
+  /** The result's type, or a tuple of them; `[]` for none. Default: what the compiler recorded. */
+  returns?: R;
+  /** The step's phase. Default `Medium`. */
+  priority?: TwPriority;
+  /** Milliseconds that one attempt may take before it fails with `TIMEOUT`. */
+  timeout?: number;
+  /** Tries again after a failure, with exponential backoff. */
+  retry?: RetryOptions;
+  /** Runs each attempt through a circuit breaker, a bulkhead or the like. */
+  policy?: Policy;
+  /** Gives the result when the last attempt has failed. It never hides the run's own abort. */
+  fallback?: (
+    error: unknown,
+    ...params: NoInfer<FallbackParams<P>>
+  ) => NoInfer<Result<R> | Promise<Result<R>>>;
+  /**
+   * A method of the same component that undoes the step when the run fails.
+   * It is called with the step's result and then its parameters.
+   */
+  compensate?: C;
+  /** With `each`: most items in flight at once. Default 16. */
+  concurrency?: number;
+}
+
+/** The same options, once the compiler has done its part. */
+export type StepOptions = Omit<EntrypointOptions<readonly Param[], Slots, string>, 'fallback'> & {
+  fallback?: (error: unknown, ...params: unknown[]) => unknown;
+};

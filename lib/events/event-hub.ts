@@ -1,0 +1,66 @@
+import { performance } from 'node:perf_hooks';
+import type { Observable, Subscriber } from 'rxjs';
+import { messageOf } from '../model/errors.js';
+import { type Log, logError } from '../model/log.js';
+import { GuardedObservable } from './guarded-observable.js';
+import type { WorkflowEvent } from './workflow-event.js';
+
+/** What a tracer needs beyond events: to decide which context code runs in. */
+export interface Tracer {
+  /** Calls a step inside the span that its `step:start` event opened. */
+  inStep<T>(runId: number, step: string, call: () => T): T;
+  /** Captures the current trace parent, and nothing else, for work in a clean async context. */
+  carryParent(): <T>(work: () => T) => T;
+}
+
+const { timeOrigin } = performance;
+
+export function now(): number {
+  return timeOrigin + performance.now();
+}
+
+/** One workflow's events. Ask `observed` first, so that none is made for nobody. */
+export class EventHub {
+  readonly events$: Observable<WorkflowEvent>;
+  observed = false;
+  tracer: Tracer | undefined = undefined;
+  // Replaced, never changed, so that `emit` is safe from handlers that unsubscribe.
+  private subscribers: readonly Subscriber<WorkflowEvent>[] = [];
+  private closed = false;
+  private hasReported = false;
+
+  constructor(
+    readonly workflow: string,
+    private readonly log: Log,
+  ) {
+    this.events$ = new GuardedObservable<WorkflowEvent>(
+      (error) => this.reportOnce(error),
+      (subscriber) => {
+        if (this.closed) subscriber.complete();
+        this.setSubscribers([...this.subscribers, subscriber]);
+        return () => this.setSubscribers(this.subscribers.filter((other) => other !== subscriber));
+      },
+    );
+  }
+
+  emit(event: WorkflowEvent): void {
+    for (const subscriber of this.subscribers) subscriber.next(event);
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const subscriber of this.subscribers) subscriber.complete();
+  }
+
+  private setSubscribers(subscribers: readonly Subscriber<WorkflowEvent>[]): void {
+    this.subscribers = subscribers;
+    this.observed = subscribers.length > 0;
+  }
+
+  private reportOnce(error: unknown): void {
+    if (this.hasReported) return;
+    this.hasReported = true;
+    const what = `A subscriber to the events of workflow "${this.workflow}" failed`;
+    logError(this.log, `${what}: ${messageOf(error)}. Further failures are not logged.`, error);
+  }
+}

@@ -1,0 +1,71 @@
+interface Event<Type> {
+  readonly type: Type;
+  readonly workflow: string;
+  /** Milliseconds since the epoch, with a fraction, on a clock that never goes back. */
+  readonly time: number;
+}
+
+interface RunEvent<Type> extends Event<Type> {
+  /** Unique in this process. */
+  readonly runId: number;
+}
+
+interface StepEvent<Type> extends RunEvent<Type> {
+  /** `Class.method`. */
+  readonly step: string;
+}
+
+interface Timed {
+  /** Milliseconds. */
+  readonly duration: number;
+}
+
+interface Ended extends Timed {
+  readonly outcome: 'success' | 'failure';
+  readonly error?: unknown;
+}
+
+interface PerItem {
+  /** Under `each`: the item's index. */
+  readonly item?: number;
+}
+
+/** Who a run is for: a caller of an uncached workflow, a cache miss, or a background refresh. */
+export type Trigger = 'call' | 'load' | 'refresh';
+
+/** Something that happened in a workflow. No event holds an input or a result. */
+export type WorkflowEvent =
+  | (RunEvent<'run:start'> & { readonly trigger: Trigger })
+  | (RunEvent<'run:end'> & Ended)
+  | StepEvent<'step:start'>
+  | (StepEvent<'step:end'> &
+      Timed & {
+        /** Whether `fallback` gave the result, or that of any item. */
+        readonly fallback: boolean;
+        /** The error that `fallback` was given. */
+        readonly error?: unknown;
+      })
+  | (StepEvent<'step:error'> & Timed & { readonly error: unknown })
+  | (StepEvent<'step:skip'> & {
+      /** The name of the type that kept the step from running. */
+      readonly cause: string;
+      /** That type had no value, or had one where a `hasNone` constraint wants none. */
+      readonly reason: 'none' | 'present';
+    })
+  | (StepEvent<'step:retry'> &
+      PerItem & {
+        /** The attempt that failed, counted from 1. */
+        readonly attempt: number;
+        /** Milliseconds until the next. */
+        readonly delay: number;
+        readonly error: unknown;
+      })
+  | (StepEvent<'step:compensate'> & PerItem & Ended)
+  | (Event<'cache:hit' | 'cache:stale' | 'cache:miss' | 'cache:refresh'> & {
+      /** How many keys: 1, unless the cache is a `batch`. */
+      readonly count: number;
+    })
+  | (Event<'cache:error'> & {
+      readonly operation: 'read' | 'write' | 'delete' | 'lease' | 'refresh';
+      readonly error: unknown;
+    });

@@ -1,0 +1,35 @@
+import type { WorkflowDescription } from './description.js';
+import { type Edge, edgeLabel, edgesOf, type End } from './edges.js';
+
+const ARROWS: Record<Edge['kind'], string> = {
+  plain: '-->',
+  optional: '-.->',
+  each: '==>',
+  if: '-.-o',
+  unless: '-.-x',
+};
+
+export function toMermaid(description: WorkflowDescription): string {
+  const edges = edgesOf(description);
+  const side = (name: 'input' | 'output') =>
+    edges.some(({ from, to }) => from === name || to === name) ? [`${name}(["${name}"])`] : [];
+  const lines = [
+    ...side('input'),
+    ...description.steps.map(({ name }, index) => `${idOf(index)}[${quote(name)}]`),
+    ...side('output'),
+    ...edges.map(
+      (edge) =>
+        `${idOf(edge.from)} ${ARROWS[edge.kind]}|${quote(edgeLabel(edge))}| ${idOf(edge.to)}`,
+    ),
+  ];
+  return ['flowchart TD', ...lines.map((line) => `  ${line}`)].join('\n');
+}
+
+function idOf(end: End): string {
+  return typeof end === 'number' ? `s${end}` : end;
+}
+
+// Mermaid reads labels as HTML and Markdown, so all but harmless characters become entity codes.
+function quote(text: string): string {
+  return `"${text.replace(/[^\p{L}\p{N} .,()?]/gu, (char) => `#${char.codePointAt(0)};`)}"`;
+}

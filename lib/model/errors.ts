@@ -1,0 +1,84 @@
+/** Why a workflow was refused at start-up. */
+export type ProblemCode =
+  | 'DUPLICATE_PRODUCER'
+  | 'UNUSED_RESULT'
+  | 'UNUSED_INPUT'
+  | 'MISSING_PRODUCER'
+  | 'CYCLE'
+  | 'UNKNOWN_TYPE'
+  | 'NO_ENTRYPOINTS'
+  | 'INVALID_OPTIONS';
+
+/** One fault in a workflow, with its fix. */
+export interface Problem {
+  readonly code: ProblemCode;
+  readonly workflow: string;
+  readonly what: string;
+  readonly fixes: readonly string[];
+}
+
+/** Notes a problem of the workflow being checked. */
+export type Report = (code: ProblemCode, what: string, ...fixes: string[]) => void;
+
+export function reportTo(problems: Problem[], workflow: string): Report {
+  return (code, what, ...fixes) => void problems.push({ code, workflow, what, fixes });
+}
+
+/** An error of the library's own. A step's error is never wrapped in one. */
+export class WorkflowError extends Error {
+  override name = 'WorkflowError';
+
+  constructor(
+    /** What went wrong, for programs: `INVALID_INPUT`, `TIMEOUT` and so on. */
+    readonly code: string,
+    message: string,
+    options?: { cause?: unknown },
+  ) {
+    super(message, options);
+  }
+}
+
+/** Everything that is wrong with an app's workflows, found at start-up. */
+export class WorkflowGraphError extends WorkflowError {
+  override name = 'WorkflowGraphError';
+  /** Each problem on its own, in the order of the message. */
+  declare readonly problems: readonly { readonly code: string; readonly message: string }[];
+
+  constructor(problems: readonly Problem[]) {
+    super('INVALID_GRAPH', listProblems(problems));
+    // Not enumerable, or Node and Nest would print every problem a second time.
+    Object.defineProperty(this, 'problems', {
+      value: problems.map(({ code, workflow, what, fixes }) => ({
+        code,
+        message: [`Workflow "${workflow}": ${what}`, ...fixes].join('\n'),
+      })),
+    });
+  }
+}
+
+function listProblems(problems: readonly Problem[]): string {
+  const workflows = [...new Set(problems.map(({ workflow }) => workflow))];
+  const sections = workflows.map((name) => {
+    const own = problems.filter(({ workflow }) => workflow === name);
+    const items = own.map(({ code, what, fixes }, index) => {
+      const number = `${index + 1}. `;
+      return [`${number}${what} [${code}]`, ...fixes].join(`\n${' '.repeat(number.length)}`);
+    });
+    return [`Workflow "${name}" has ${count(own.length, 'problem')}:`, ...items].join('\n\n');
+  });
+  return sections.join('\n\n');
+}
+
+export function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? '' : 's'}`;
+}
+
+export function messageOf(error: unknown): string {
+  const message = (error as Partial<Error> | null | undefined)?.message;
+  if (typeof message === 'string') return message || String((error as Error).name);
+  return typeof error === 'object' && error !== null ? 'an object with no message' : String(error);
+}
+
+export function closedError(workflow: string): WorkflowError {
+  return new WorkflowError('CLOSED', `Workflow "${workflow}" is closed: its app has shut down.`);
+}

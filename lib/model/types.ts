@@ -1,0 +1,105 @@
+import type { Value } from './values.js';
+
+declare const carries: unique symbol;
+
+/** Any class, also an abstract one or one with a private constructor. */
+// eslint-disable-next-line @typescript-eslint/no-unsafe-function-type
+export type Class<T = unknown> = Function & { prototype: T };
+
+/** Stands for a type that has no class at run time. Made by `token`, `listOf` and `mapOf`. */
+export interface TwToken<T> {
+  readonly name: string;
+  readonly [carries]: T;
+}
+
+/** What links steps. Types are compared by identity, never by name or inheritance. */
+export type TwType = Class | TwToken<unknown> | BigIntConstructor;
+
+/** A type whose value may be absent. Made by `optional`. */
+export interface TwOptional<K extends TwType> {
+  readonly optional: K;
+}
+
+/** A parameter that takes a list one item at a time. Made by `each`. */
+export interface TwEach<K extends TwType> {
+  readonly each: K;
+}
+
+export class Token implements TwToken<never> {
+  declare readonly [carries]: never;
+
+  constructor(
+    readonly name: string,
+    readonly kind: 'named' | 'list' | 'map',
+    /** The item of a list, or the key and value of a map. */
+    readonly parts: readonly TwType[] = [],
+  ) {}
+}
+
+/**
+ * A type for an interface, a Prisma row or a zod type. Every call makes a new one.
+ *
+ * @example export const Customer = token<Customer>('Customer');
+ */
+export function token<T>(name: string): TwToken<T> {
+  return new Token(String(name), 'named');
+}
+
+const lists = new WeakMap<TwType, Token>();
+const maps = new WeakMap<TwType, WeakMap<TwType, Token>>();
+
+/** The type of an array of `item`. The same on every call. */
+export function listOf<K extends TwType>(item: K): TwToken<Value<K>[]> {
+  return intern(lists, item, () => new Token(`listOf(${nameOf(item)})`, 'list', [item]));
+}
+
+/** The type of a `Map` from `key` to `value`. The same on every call. */
+export function mapOf<K extends TwType, V extends TwType>(
+  key: K,
+  value: V,
+): TwToken<Map<Value<K>, Value<V>>> {
+  const make = () => new Token(`mapOf(${nameOf(key)}, ${nameOf(value)})`, 'map', [key, value]);
+  return intern(
+    intern(maps, key, () => new WeakMap()),
+    value,
+    make,
+  );
+}
+
+/**
+ * Marks a type as possibly absent. In `params` and `output` it gives an `Option`. In `returns`
+ * and `input` it accepts an `Option`, a bare value, `null` or `undefined`.
+ */
+export function optional<K extends TwType>(type: K): TwOptional<K> {
+  return { optional: type };
+}
+
+/** In `params`: the step takes `listOf(item)`, and is called once for every item. */
+export function each<K extends TwType>(item: K): TwEach<K> {
+  return { each: item };
+}
+
+export function isType(value: unknown): value is TwType {
+  return typeof value === 'function' || value instanceof Token;
+}
+
+export function nameOf(type: unknown): string {
+  if (isType(type)) return type.name || 'an anonymous class';
+  return typeof type === 'object' && type !== null ? 'an object' : String(type);
+}
+
+/** The type itself, and those inside it if it is a list or a map. */
+export function typesWithin(type: TwType): TwType[] {
+  return type instanceof Token ? [type, ...type.parts.flatMap(typesWithin)] : [type];
+}
+
+export function partsOf(type: TwType | undefined, kind: 'list' | 'map'): readonly TwType[] {
+  return type instanceof Token && type.kind === kind ? type.parts : [];
+}
+
+// What is no type gets through, to be reported at start-up with the name of its step.
+function intern<V>(known: WeakMap<TwType, V>, type: TwType, make: () => V): V {
+  if (!isType(type)) return make();
+  if (!known.has(type)) known.set(type, make());
+  return known.get(type)!;
+}
