@@ -1,0 +1,68 @@
+import type { Plan, PlannedStep } from '../graph/plan.js';
+import type { Cancellation } from '../model/cancellation.js';
+import { Option } from '../model/option.js';
+import type { Run } from './run.js';
+import type { Owner } from './scope.js';
+
+/** One call of a step, on its way through the step's wrappers. */
+export class Call {
+  /** Set when the wrapper that made this attempt has stopped waiting for it. */
+  private abandoned = false;
+
+  constructor(
+    readonly run: Run,
+    readonly owner: Owner,
+    /** Without the signal, which differs from attempt to attempt. */
+    readonly args: readonly unknown[],
+    /** Under `each`: the item's index. */
+    readonly item?: number,
+    private readonly own?: Cancellation,
+    private readonly outer?: Call,
+  ) {}
+
+  get cancellation(): Cancellation {
+    return this.own ?? this.run.cancellation;
+  }
+
+  get isAbandoned(): boolean {
+    return this.abandoned || (this.outer?.isAbandoned ?? false);
+  }
+
+  /** The same call, as an attempt that can be aborted alone. */
+  attempt(cancellation: Cancellation): Call {
+    return new Call(this.run, this.owner, this.args, this.item, cancellation, this);
+  }
+
+  abandon(reason: unknown): void {
+    this.abandoned = true;
+    this.cancellation.abort(reason);
+  }
+}
+
+/** A step's method inside some of its wrappers. It returns a promise only if it has to. */
+export type Invoke = (call: Call) => unknown;
+
+/** Puts a feature around a step, or returns `inner` if the step does not use it. */
+export type Wrapper = (inner: Invoke, step: PlannedStep, plan: Plan) => Invoke;
+
+export function argumentReader(step: PlannedStep, plan: Plan) {
+  const params = step.params.map(({ type, kind }) => ({ kind, slot: plan.slotOf.get(type) }));
+  return (values: readonly unknown[]): unknown[] =>
+    params.map(({ kind, slot }) => {
+      if (kind === 'signal') return undefined;
+      return kind === 'optional' ? Option.from(values[slot!]) : values[slot!];
+    });
+}
+
+/** The arguments with the signal in its place. None is made for a step that takes none. */
+export function withSignal(
+  { params }: PlannedStep,
+  args: readonly unknown[],
+  source: { readonly cancellation: Cancellation },
+): unknown[] {
+  return args.map((arg, i) => (params[i]!.kind === 'signal' ? source.cancellation.signal : arg));
+}
+
+export function eachPosition({ params }: PlannedStep): number {
+  return params.findIndex(({ kind }) => kind === 'each');
+}

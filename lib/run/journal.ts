@@ -1,0 +1,101 @@
+import type { Plan, PlannedStep } from '../graph/plan.js';
+import { andThen, type MaybePromise } from '../model/maybe-async.js';
+import { argumentReader, eachPosition, type Wrapper } from './call.js';
+import type { Run } from './run.js';
+import { resultsOf, unpack } from './slots.js';
+import type { Success } from './undo-log.js';
+
+/** A finished step, or one finished item of a step with `each`. */
+export interface Checkpoint {
+  readonly step: string;
+  readonly item?: number;
+  /** What the step returned, or its fallback. */
+  readonly result: unknown;
+  /** What `compensate` would be given: `[result]`, but nothing after a fallback or once undone. */
+  readonly toUndo: readonly unknown[];
+}
+
+/** Keeps a run's checkpoints, so that another run can go on from them. */
+export interface CheckpointStore {
+  /** From earlier runs, in the order in which they were saved. */
+  readonly saved: readonly Checkpoint[];
+  /** Steps that depend on this one wait for it. A rejection fails the step. */
+  save(checkpoint: Checkpoint): Promise<void>;
+  /** Whether no run will follow this failed one, so that saved steps must be undone. Never rejects. */
+  isFinal(error: unknown): Promise<boolean>;
+  /** Never rejects. */
+  undone(checkpoint: Checkpoint): Promise<void>;
+}
+
+const keyOf = (step: string, item: number | undefined) => `${item ?? ''}:${step}`;
+
+/** One run's side of a `CheckpointStore`. */
+export class Journal {
+  private readonly earlier: Map<string, Checkpoint>;
+  private readonly unsaved = new Map<string, Success[]>();
+  private readonly checkpointOf = new Map<Success, Checkpoint>();
+
+  constructor(private readonly store: CheckpointStore) {
+    this.earlier = new Map(store.saved.map((saved) => [keyOf(saved.step, saved.item), saved]));
+  }
+
+  /** Puts earlier successes in the undo log now, since the run may fail before it reaches them. */
+  restore(run: Run, plan: Plan): void {
+    const steps = new Map(plan.steps.map((step) => [step.name, step]));
+    const values = run.values.slice();
+    for (const checkpoint of this.store.saved) {
+      const { item } = checkpoint;
+      const step = steps.get(checkpoint.step)!;
+      if (item === undefined) unpack(step.results, checkpoint.result, values, step.firstSlot);
+      for (const result of checkpoint.toUndo) {
+        const args = argumentReader(step, plan)(values);
+        const position = eachPosition(step);
+        if (item !== undefined) args[position] = (args[position] as unknown[])[item];
+        const success = { step, item, args, result };
+        this.checkpointOf.set(success, checkpoint);
+        run.undoLog.add(success);
+      }
+    }
+  }
+
+  /** The result that an earlier run saved, or else that of `work`, once it is saved. */
+  once(step: PlannedStep, item: number | undefined, work: () => unknown): MaybePromise<unknown> {
+    const key = keyOf(step.name, item);
+    if (this.earlier.has(key)) return this.earlier.get(key)!.result;
+    return andThen(work(), async (returned) => {
+      const successes = this.unsaved.get(key) ?? [];
+      const result = step.results.ports.length > 0 ? returned : undefined;
+      const checkpoint = { step: step.name, item, result, toUndo: successes.map((s) => s.result) };
+      await this.store.save(checkpoint);
+      this.unsaved.delete(key);
+      for (const success of successes) this.checkpointOf.set(success, checkpoint);
+      return result;
+    });
+  }
+
+  succeeded(success: Success): void {
+    if (this.checkpointOf.has(success)) return;
+    const key = keyOf(success.step.name, success.item);
+    this.unsaved.set(key, [...(this.unsaved.get(key) ?? []), success]);
+  }
+
+  async toUndo(successes: Success[], error: unknown): Promise<Success[]> {
+    if (await this.store.isFinal(error)) return successes;
+    return successes.filter((success) => !this.checkpointOf.has(success));
+  }
+
+  async undone(success: Success): Promise<void> {
+    const checkpoint = this.checkpointOf.get(success);
+    if (checkpoint) await this.store.undone(checkpoint);
+  }
+}
+
+/** Checks each call's result before it can be saved, and saves those of items. */
+export const withItemCheckpoints: Wrapper = (inner, step, plan) => (call) => {
+  const work = () =>
+    andThen(inner(call), (returned) => {
+      resultsOf(plan, step, returned);
+      return returned;
+    });
+  return call.item === undefined ? work() : call.run.journal!.once(step, call.item, work);
+};

@@ -1,0 +1,219 @@
+import type { Trigger } from '../events/workflow-event.js';
+import { Cancellation, watchSignal } from '../model/cancellation.js';
+import { messageOf, WorkflowError } from '../model/errors.js';
+import { logError } from '../model/log.js';
+import { isThenable } from '../model/maybe-async.js';
+import type { RunOptions } from '../model/settings.js';
+import { blockingGate } from './gates.js';
+import { type CheckpointStore, Journal } from './journal.js';
+import { isObservable, lastValue } from './observables.js';
+import type { BoundStep, Program } from './program.js';
+import { NO_STEP, Schedule } from './schedule.js';
+import { Scope } from './scope.js';
+import { invalidResult, unpack, unpackInput } from './slots.js';
+import { type Failure, type Listener, Trace } from './trace.js';
+import { UndoLog } from './undo-log.js';
+
+/** What the library's own callers may add to a run. */
+export interface RunExtras {
+  readonly trigger?: Trigger;
+  /** Gets this run's events, and must not throw. */
+  readonly listener?: Listener;
+  /** For a journaled program. */
+  readonly checkpoints?: CheckpointStore;
+}
+
+/** One execution of a program. Whatever only some runs need is made when it is first needed. */
+export class Run {
+  readonly values: unknown[];
+  trace: Trace | undefined = undefined;
+  journal: Journal | undefined = undefined;
+
+  private readonly schedule: Schedule;
+  private failure: Failure | undefined = undefined;
+  private resolve: ((output: unknown) => void) | undefined = undefined;
+  private reject: ((error: unknown) => void) | undefined = undefined;
+  private madeCancellation: Cancellation | undefined = undefined;
+  private madeScope: Scope | undefined = undefined;
+  private madeUndoLog: UndoLog | undefined = undefined;
+  private stopWatching: (() => void) | undefined = undefined;
+  private timer: NodeJS.Timeout | undefined = undefined;
+
+  /** Throws `INVALID_INPUT`. */
+  constructor(
+    readonly program: Program,
+    input: unknown,
+    private readonly options: RunOptions | undefined,
+  ) {
+    this.values = program.blankValues.slice();
+    unpackInput(program.plan, input, this.values);
+    this.schedule = new Schedule(program.order);
+  }
+
+  get hasFailed(): boolean {
+    return this.failure !== undefined;
+  }
+
+  get cancellation(): Cancellation {
+    if (this.madeCancellation) return this.madeCancellation;
+    const cancellation = (this.madeCancellation = new Cancellation());
+    if (this.failure) cancellation.abort(this.failure.error);
+    else if (this.resolve) this.program.environment.openRuns.add(this);
+    return cancellation;
+  }
+
+  get scope(): Scope {
+    return (this.madeScope ??= new Scope(this.program.environment.createScope(this.options)));
+  }
+
+  get undoLog(): UndoLog {
+    return (this.madeUndoLog ??= new UndoLog(this));
+  }
+
+  start(extras?: RunExtras): Promise<unknown> {
+    const promise = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+    const { plan, environment } = this.program;
+    if (extras?.checkpoints) (this.journal = new Journal(extras.checkpoints)).restore(this, plan);
+    if (environment.events.observed || extras?.listener) {
+      this.trace = new Trace(plan, environment.events, extras?.listener);
+      this.trace.runStarted(extras?.trigger ?? 'call');
+    }
+    if (environment.settings.timeout !== undefined) this.limitTo(environment.settings.timeout);
+    if (this.options?.signal) this.follow(this.options.signal);
+    this.advance();
+    return promise;
+  }
+
+  /** The first error wins: no step starts after it, and running ones see their signal abort. */
+  fail(error: unknown): void {
+    if (this.failure || !this.reject) return;
+    this.failure = { error };
+    this.madeCancellation?.abort(error);
+    if (!this.program.compensates) this.settle(undefined);
+  }
+
+  private limitTo(timeout: number): void {
+    const message = `Workflow "${this.program.plan.name}" took longer than its timeout of ${timeout} ms.`;
+    this.timer = setTimeout(() => this.fail(new WorkflowError('TIMEOUT', message)), timeout);
+    this.cancellation.onAbort(() => clearTimeout(this.timer));
+  }
+
+  private follow(signal: AbortSignal): void {
+    if (signal.aborted) this.fail(signal.reason);
+    else if (!this.failure) this.stopWatching = watchSignal(signal, (reason) => this.fail(reason));
+  }
+
+  private advance(): void {
+    const { schedule } = this;
+    while (this.failure === undefined) {
+      const index = schedule.take();
+      if (index === NO_STEP) break;
+      this.startStep(this.program.steps[index]!);
+    }
+    if (schedule.running === 0) this.finish();
+  }
+
+  private startStep(step: BoundStep): void {
+    const { planned, gates, call } = step;
+    const gate = blockingGate(gates, this.values);
+    if (gate !== undefined) {
+      this.trace?.skipped(planned, gate);
+      return this.schedule.settle(planned.index);
+    }
+    try {
+      const returned = this.trace ? this.trace.callStep(planned, call, this) : call(this);
+      if (isThenable(returned)) this.wait(step, returned);
+      else this.accept(step, returned);
+    } catch (error) {
+      this.failStep(step, error);
+    }
+  }
+
+  private wait(step: BoundStep, pending: PromiseLike<unknown>): void {
+    Promise.resolve(pending).then(
+      (value) => {
+        try {
+          this.accept(step, value);
+        } catch (error) {
+          this.failStep(step, error);
+        }
+        this.advance();
+      },
+      (error) => {
+        this.failStep(step, error);
+        this.advance();
+      },
+    );
+  }
+
+  private accept(step: BoundStep, value: unknown): void {
+    if (isObservable(value)) return this.wait(step, lastValue(value, this.cancellation));
+    const { planned } = step;
+    const fault = unpack(planned.results, value, this.values, planned.firstSlot);
+    if (fault !== undefined) throw invalidResult(this.program.plan, planned, fault);
+    this.trace?.stepEnded(planned);
+    this.schedule.settle(planned.index);
+  }
+
+  private failStep({ planned }: BoundStep, error: unknown): void {
+    this.trace?.stepFailed(planned, error);
+    this.fail(error);
+    this.schedule.settle(planned.index);
+  }
+
+  /** Called once, when no step is running and none will start. */
+  private finish(): void {
+    let output: unknown;
+    try {
+      if (!this.failure) output = this.program.readOutput(this.values);
+    } catch (error) {
+      this.fail(error);
+    }
+    if (this.madeScope || this.madeUndoLog) void this.cleanUp(output);
+    else this.settle(output);
+  }
+
+  private async cleanUp(output: unknown): Promise<void> {
+    // An abort from here on comes too late to undo anything, so it must not fail such a run.
+    const failure = this.failure;
+    if (failure) await this.madeUndoLog?.undoAll(failure.error);
+    const disposal = await this.dispose(failure === undefined);
+    if (disposal) await this.madeUndoLog?.undoAll(disposal.error);
+    this.failure = failure ?? disposal;
+    this.settle(output);
+  }
+
+  /** Gives back a disposal error that can still be the run's, and logs any other. */
+  private async dispose(canFailRun: boolean): Promise<Failure | undefined> {
+    const { madeScope: scope, program } = this;
+    const log = (error: unknown) => {
+      const what = `A component of workflow "${program.plan.name}" could not be disposed`;
+      logError(program.log, `${what}: ${messageOf(error)}`, error);
+    };
+    try {
+      if (scope?.isHeld) scope.dispose().catch(log);
+      else await scope?.dispose();
+    } catch (error) {
+      if (canFailRun && this.reject) return { error };
+      log(error);
+    }
+    return undefined;
+  }
+
+  private settle(output: unknown): void {
+    const { resolve, reject, failure } = this;
+    if (!resolve || !reject) return;
+    this.resolve = this.reject = undefined;
+    this.stopWatching?.();
+    if (this.madeCancellation) {
+      clearTimeout(this.timer);
+      this.program.environment.openRuns.delete(this);
+    }
+    this.trace?.runEnded(failure);
+    if (failure) reject(failure.error);
+    else resolve(output);
+  }
+}

@@ -1,0 +1,109 @@
+import { type EventHub, now } from '../events/event-hub.js';
+import type { Trigger, WorkflowEvent } from '../events/workflow-event.js';
+import type { Plan, PlannedStep } from '../graph/plan.js';
+import type { Gate } from './gates.js';
+
+export type Failure = { readonly error: unknown };
+export type Listener = (event: WorkflowEvent) => void;
+
+interface Retry {
+  item: number | undefined;
+  attempt: number;
+  delay: number;
+  error: unknown;
+}
+
+let lastRunId = 0;
+
+/** Turns what happens in one run into events. A run that nobody watches has none. */
+export class Trace {
+  private readonly runId = ++lastRunId;
+  private readonly workflow: string;
+  private readonly startedAt = now();
+  private readonly stepStartedAt: number[] = [];
+  private fallbacks: Map<PlannedStep, unknown> | undefined = undefined;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly hub: EventHub,
+    private readonly listener: Listener | undefined,
+  ) {
+    this.workflow = plan.name;
+  }
+
+  runStarted(trigger: Trigger): void {
+    const { workflow, runId } = this;
+    this.emit({ type: 'run:start', workflow, runId, time: this.startedAt, trigger });
+  }
+
+  runEnded(failure: Failure | undefined): void {
+    const { workflow, runId } = this;
+    this.emit({ type: 'run:end', workflow, runId, ...ending(this.startedAt, failure) });
+  }
+
+  /** Announces a step and calls it, inside its span if there is a tracer. */
+  callStep<R>({ index, name: step }: PlannedStep, call: (run: R) => unknown, run: R): unknown {
+    const { workflow, runId } = this;
+    const time = (this.stepStartedAt[index] = now());
+    this.emit({ type: 'step:start', workflow, runId, step, time });
+    const { tracer } = this.hub;
+    return tracer ? tracer.inStep(runId, step, () => call(run)) : call(run);
+  }
+
+  stepEnded(planned: PlannedStep): void {
+    const { workflow, runId } = this;
+    const step = planned.name;
+    const time = now();
+    const duration = time - this.stepStartedAt[planned.index]!;
+    const fallback = this.fallbacks?.has(planned) ?? false;
+    const event = { type: 'step:end', workflow, runId, step, time, duration, fallback } as const;
+    this.emit(fallback ? { ...event, error: this.fallbacks!.get(planned) } : event);
+  }
+
+  stepFailed({ index, name: step }: PlannedStep, error: unknown): void {
+    const { workflow, runId } = this;
+    const time = now();
+    const duration = time - this.stepStartedAt[index]!;
+    this.emit({ type: 'step:error', workflow, runId, step, time, duration, error });
+  }
+
+  skipped(planned: PlannedStep, { slot, wantsNone }: Gate): void {
+    const cause = this.plan.labelOf[slot]!;
+    const reason = wantsNone ? 'present' : 'none';
+    this.emit({ type: 'step:skip', ...this.about(planned), time: now(), cause, reason });
+  }
+
+  retrying(planned: PlannedStep, { item, ...retry }: Retry): void {
+    this.emit({ type: 'step:retry', ...this.about(planned, item), time: now(), ...retry });
+  }
+
+  fellBack(planned: PlannedStep, error: unknown): void {
+    (this.fallbacks ??= new Map()).set(planned, error);
+  }
+
+  compensated(planned: PlannedStep, item: number | undefined, since: number, failure?: Failure) {
+    this.emit({ type: 'step:compensate', ...this.about(planned, item), ...ending(since, failure) });
+  }
+
+  private about({ name: step }: PlannedStep, item?: number) {
+    return {
+      workflow: this.workflow,
+      runId: this.runId,
+      step,
+      ...(item !== undefined && { item }),
+    };
+  }
+
+  private emit(event: WorkflowEvent): void {
+    this.listener?.(event);
+    this.hub.emit(event);
+  }
+}
+
+function ending(startedAt: number, failure: Failure | undefined) {
+  const time = now();
+  const duration = time - startedAt;
+  return failure
+    ? ({ time, duration, outcome: 'failure', error: failure.error } as const)
+    : ({ time, duration, outcome: 'success' } as const);
+}

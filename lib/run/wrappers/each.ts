@@ -1,0 +1,94 @@
+import { WorkflowError } from '../../model/errors.js';
+import { isThenable } from '../../model/maybe-async.js';
+import { nameOf } from '../../model/types.js';
+import { Call, eachPosition, type Wrapper } from '../call.js';
+import type { Run } from '../run.js';
+import { resultsOf } from '../slots.js';
+
+const DEFAULT_CONCURRENCY = 16;
+
+export const withEach: Wrapper = (inner, step, plan) => {
+  const position = eachPosition(step);
+  if (position < 0) return inner;
+  const limit = step.options.concurrency ?? DEFAULT_CONCURRENCY;
+  const { type } = step.params[position]!;
+  const isInput = plan.producerOf[plan.slotOf.get(type)!] === undefined;
+
+  return ({ run, owner, args }) => {
+    const list = args[position];
+    if (!Array.isArray(list)) {
+      throw new WorkflowError(
+        isInput ? 'INVALID_INPUT' : 'INVALID_RESULT',
+        `${step.name} of workflow "${plan.name}" runs for each item of ${nameOf(type)}, ` +
+          'which must be an array, and is not.',
+      );
+    }
+    // A copy, since other steps hold the same array.
+    const items: unknown[] = list.slice();
+    const rows = new Array<unknown[]>(items.length);
+    return forEachItem(run, items.length, limit, {
+      start: (item) => inner(new Call(run, owner, args.with(position, items[item]), item)),
+      keep: (item, returned) => (rows[item] = resultsOf(plan, step, returned)),
+      finish() {
+        const lists = step.returns.ports.map((_, member) =>
+          rows.map((row) => row[member]).filter((value) => value !== undefined),
+        );
+        return step.returns.isTuple ? lists : lists[0];
+      },
+    });
+  };
+};
+
+interface Work {
+  start(item: number): unknown;
+  keep(item: number, returned: unknown): void;
+  finish(): unknown;
+}
+
+/** The first failure fails the run at once, but the step is over only when all its calls are. */
+function forEachItem(run: Run, count: number, limit: number, work: Work): unknown {
+  let next = 0;
+  let inFlight = 0;
+  let kept = 0;
+  let failure: { error: unknown } | undefined;
+  let onIdle: (() => void) | undefined;
+
+  const fail = (error: unknown) => {
+    failure ??= { error };
+    run.fail(error);
+  };
+  const keep = (item: number, returned: unknown) => {
+    work.keep(item, returned);
+    kept++;
+  };
+  const finish = () => {
+    if (kept < count) throw failure ? failure.error : run.cancellation.reason;
+    return work.finish();
+  };
+  const wait = async (item: number, pending: PromiseLike<unknown>) => {
+    inFlight++;
+    try {
+      keep(item, await pending);
+    } catch (error) {
+      fail(error);
+    }
+    inFlight--;
+    startMore();
+    if (inFlight === 0) onIdle?.();
+  };
+  const startMore = () => {
+    while (next < count && inFlight < limit && !run.hasFailed) {
+      const item = next++;
+      try {
+        const returned = work.start(item);
+        if (isThenable(returned)) void wait(item, returned);
+        else keep(item, returned);
+      } catch (error) {
+        fail(error);
+      }
+    }
+  };
+
+  startMore();
+  return inFlight === 0 ? finish() : new Promise<void>((idle) => (onIdle = idle)).then(finish);
+}

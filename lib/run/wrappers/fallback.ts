@@ -1,0 +1,17 @@
+import { orElse } from '../../model/maybe-async.js';
+import { withSignal, type Wrapper } from '../call.js';
+
+export const withFallback: Wrapper = (inner, step) => {
+  const { fallback } = step.options;
+  if (fallback === undefined) return inner;
+
+  return (call) =>
+    orElse(
+      () => inner(call),
+      (error) => {
+        if (call.run.hasFailed) throw error;
+        call.run.trace?.fellBack(step, error);
+        return fallback(error, ...withSignal(step, call.args, call));
+      },
+    );
+};
