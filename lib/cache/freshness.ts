@@ -1,0 +1,49 @@
+import { type CacheOptions, refreshAgeOf } from '../model/settings.js';
+import { boundedMap } from './bounded-map.js';
+import type { Entry } from './stores/store.js';
+
+interface Failures {
+  /** Of the entry whose refresh failed. A newer entry starts with a clean record. */
+  readonly storedAt: number;
+  readonly count: number;
+  readonly retryAt: number;
+}
+
+/** What an entry's age allows, and when a refresh that failed may be tried again. */
+export class Freshness {
+  private readonly ttl: number;
+  private readonly refreshAfter: number;
+  private readonly failures;
+
+  constructor(options: CacheOptions) {
+    const refreshAfter = refreshAgeOf(options);
+    this.ttl = options.ttl;
+    this.refreshAfter = refreshAfter === false ? options.ttl : refreshAfter;
+    this.failures = boundedMap<Failures>(options.maxEntries);
+  }
+
+  of(entry: Entry | undefined): 'fresh' | 'stale' | 'missing' {
+    if (entry === undefined) return 'missing';
+    // An entry from the future, by another clock or one set back, must not live for ever.
+    const age = Math.abs(Date.now() - entry.storedAt);
+    if (age < this.refreshAfter) return 'fresh';
+    return age < this.ttl ? 'stale' : 'missing';
+  }
+
+  mayRefresh(key: string, { storedAt }: Entry): boolean {
+    const failures = this.failures.get(key);
+    return failures?.storedAt !== storedAt || Date.now() >= failures.retryAt;
+  }
+
+  /** Waits a second, or a quarter of the stale period if that is shorter, then twice as long. */
+  refreshFailed(key: string, { storedAt }: Entry): void {
+    const earlier = this.failures.get(key);
+    const count = earlier?.storedAt === storedAt ? earlier.count : 0;
+    const wait = Math.min(1_000, (this.ttl - this.refreshAfter) / 4) * 2 ** count;
+    this.failures.set(key, { storedAt, count: count + 1, retryAt: Date.now() + wait });
+  }
+
+  forget(key: string): void {
+    this.failures.delete(key);
+  }
+}

@@ -1,0 +1,150 @@
+import { sleep } from '../model/cancellation.js';
+import type { Compute } from './compute.js';
+import { type Flight, type Load, tick } from './flight.js';
+import type { Flights } from './flights.js';
+import type { Freshness } from './freshness.js';
+import type { Reporter } from './reporter.js';
+import { type EntryStore, type Lease, type Leases, type Patience, stamp } from './stores/store.js';
+
+export interface LoaderParts {
+  readonly compute: Compute;
+  readonly store: EntryStore;
+  readonly storeTimeout: number;
+  readonly flights: Flights;
+  readonly freshness: Freshness;
+  readonly reporter: Reporter;
+}
+
+const FIRST_POLL = 10;
+const LONGEST_POLL = 100;
+
+/** Sees a load through: gets the right to run, runs, stores the results and hands them out. */
+export class Loader {
+  constructor(private readonly parts: LoaderParts) {}
+
+  /** Never rejects: a failure goes to the waiters, or to the log. */
+  perform(load: Load): Promise<void> {
+    const { leases } = this.parts.store;
+    return leases ? this.takeTurns(load, leases) : this.run(load, [...load.flights]);
+  }
+
+  /** Runs for the keys whose lease is free, and waits for the entries of the others. */
+  private async takeTurns(load: Load, leases: Leases): Promise<void> {
+    const { flights, freshness } = this.parts;
+    const runs: Promise<void>[] = [];
+    let open = [...load.flights];
+    for (
+      let poll = FIRST_POLL;
+      !load.cancellation.aborted;
+      poll = Math.min(poll * 2, LONGEST_POLL)
+    ) {
+      const askedAt = tick();
+      const keys = open.map(({ key }) => key);
+      // Time spent waiting for another process is not time spent waiting for the store.
+      const isFirst = poll === FIRST_POLL;
+      const claims = await this.patiently(open, (p) => leases.claim(keys, p), isFirst);
+      if (!claims) {
+        runs.push(this.run(load, open));
+        break;
+      }
+
+      const good = load.isRefresh ? ['fresh'] : ['fresh', 'stale'];
+      const turns = claims.map((claim, i) => {
+        return { ...claim, flight: open[i]!, isFound: good.includes(freshness.of(claim.entry)) };
+      });
+      const found = turns.filter(({ isFound }) => isFound);
+      const unfound = turns.filter(({ isFound }) => !isFound);
+      const ours = new Map(
+        unfound.flatMap(({ flight, lease }) => (lease ? [[flight, lease]] : [])),
+      );
+      const theirs = unfound.filter(({ lease }) => !lease);
+
+      this.giveBack(found.flatMap(({ lease }) => lease ?? []));
+      flights.land(
+        found.map(({ flight, entry }) => ({ flight, value: entry!.value, validAt: askedAt })),
+      );
+      if (ours.size > 0) runs.push(this.run(load, [...ours.keys()], ours));
+      if (theirs.length === 0) break;
+      open = theirs.map(({ flight }) => flight);
+      const wait = theirs.reduce((least, { heldFor }) => Math.min(least, heldFor), poll);
+      await sleep(wait > 0 ? wait : poll, load.cancellation).catch(() => undefined);
+    }
+    await Promise.all(runs);
+  }
+
+  private async run(load: Load, group: Flight[], held?: Map<Flight, Lease>): Promise<void> {
+    const { compute, flights, store } = this.parts;
+    const began = tick();
+    const startedAt = stamp();
+    // At once, for an aborted run may go on for long.
+    const stopListening = load.cancellation.onAbort(() =>
+      this.giveBack([...(held?.values() ?? [])]),
+    );
+    let values: unknown[];
+    try {
+      load.cancellation.throwIfAborted();
+      values = await compute(group, load.isRefresh ? 'refresh' : 'load', load.cancellation);
+      load.cancellation.throwIfAborted();
+    } catch (error) {
+      if (!load.cancellation.aborted) this.failed(load, group, held, error);
+      return;
+    } finally {
+      stopListening();
+    }
+
+    const storedAt = Date.now();
+    const results = group.map((flight, i) => {
+      const entry = { value: values[i], storedAt, startedAt };
+      return { flight, key: flight.key, entry, value: entry.value, validAt: Infinity };
+    });
+    if (held) {
+      const settledAt = tick();
+      const settlements = results.map(({ flight, entry }) => ({
+        lease: held.get(flight)!,
+        entry: flights.isCurrent(flight) ? entry : undefined,
+      }));
+      const kept = await this.patiently(group, (p) => store.leases!.settle(settlements, p));
+      kept?.forEach((wasHeld, i) => (results[i]!.validAt = wasHeld ? settledAt : began));
+    } else if (!store.leases) {
+      const current = results.filter(({ flight }) => flights.isCurrent(flight));
+      if (current.length > 0) await this.patiently(group, (p) => store.write(current, p));
+    }
+    flights.land(results);
+  }
+
+  private failed(
+    load: Load,
+    group: Flight[],
+    held: Map<Flight, Lease> | undefined,
+    error: unknown,
+  ) {
+    const { flights, freshness, reporter } = this.parts;
+    this.giveBack([...(held?.values() ?? [])]);
+    for (const { key, stale } of group) if (stale) freshness.refreshFailed(key, stale);
+    flights.fail(group, error);
+    if (load.isRefresh) reporter.refreshFailed(error);
+  }
+
+  private giveBack(leases: readonly Lease[]): void {
+    const settlements = leases.map((lease) => ({ lease }));
+    if (leases.length > 0) void this.parts.store.leases!.settle(settlements, { remaining: 0 });
+  }
+
+  /** Calls the store with the patience of the least patient waiter, and charges them the wait. */
+  private async patiently<T>(
+    group: readonly Flight[],
+    ask: (patience: Patience) => Promise<T>,
+    chargesAnswer = true,
+  ): Promise<T> {
+    const callers = () =>
+      new Set(group.flatMap(({ waiters }) => [...waiters].map((w) => w.caller)));
+    let least = this.parts.storeTimeout;
+    for (const { remaining } of callers()) least = Math.min(least, remaining);
+    const patience = { remaining: least };
+    const answer = await ask(patience);
+    if (chargesAnswer || answer === undefined) {
+      for (const caller of callers()) caller.remaining -= least - patience.remaining;
+    }
+    return answer;
+  }
+}

@@ -1,0 +1,40 @@
+import { messageOf } from '../../model/errors.js';
+import type { Reporter } from '../reporter.js';
+
+const FAILURES_TO_PAUSE = 3;
+const FIRST_PAUSE = 1_000;
+const LONGEST_PAUSE = 8_000;
+const LOG_INTERVAL = 60_000;
+
+/** Leaves a store that keeps failing alone for a while, and keeps its outage to a few log lines. */
+export class Breaker {
+  private failures = 0;
+  private pause = 0;
+  private pausedAt = 0;
+  private loggedAt = -Infinity;
+  private owesRecovery = false;
+
+  constructor(private readonly reporter: Reporter) {}
+
+  get isPaused(): boolean {
+    return this.pause > 0 && Math.abs(Date.now() - this.pausedAt) < this.pause;
+  }
+
+  failed(error: unknown): void {
+    if (Date.now() - this.loggedAt >= LOG_INTERVAL) {
+      this.loggedAt = Date.now();
+      this.owesRecovery = true;
+      this.reporter.warn(`goes on without its cache store, which failed: ${messageOf(error)}`);
+    }
+    // Calls that were already under way do not make the pause longer.
+    if (++this.failures < FAILURES_TO_PAUSE || this.isPaused) return;
+    this.pause = Math.min(this.pause * 2 || FIRST_PAUSE, LONGEST_PAUSE);
+    this.pausedAt = Date.now();
+  }
+
+  succeeded(): void {
+    this.failures = this.pause = 0;
+    if (this.owesRecovery) this.reporter.note('has its cache store back.');
+    this.owesRecovery = false;
+  }
+}

@@ -1,0 +1,64 @@
+import { messageOf } from '../../model/errors.js';
+import { boundedMap } from '../bounded-map.js';
+import { hash } from '../keys.js';
+import type { Reporter } from '../reporter.js';
+import { decode } from '../values/decode.js';
+import { encode } from '../values/encode.js';
+import type { KnownClasses } from '../values/known-classes.js';
+import { Unfit } from '../values/unfit.js';
+import type { Entry } from './store.js';
+
+const VERSION = 'tw1';
+const CHECKSUM_LENGTH = 16;
+const BODY_AT = `${VERSION}::`.length + CHECKSUM_LENGTH;
+
+/** An entry as one string, `tw1:<checksum>:<JSON>`, which any store gives back unchanged. */
+export class EntryFormat {
+  private readonly reported = boundedMap<number>(100);
+
+  constructor(
+    private readonly classes: KnownClasses,
+    private readonly reporter: Reporter,
+  ) {}
+
+  /** `undefined` for a result that would not come back the same. */
+  write(key: string, { storedAt, startedAt, value }: Entry): string | undefined {
+    try {
+      return seal(key, JSON.stringify([storedAt, startedAt, encode(value, this.classes)]));
+    } catch (error) {
+      this.reportOnce(error);
+      return undefined;
+    }
+  }
+
+  /** `undefined` for anything damaged, foreign or unknown. */
+  read(key: string, stored: unknown): Entry | undefined {
+    if (typeof stored !== 'string') return undefined;
+    const body = stored.slice(BODY_AT);
+    if (stored !== seal(key, body)) return undefined;
+    try {
+      const [storedAt, startedAt, value] = JSON.parse(body) as unknown[];
+      if (typeof storedAt !== 'number' || typeof startedAt !== 'number') return undefined;
+      return { storedAt, startedAt, value: decode(value, this.classes) };
+    } catch {
+      return undefined;
+    }
+  }
+
+  private reportOnce(error: unknown): void {
+    const isUnfit = error instanceof Unfit;
+    const cause = isUnfit ? error.what : messageOf(error);
+    this.reporter.failed('write', error);
+    if (this.reported.has(cause)) return;
+    this.reported.set(cause, 1);
+    this.reporter.warn(
+      `returns a result without caching it: ${isUnfit ? error.describe('result') : cause}. ` +
+        'A store holds data, and instances of the classes in the graph or in "cache.classes".',
+    );
+  }
+}
+
+// The checksum covers the key, so an entry copied to another key is foreign there.
+function seal(key: string, body: string): string {
+  return `${VERSION}:${hash(key + body).slice(0, CHECKSUM_LENGTH)}:${body}`;
+}

@@ -1,0 +1,33 @@
+import type { Cache } from 'cache-manager';
+import type { CacheOptions } from '../../model/settings.js';
+import type { Reporter } from '../reporter.js';
+import type { KnownClasses } from '../values/known-classes.js';
+import { EntryFormat } from './entry-format.js';
+import { KeyvRedis } from './keyv-redis.js';
+import { LeasedStore } from './leased-store.js';
+import { memoryStore } from './memory-store.js';
+import { SharedStore } from './shared-store.js';
+import { StoreGuard } from './store-guard.js';
+import type { EntryStore } from './store.js';
+
+export const DEFAULT_STORE_TIMEOUT = 250;
+
+/** The store for options that have been checked. `cache` is what their `store` stands for. */
+export function openStore(
+  options: CacheOptions,
+  cache: Cache | undefined,
+  classes: KnownClasses,
+  reporter: Reporter,
+): EntryStore {
+  if (!cache) return memoryStore(options.maxEntries);
+  const { ttl, lease, batch = false, storeTimeout = DEFAULT_STORE_TIMEOUT } = options;
+  const connection = {
+    cache,
+    guard: new StoreGuard(cache, storeTimeout, reporter),
+    format: new EntryFormat(classes, reporter),
+    ttl: Math.ceil(ttl),
+  };
+  return lease === undefined
+    ? new SharedStore(connection, batch)
+    : new LeasedStore(connection, batch, KeyvRedis.of(cache)!, Math.ceil(lease));
+}

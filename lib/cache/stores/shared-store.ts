@@ -1,0 +1,100 @@
+import type { Cache } from 'cache-manager';
+import { ignore } from '../../model/maybe-async.js';
+import { boundedMap } from '../bounded-map.js';
+import type { EntryFormat } from './entry-format.js';
+import type { StoreGuard } from './store-guard.js';
+import { type Entry, type EntryStore, type KeyedEntry, type Patience, stamp } from './store.js';
+
+export interface Connection {
+  readonly cache: Cache;
+  readonly guard: StoreGuard;
+  readonly format: EntryFormat;
+  /** Whole milliseconds: Redis silently drops an entry with any other ttl. */
+  readonly ttl: number;
+}
+
+/** A user's cache-manager cache, whose calls may be slow and may land in any order. */
+export class SharedStore implements EntryStore {
+  /** By key: an entry whose run began before this stamp has been invalidated or replaced. */
+  private readonly floors = boundedMap<number>();
+  /** For each read under way: what this process has written since it began. */
+  private readonly reads = new Map<string, Set<Map<string, Entry>>>();
+
+  constructor(
+    protected readonly connection: Connection,
+    private readonly isBatch: boolean,
+  ) {}
+
+  async read(key: string, patience: Patience): Promise<Entry | undefined> {
+    return (await this.readMany([key], patience))[0];
+  }
+
+  async readMany(keys: string[], patience: Patience): Promise<(Entry | undefined)[]> {
+    const { cache, guard, format } = this.connection;
+    const written = new Map<string, Entry>();
+    for (const key of keys) this.reads.set(key, (this.reads.get(key) ?? new Set()).add(written));
+    const get = async () => (this.isBatch ? cache.mget(keys) : [await cache.get(keys[0]!)]);
+    const stored = await guard.ask('read', get, patience);
+
+    return keys.map((key, index) => {
+      const reads = this.reads.get(key)!;
+      if (reads.delete(written) && reads.size === 0) this.reads.delete(key);
+      // A slow read must not start a second run for what was loaded meanwhile.
+      const candidates = [written.get(key), format.read(key, stored?.[index])];
+      return candidates.find((entry) => entry && !this.isOutdated({ key, entry }));
+    });
+  }
+
+  async write(entries: readonly KeyedEntry[], patience: Patience): Promise<void> {
+    const { cache, guard, format, ttl } = this.connection;
+    const list = entries.flatMap(({ key, entry }) => {
+      const value = format.write(key, entry);
+      if (this.floors.has(key)) this.raiseFloor(key, entry.startedAt);
+      return value === undefined ? [] : { key, value, ttl };
+    });
+    const set = async () => {
+      try {
+        await (this.isBatch ? cache.mset(list) : cache.set(list[0]!.key, list[0]!.value, ttl));
+        return true;
+      } finally {
+        this.takeBack(entries.filter((entry) => this.isOutdated(entry)));
+      }
+    };
+    const isConfirmed = list.length === 0 || (await guard.ask('write', set, patience));
+
+    for (const { key, entry } of entries) {
+      // It may yet land, and over a newer one.
+      if (!isConfirmed) this.raiseFloor(key, entry.startedAt);
+      for (const written of this.reads.get(key) ?? []) written.set(key, entry);
+    }
+  }
+
+  async delete(keys: readonly string[]): Promise<void> {
+    const raiseFloors = () => keys.forEach((key) => this.raiseFloor(key, stamp()));
+    raiseFloors();
+    await this.remove(keys);
+    raiseFloors();
+  }
+
+  close(): void {
+    this.connection.guard.close();
+  }
+
+  private remove(keys: readonly string[]): Promise<unknown> {
+    const { cache, guard } = this.connection;
+    return guard.insist('delete', () => Promise.all(keys.map((key) => cache.del(key))));
+  }
+
+  /** This process ignores an entry that landed too late, but others would serve it. */
+  private takeBack(late: readonly KeyedEntry[]): void {
+    if (late.length > 0) this.remove(late.map(({ key }) => key)).catch(ignore);
+  }
+
+  private isOutdated({ key, entry }: KeyedEntry): boolean {
+    return entry.startedAt < (this.floors.get(key) ?? 0);
+  }
+
+  private raiseFloor(key: string, floor: number): void {
+    this.floors.set(key, Math.max(floor, this.floors.get(key) ?? 0));
+  }
+}

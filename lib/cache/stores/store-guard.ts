@@ -1,0 +1,98 @@
+import type { Cache } from 'cache-manager';
+import { Cancellation, watchSignal } from '../../model/cancellation.js';
+import { closedError, WorkflowError } from '../../model/errors.js';
+import { ignore } from '../../model/maybe-async.js';
+import type { Operation, Reporter } from '../reporter.js';
+import { Breaker } from './breaker.js';
+import type { Patience } from './store.js';
+
+/** Every call to a shared store goes through here, since any of them may hang or fail silently. */
+export class StoreGuard {
+  private readonly breaker: Breaker;
+  private readonly closing = new Cancellation();
+  private lastReported: { error: unknown } | undefined = undefined;
+
+  constructor(
+    cache: Cache,
+    private readonly timeout: number,
+    private readonly reporter: Reporter,
+  ) {
+    this.breaker = new Breaker(reporter);
+    // Keyv swallows most failures, and tells of them only with this event.
+    const onError = (error: unknown) => void (this.lastReported = { error });
+    for (const tier of cache.stores ?? []) {
+      tier.on?.('error', onError);
+      this.closing.onAbort(() => tier.off?.('error', onError));
+    }
+  }
+
+  /** A call after the close would open the connection again. */
+  get isClosed(): boolean {
+    return this.closing.aborted;
+  }
+
+  /**
+   * The store's answer, or `undefined` if it fails, is being left alone, or outlasts the patience.
+   * The call itself goes on after the patience has run out.
+   */
+  ask<T>(operation: Operation, work: () => Promise<T>, patience: Patience): Promise<T | undefined> {
+    if (this.isClosed || this.breaker.isPaused) return Promise.resolve(undefined);
+    const answer = this.insist(operation, work).catch(() => undefined);
+    if (patience.remaining <= 0) return Promise.resolve(undefined);
+
+    return new Promise((resolve) => {
+      const since = Date.now();
+      const { remaining, signal } = patience;
+      const end = (outcome: T | undefined, waited: number) => {
+        if (isOver) return;
+        isOver = true;
+        clearTimeout(timer);
+        stopWatching?.();
+        patience.remaining = remaining - waited;
+        resolve(outcome);
+      };
+      let isOver = false;
+      const timer = setTimeout(() => end(undefined, remaining), remaining);
+      const stopWatching = signal && watchSignal(signal, () => end(undefined, 0));
+      void answer.then((outcome) => end(outcome, Math.abs(Date.now() - since)));
+    });
+  }
+
+  /** The store's answer, even during a pause. Rejects if it reports a failure or takes too long. */
+  async insist<T>(operation: Operation, work: () => Promise<T>): Promise<T> {
+    this.closing.throwIfAborted();
+    const reportedBefore = this.lastReported;
+    let timer: NodeJS.Timeout | undefined;
+    let stopListening = ignore;
+    try {
+      const answer = await new Promise<T>((resolve, reject) => {
+        timer = setTimeout(() => reject(this.noAnswer()), this.timeout);
+        stopListening = this.closing.onAbort(reject);
+        work().then(resolve, reject);
+      });
+      // A read that found nothing proves nothing, since cache-manager turns failures into misses.
+      const isMiss = operation === 'read' && [answer].flat().every((one) => one === undefined);
+      const isDoubtful = this.lastReported !== reportedBefore && (isMiss || operation !== 'read');
+      if (isDoubtful && operation !== 'lease') throw this.lastReported!.error;
+      if (!isMiss) this.breaker.succeeded();
+      return answer;
+    } catch (error) {
+      if (!this.isClosed) {
+        this.reporter.failed(operation, error);
+        this.breaker.failed(error);
+      }
+      throw error;
+    } finally {
+      clearTimeout(timer);
+      stopListening();
+    }
+  }
+
+  close(): void {
+    this.closing.abort(closedError(this.reporter.workflow));
+  }
+
+  private noAnswer(): WorkflowError {
+    return new WorkflowError('TIMEOUT', `The store did not answer within ${this.timeout} ms.`);
+  }
+}

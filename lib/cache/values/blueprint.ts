@@ -1,0 +1,90 @@
+// What reflection can tell about an object, for both the key and the codec.
+import { types } from 'node:util';
+import type { Class } from '../../model/types.js';
+import { Unfit } from './unfit.js';
+
+const BUILT_IN = ['Array', 'Date', 'Map', 'Set', 'Buffer', 'Uint8Array'] as const;
+
+export type Blueprint =
+  | { readonly kind: 'Object' | 'Bare' | (typeof BUILT_IN)[number] }
+  | { readonly kind: 'Instance'; readonly type: Class; readonly hasMethods: boolean };
+
+/** `#name`, what tsc, SWC, Babel and esbuild put in its place, and a WeakMap keyed by `this`. */
+const PRIVATE_STATE =
+  /\.#[\p{ID_Start}$_]|_class_?private_?field|__private(?:Add|Get|Set)|\.set\(this\s*,|\.get\(this\)/iu;
+const NATIVE = /\{\s*\[native code\]\s*\}\s*$/;
+
+const BARE: Blueprint = { kind: 'Bare' };
+// A string says why instances cannot be seen in full.
+const blueprints = new WeakMap<object, Blueprint | string>();
+
+/** Throws `Unfit` for an object that may hold more than it shows. Each class is judged once. */
+export function blueprintOf(value: object): Blueprint {
+  if (types.isProxy(value)) throw new Unfit('a Proxy, which can hide state');
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (prototype === null) return BARE;
+  let blueprint = blueprints.get(prototype);
+  if (blueprint === undefined) blueprints.set(prototype, (blueprint = judge(prototype)));
+  if (typeof blueprint === 'string') throw new Unfit(blueprint);
+  return blueprint;
+}
+
+/** The names of all that an object or an instance holds. */
+export function propertiesOf(value: object, blueprint: Blueprint): string[] {
+  if (Object.getOwnPropertySymbols(value).length > 0) {
+    throw new Unfit(`${nounFor(blueprint)} with a symbol as a key`);
+  }
+  const names = Object.getOwnPropertyNames(value);
+  if (names.length === 0 && blueprint.kind === 'Instance' && blueprint.hasMethods) {
+    throw new Unfit(`${nounFor(blueprint)}, which has methods but no visible state`);
+  }
+  return names;
+}
+
+/** Refuses an array, a Date, a Map or a Set that has more to it, or less, than its contents. */
+export function checkNoExtras(value: object, blueprint: Blueprint): void {
+  const keys = Reflect.ownKeys(value);
+  // An array lists its indexes, then its length, then anything else.
+  const isPlain = Array.isArray(value)
+    ? keys.length === value.length + 1 && keys.at(-1) === 'length'
+    : keys.length === 0;
+  if (!isPlain) throw new Unfit(`${nounFor(blueprint)} with holes or properties of its own`);
+}
+
+export function nounFor(blueprint: Blueprint): string {
+  if (blueprint.kind === 'Instance') return instanceOf(blueprint.type);
+  return (
+    { Object: 'an object', Bare: 'an object', Array: 'an array' }[blueprint.kind as string] ??
+    `a ${blueprint.kind}`
+  );
+}
+
+const instanceOf = (type: Class) => `an instance of ${type.name || 'an anonymous class'}`;
+
+// Built-ins go by name, not identity: jest and `node:vm` have their own Object, Date and Map.
+function judge(prototype: object): Blueprint | string {
+  const classes: Class[] = [];
+  let hasMethods = false;
+  for (
+    let level: object | null = prototype;
+    level;
+    level = Object.getPrototypeOf(level) as object
+  ) {
+    const keys = Reflect.ownKeys(level);
+    if (keys.length === 0) continue;
+    const type: unknown = Object.getOwnPropertyDescriptor(level, 'constructor')?.value;
+    if (typeof type !== 'function') return 'an object that inherits from another object';
+    const source = Function.prototype.toString.call(type);
+    if (NATIVE.test(source) || type === Buffer) {
+      if (type.name === 'Object') break;
+      const kind = BUILT_IN.find((name) => name === type.name);
+      if (kind && classes.length === 0) return { kind };
+      return `${instanceOf(classes[0] ?? type)}, whose state is hidden in the runtime`;
+    }
+    classes.push(type);
+    if (PRIVATE_STATE.test(source)) return `${instanceOf(classes[0]!)}, which has #private state`;
+    hasMethods ||= keys.length > 1;
+  }
+  if (classes[0]) return { kind: 'Instance', type: classes[0], hasMethods };
+  return 'hasOwnProperty' in prototype ? { kind: 'Object' } : BARE;
+}

@@ -1,0 +1,127 @@
+import { type Class, partsOf, type TwType } from '../../model/types.js';
+import { type Blueprint, blueprintOf, checkNoExtras, nounFor, propertiesOf } from './blueprint.js';
+import { MAP_KEY, MEMBER, Unfit } from './unfit.js';
+
+const MAX_DEPTH = 32;
+const MAX_LENGTH = 100_000;
+
+/**
+ * Writes a value as a string that equal values share and no other has. Each piece starts with a
+ * mark of its kind and says where it ends, so no text inside a value can pass for structure.
+ */
+export class KeyWriter {
+  private readonly tags = new WeakMap<Class, string>();
+  private readonly usesOfName = new Map<string, number>();
+
+  /** A key that leaves the process has only names to tell classes apart. */
+  constructor(private readonly leavesProcess: boolean) {}
+
+  /** `declared` is the type that the workflow expects here, if it says. Throws `Unfit`. */
+  write(value: unknown, declared: TwType | undefined, depth = 0): string {
+    switch (typeof value) {
+      case 'string':
+        return `s${bounded(value.length)}:${value}`;
+      case 'number':
+        return Object.is(value, -0) ? 'n-0;' : `n${value};`;
+      case 'bigint':
+        return `b${value.toString(16)};`;
+      case 'boolean':
+        return value ? 't' : 'f';
+      case 'undefined':
+        return 'u';
+      case 'object':
+        if (value === null) return 'z';
+        if (depth < MAX_DEPTH) return this.object(value, declared, depth + 1);
+        throw new Unfit(`part of a cycle, or more than ${MAX_DEPTH} levels deep`);
+      default:
+        throw new Unfit(`a ${typeof value}`);
+    }
+  }
+
+  private object(value: object, declared: TwType | undefined, depth: number): string {
+    const blueprint = blueprintOf(value);
+    switch (blueprint.kind) {
+      case 'Object':
+      case 'Bare':
+      case 'Instance':
+        return this.record(value, blueprint, declared, depth);
+      case 'Buffer':
+      case 'Uint8Array': {
+        const length = bounded((value as Uint8Array).length);
+        const text = Buffer.from(value as Uint8Array).toString('latin1');
+        return `${blueprint.kind === 'Buffer' ? 'B' : 'U'}${length}:${text}`;
+      }
+      case 'Date':
+        checkNoExtras(value, blueprint);
+        return `D${(value as Date).getTime()};`;
+      default:
+        bounded(Array.isArray(value) ? value.length : (value as Set<unknown>).size);
+        checkNoExtras(value, blueprint);
+        return this.collection(value, blueprint.kind, declared, depth);
+    }
+  }
+
+  private collection(value: object, kind: string, declared: TwType | undefined, depth: number) {
+    const [first, second] = partsOf(declared, kind === 'Map' ? 'map' : 'list');
+    const parts: string[] = [];
+    let length = 0;
+    for (const member of value as Iterable<unknown>) {
+      const part =
+        kind === 'Map'
+          ? this.member((member as unknown[])[0], first, depth, MAP_KEY) +
+            this.member((member as unknown[])[1], second, depth, MEMBER)
+          : this.member(member, first, depth, kind === 'Set' ? MEMBER : parts.length);
+      length = bounded(length + part.length);
+      parts.push(part);
+    }
+    return `${kind[0]}${(kind === 'Array' ? parts : parts.sort()).join('')}]`;
+  }
+
+  private record(value: object, blueprint: Blueprint, declared: TwType | undefined, depth: number) {
+    const type = blueprint.kind === 'Instance' ? blueprint.type : undefined;
+    // The compiler lets a literal pass for the declared class, with its optional fields left out.
+    const isDeclared = typeof declared === 'function' && (type === declared || type === undefined);
+    const names = propertiesOf(value, blueprint);
+    if (names.length > 1) names.sort();
+
+    let key = type === undefined || isDeclared ? '{' : this.tagOf(type, blueprint);
+    for (const name of names) {
+      const field = (value as Record<string, unknown>)[name];
+      if (field === undefined && isDeclared) continue;
+      key += `${name.length}:${name}${this.member(field, undefined, depth, name)}`;
+      bounded(key.length);
+    }
+    return `${key}}`;
+  }
+
+  private member(
+    value: unknown,
+    declared: TwType | undefined,
+    depth: number,
+    step: Parameters<typeof Unfit.under>[1],
+  ): string {
+    try {
+      return this.write(value, declared, depth);
+    } catch (error) {
+      throw Unfit.under(error, step);
+    }
+  }
+
+  private tagOf(type: Class, blueprint: Blueprint): string {
+    let tag = this.tags.get(type);
+    if (tag !== undefined) return tag;
+    const name = String(type.name);
+    const earlier = this.usesOfName.get(name) ?? 0;
+    if (earlier > 0 && this.leavesProcess) {
+      throw new Unfit(`${nounFor(blueprint)}, and another class in the keys has the same name`);
+    }
+    this.usesOfName.set(name, earlier + 1);
+    this.tags.set(type, (tag = `C${name.length}:${name}${earlier}{`));
+    return tag;
+  }
+}
+
+function bounded(length: number): number {
+  if (length <= MAX_LENGTH) return length;
+  throw new Unfit(`too large: a key holds at most ${MAX_LENGTH} characters`);
+}

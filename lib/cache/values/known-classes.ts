@@ -1,0 +1,30 @@
+import type { Class } from '../../model/types.js';
+
+/** The only classes that are ever stored or revived. In a store they go by name. */
+export class KnownClasses {
+  /** `undefined` where two classes of one rank share the name, so that neither can have it. */
+  private readonly byName = new Map<string, Class | undefined>();
+  private readonly all = new Set<Class>();
+
+  /** A class of an earlier rank keeps its name against one of a later. */
+  constructor(...ranks: (readonly Class[])[]) {
+    for (const rank of ranks) {
+      const taken = new Set(this.byName.keys());
+      for (const type of new Set(rank)) {
+        this.all.add(type);
+        if (taken.has(type.name)) continue;
+        this.byName.set(type.name, this.byName.has(type.name) ? undefined : type);
+      }
+    }
+  }
+
+  named(name: string): Class | undefined {
+    return this.byName.get(name);
+  }
+
+  /** Completes "an instance of X, …", or is `undefined` for a class that can be stored. */
+  objectionTo(type: Class): string | undefined {
+    if (!this.all.has(type)) return 'which is not listed in "classes"';
+    return this.named(type.name) === type ? undefined : 'whose name another class has too';
+  }
+}
