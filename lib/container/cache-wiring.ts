@@ -1,0 +1,89 @@
+import type { Cache } from 'cache-manager';
+import type { KeyedShape } from '../cache/keys.js';
+import { ResultCache } from '../cache/result-cache.js';
+import { KnownClasses } from '../cache/values/known-classes.js';
+import { type Plan, typesOf } from '../graph/plan.js';
+import { type Problem, reportTo, WorkflowError, WorkflowGraphError } from '../model/errors.js';
+import { andThen, type MaybePromise } from '../model/maybe-async.js';
+import type { CacheOptions, ProviderToken, RunOptions } from '../model/settings.js';
+import { type Class, nameOf, partsOf, type TwType, typesWithin } from '../model/types.js';
+import type { Program } from '../run/program.js';
+import { Run } from '../run/run.js';
+import { unpackInput } from '../run/slots.js';
+import { checkStore, isToken } from './check-settings.js';
+import type { IResolver } from './resolver.js';
+
+/** Puts a cache in front of a program. */
+export function cacheFor(
+  program: Program,
+  options: CacheOptions,
+  resolver: IResolver,
+): MaybePromise<ResultCache> {
+  const { plan, environment } = program;
+  return andThen(storeOf(options, plan.name, resolver), (cache) => {
+    return new ResultCache({
+      source(input, trigger, cancellation) {
+        const run = new Run(program, input, undefined);
+        cancellation.onAbort((reason) => run.fail(reason));
+        return run.start({ trigger });
+      },
+      options,
+      cache,
+      shape: keyedShapeOf(plan, options),
+      classes: knownClassesOf(plan, options.classes),
+      events: environment.events,
+      log: environment.log,
+    });
+  });
+}
+
+/** The classes among a plan's types, and those listed. Where names clash, the ends come first. */
+export function knownClassesOf(plan: Plan, listed: readonly Class[] = []): KnownClasses {
+  const classesIn = (types: Iterable<TwType>) =>
+    [...types].flatMap(typesWithin).filter((type) => typeof type === 'function');
+  return new KnownClasses(
+    [...listed, ...classesIn(typesOf(plan.output))],
+    classesIn(plan.slotOf.keys()),
+  );
+}
+
+/** A hit makes no run, so the checks that a run would make are made here. */
+export function checkCachedCall(program: Program, input: unknown, options?: RunOptions): void {
+  const { plan, environment } = program;
+  unpackInput(plan, input, []);
+  if (environment.settings.cache!.batch && !Array.isArray(input)) {
+    const what = `Workflow "${plan.name}" takes ${nameOf(plan.input.ports[0]!.type)}`;
+    throw new WorkflowError('INVALID_INPUT', `${what}, and was not given an array.`);
+  }
+  if (options?.request !== undefined || options?.contextId !== undefined) {
+    throw new WorkflowError(
+      'INVALID_INPUT',
+      `Workflow "${plan.name}" is cached, so it takes no "request" or "contextId": one user ` +
+        "would be served another's result. Put what the steps need in the input.",
+    );
+  }
+}
+
+function storeOf(options: CacheOptions, workflow: string, resolver: IResolver) {
+  if (!isToken(options.store)) return options.store as Cache | undefined;
+  return andThen(resolver.resolve(options.store as ProviderToken), (store) => {
+    const problems: Problem[] = [];
+    checkStore(store, options, reportTo(problems, workflow));
+    if (problems.length > 0) throw new WorkflowGraphError(problems);
+    return store as Cache;
+  });
+}
+
+function keyedShapeOf(plan: Plan, { batch }: CacheOptions): KeyedShape {
+  const types = typesOf(plan.input);
+  if (batch) return { types: partsOf(types[0], 'list') };
+  if (!plan.input.isTuple && !plan.input.ports[0]!.optional) return { types };
+  return {
+    types,
+    split(input) {
+      const values: unknown[] = [];
+      unpackInput(plan, input, values);
+      return values;
+    },
+  };
+}

@@ -1,0 +1,128 @@
+import { declaredInjections, isComponent } from '../decorators/declarations.js';
+import { GRAPH_RULES } from '../graph/compile.js';
+import { type Problem, type Report, reportTo, WorkflowGraphError } from '../model/errors.js';
+import { orElse } from '../model/maybe-async.js';
+import { checkOptions, isRecord } from '../model/option-rules.js';
+import type { CacheOptions, Prune } from '../model/settings.js';
+import { type Class, nameOf } from '../model/types.js';
+import type { Result, Slots, Values } from '../model/values.js';
+import { CACHE_RULES, isToken, SETTINGS_RULES } from './check-settings.js';
+import { checkWorkflow } from './definition.js';
+import { constructingResolver, type Injector, type IResolver } from './resolver.js';
+import { runnerFor, type WorkflowRunner } from './workflow-runner.js';
+import { Workflow } from './workflow.js';
+
+const BUILD_RULES = {
+  ...GRAPH_RULES,
+  concurrency: SETTINGS_RULES.concurrency!,
+  timeout: SETTINGS_RULES.timeout!,
+};
+
+/** The same engine with no Nest application, for scripts and unit tests. */
+export class TwContainerBuilder {
+  private readonly components: Class[] = [];
+  private resolver: IResolver | undefined;
+  private cache: CacheOptions | undefined;
+
+  /** Adds classes whose `@TwEntrypoint` methods are the steps. */
+  addComponents(...components: Class[]): this {
+    for (const component of components) this.components.push(component);
+    return this;
+  }
+
+  /** Takes components from a container. Without one, each is made with `new`, once per run. */
+  registerExternalDi(resolver: IResolver): this {
+    this.resolver = resolver;
+    return this;
+  }
+
+  /** Caches the output by the input. */
+  withCache(options: CacheOptions): this {
+    this.cache = options;
+    return this;
+  }
+
+  /** Checks and compiles the graph. Throws a `WorkflowGraphError` that lists every problem. */
+  build<
+    const I extends Slots | undefined = undefined,
+    const O extends Slots | undefined = undefined,
+  >(
+    options: {
+      name?: string;
+      input?: I;
+      output?: O;
+      /** Most steps of one run in flight at once. Default: no limit. */
+      concurrency?: number;
+      /** Milliseconds that a whole run may take. */
+      timeout?: number;
+      /** Drops the steps that the output does not need. */
+      prune?: Prune;
+    } = {},
+  ): WorkflowRunner<Result<I>, Values<O>> {
+    const signature: typeof options = isRecord(options) ? options : {};
+    const { name = 'Workflow', concurrency, timeout, prune } = signature;
+    const { cache, resolver = constructingResolver } = this;
+
+    const problems: Problem[] = [];
+    const report = reportTo(problems, name);
+    checkOptions(options, BUILD_RULES, 'build()', report);
+    if (cache !== undefined) checkOptions(cache, CACHE_RULES, 'withCache()', report);
+    const components = this.checkComponents(report);
+    const settings = { cache, concurrency, timeout };
+    const hasOwnName = signature.name !== undefined;
+    const define = checkWorkflow(
+      { name, hasOwnName, components, signature, prune, settings },
+      report,
+    );
+    if (problems.length > 0) throw new WorkflowGraphError(problems);
+
+    const definition = define();
+    const injector = injectorOf(resolver);
+    const workflow = new Workflow({
+      name,
+      define: () => definition,
+      resolver,
+      injector,
+      log: console,
+    });
+    return runnerFor(workflow) as WorkflowRunner<Result<I>, Values<O>>;
+  }
+
+  private checkComponents(report: Report): Class[] {
+    const needsResolver = (what: string) =>
+      this.resolver ??
+      report('INVALID_OPTIONS', `${what}, but there is no resolver.`, 'Call registerExternalDi().');
+
+    if (isToken(this.cache?.store)) needsResolver('"store" is an injection token');
+    return this.components.filter((component, index) => {
+      if (typeof component !== 'function') {
+        const what = `Component ${index + 1} is ${nameOf(component)}, not a class.`;
+        report(
+          'INVALID_OPTIONS',
+          what,
+          'Pass the class. An undefined one comes from a circular import.',
+        );
+        return false;
+      }
+      for (const [method, dependencies] of declaredInjections(component)) {
+        if (dependencies.every(({ optional }) => optional)) continue;
+        needsResolver(`${component.name}.${method} has parameters to inject`);
+      }
+      return isComponent(component);
+    });
+  }
+}
+
+function injectorOf(resolver: IResolver): Injector {
+  return {
+    owner: {},
+    resolveDependency({ token, optional }) {
+      if (!optional) return resolver.resolve(token!);
+      if (resolver === constructingResolver) return undefined;
+      return orElse(
+        () => resolver.resolve(token!),
+        () => undefined,
+      );
+    },
+  };
+}

@@ -1,0 +1,161 @@
+import type { ResultCache } from '../cache/result-cache.js';
+import { EventHub } from '../events/event-hub.js';
+import { describePlan, type WorkflowDescription } from '../inspect/description.js';
+import { closedError, count } from '../model/errors.js';
+import type { Log } from '../model/log.js';
+import { andThen, isThenable, mapInTurn, type MaybePromise, orElse } from '../model/maybe-async.js';
+import type { RunOptions } from '../model/settings.js';
+import { OpenRuns } from '../run/open-runs.js';
+import { Program } from '../run/program.js';
+import { Run, type RunExtras } from '../run/run.js';
+import { unpackInput } from '../run/slots.js';
+import { cacheFor, checkCachedCall } from './cache-wiring.js';
+import type { Definition } from './definition.js';
+import type { Injector, IResolver } from './resolver.js';
+import { checkRunOptions } from './run-options.js';
+import { injectStatics } from './static-injection.js';
+
+/** What a workflow gets from the Nest module or the builder that made it. */
+export interface WorkflowParts {
+  readonly name: string;
+  /** Called when the definition is first needed. Throws a `WorkflowGraphError`. */
+  readonly define: () => Definition;
+  readonly resolver: IResolver;
+  readonly injector: Injector;
+  readonly log: Log;
+}
+
+interface Prepared {
+  readonly program: Program;
+  readonly cache: ResultCache | undefined;
+}
+
+/** A workflow's life, from its definition to its close. Users see it through a `WorkflowRunner`. */
+export class Workflow {
+  readonly name: string;
+  readonly events: EventHub;
+  private defined: Definition | undefined = undefined;
+  private prepared: Prepared | undefined = undefined;
+  private preparing: MaybePromise<Prepared> | undefined = undefined;
+  private journaled: Program | undefined = undefined;
+
+  constructor(
+    private readonly parts: WorkflowParts,
+    private readonly openRuns = new OpenRuns(parts.name),
+  ) {
+    this.name = parts.name;
+    this.events = new EventHub(parts.name, parts.log);
+  }
+
+  get definition(): Definition {
+    return (this.defined ??= this.parts.define());
+  }
+
+  /** Binds the plan to its components. Whoever needs that first starts it. */
+  prepare(): MaybePromise<Prepared> {
+    return (this.preparing ??= orElse(
+      () => andThen(this.bind(), (prepared) => (this.prepared = prepared)),
+      (error) => {
+        this.preparing = undefined;
+        throw error;
+      },
+    ) as MaybePromise<Prepared>);
+  }
+
+  run(input: unknown, options?: RunOptions): Promise<unknown> {
+    try {
+      if (this.openRuns.isClosed) throw closedError(this.name);
+      if (this.prepared === undefined) return this.oncePrepared(() => this.run(input, options));
+      if (options) checkRunOptions(options, this.name);
+      const { program, cache } = this.prepared;
+      if (cache === undefined) return new Run(program, input, options).start();
+      checkCachedCall(program, input, options);
+      if (options?.signal?.aborted) throw options.signal.reason;
+      return cache.get(input, options?.signal);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** A run that passes the cache by, for the library's own callers. */
+  async runDirectly(input: unknown, options: RunOptions, extras: RunExtras): Promise<unknown> {
+    let { program } = await this.prepare();
+    if (this.openRuns.isClosed) throw closedError(this.name);
+    if (extras.checkpoints) {
+      program = this.journaled ??= new Program(program.plan, program.environment, {
+        journaled: true,
+      });
+    }
+    return new Run(program, input, options).start(extras);
+  }
+
+  /** Throws `INVALID_INPUT` as a run would. */
+  checkInput(input: unknown): void {
+    unpackInput(this.definition.plan, input, []);
+  }
+
+  async invalidate(input: unknown): Promise<void> {
+    if (this.openRuns.isClosed) throw closedError(this.name);
+    const { program, cache } = this.prepared ?? (await this.prepare());
+    if (!cache) return;
+    checkCachedCall(program, input);
+    await cache.invalidate(input);
+  }
+
+  describe(): WorkflowDescription {
+    return describePlan(this.definition.plan, this.definition.settings);
+  }
+
+  /** Another workflow on the same components, which closes with this one. */
+  variant(definition: Definition): Workflow {
+    return new Workflow({ ...this.parts, define: () => definition }, this.openRuns);
+  }
+
+  /** Ends background work. Callers are still served. */
+  drain(): void {
+    this.prepared?.cache?.drain();
+  }
+
+  close(): void {
+    this.prepared?.cache?.close();
+    this.openRuns.close();
+    this.events.close();
+  }
+
+  private oncePrepared(run: () => Promise<unknown>): Promise<unknown> {
+    const prepared = this.prepare();
+    return isThenable(prepared) ? Promise.resolve(prepared).then(run) : run();
+  }
+
+  private bind(): MaybePromise<Prepared> {
+    const { plan, settings, components, standIns } = this.definition;
+    const { resolver, injector, log } = this.parts;
+    const instanceSteps = plan.steps.filter(({ isStatic }) => !isStatic);
+    const singletons = [...new Set(instanceSteps.map(({ component }) => component))].filter(
+      (component) => resolver.isSingleton?.(component),
+    );
+    const instances = andThen(injectStatics(components, injector), () =>
+      mapInTurn(singletons, (component) => resolver.resolve(component)),
+    );
+
+    return andThen(instances, (instances) => {
+      const environment = {
+        settings,
+        singletons: new Map(singletons.map((component, i) => [component, instances[i]])),
+        createScope: (options: RunOptions | undefined) => resolver.createScope(options),
+        events: this.events,
+        openRuns: this.openRuns,
+        log,
+      };
+      const program = new Program(plan, environment, { standIns: [...(standIns?.values() ?? [])] });
+      if (plan.pruned.length > 0 && !standIns) {
+        const names = plan.pruned.map(({ name }) => name);
+        log.log(
+          `Workflow "${this.name}" drops ${count(names.length, 'step')}: ${names.join(', ')}.`,
+        );
+      }
+      const cache = settings.cache && cacheFor(program, settings.cache, resolver);
+      return andThen(cache, (cache) => ({ program, cache }));
+    });
+  }
+}

@@ -1,0 +1,21 @@
+export { WorkflowError, WorkflowGraphError } from './model/errors.js';
+export { ModelWrapper } from './model/model-wrapper.js';
+export { Option } from './model/option.js';
+export type { CacheOptions, RunOptions, WorkflowSettings } from './model/settings.js';
+export { each, listOf, mapOf, optional, token } from './model/types.js';
+export type { TwEach, TwOptional, TwToken, TwType } from './model/types.js';
+
+export { TwConstraint } from './decorators/constraint.decorator.js';
+export { TwEntrypoint } from './decorators/entrypoint.decorator.js';
+export { TwInject } from './decorators/inject.decorator.js';
+export { TwPriority } from './decorators/step-options.js';
+
+export type { WorkflowEvent } from './events/workflow-event.js';
+export type { WorkflowDescription } from './inspect/description.js';
+
+export { TwContainerBuilder } from './container/container-builder.js';
+export type { IResolver, IScopedResolver } from './container/resolver.js';
+export { WorkflowRunner } from './container/workflow-runner.js';
+
+export { RequestSignal } from './nest/request-signal.decorator.js';
+export { TypedWorkflowModule } from './nest/typed-workflow.module.js';

@@ -1,0 +1,48 @@
+import type { Cache } from 'cache-manager';
+import type { Definition } from '../container/definition.js';
+import { type Problem, type Report, reportTo, WorkflowGraphError } from '../model/errors.js';
+import type { Feature } from './feature.js';
+
+/**
+ * Checks `features`, each alone and against those registered before it in `all`.
+ * Throws one `WorkflowGraphError` for all their problems.
+ */
+export function defineAll(features: readonly Feature[], all: readonly Feature[]): Definition[] {
+  const problems: Problem[] = [];
+  const makers = features.map((feature) => {
+    const report = reportTo(problems, feature.name);
+    checkAgainst(all.slice(0, all.indexOf(feature)), feature, report);
+    return feature.check(report);
+  });
+  if (problems.length > 0) throw new WorkflowGraphError(problems);
+  return makers.map((make) => make());
+}
+
+function checkAgainst(earlier: readonly Feature[], feature: Feature, report: Report): void {
+  const { runner, name, hosts } = feature;
+  const crowded = hosts.find((host) =>
+    earlier.some((other) => other.runner === runner && other.hosts.includes(host)),
+  );
+  if (crowded) {
+    report(
+      'INVALID_OPTIONS',
+      `${crowded.name} imports two workflows that are both injected as ${runner.name}.`,
+      'Give each a class of its own: class Mine extends WorkflowRunner.for({ input, output }) {},',
+      'and pass it as "runner".',
+    );
+  }
+  const tiers = tiersOf(feature);
+  if (
+    earlier.some((other) => other.name === name && tiersOf(other).some((t) => tiers.includes(t)))
+  ) {
+    report(
+      'INVALID_OPTIONS',
+      `Two workflows named "${name}" use one store, so they would read each other's entries.`,
+      'Give each a "name" of its own.',
+    );
+  }
+}
+
+function tiersOf({ store }: Feature): unknown[] {
+  return store ? [store, ...((store as Partial<Cache>).stores ?? [])] : [];
+}

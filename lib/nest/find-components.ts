@@ -1,0 +1,86 @@
+import { declaredSteps, isComponent } from '../decorators/declarations.js';
+import type { Report } from '../model/errors.js';
+import { type Class, nameOf } from '../model/types.js';
+import {
+  type AppView,
+  behindAlias,
+  componentOf,
+  isSingleton,
+  type NestModule,
+  type Provider,
+} from './app-view.js';
+
+/** A component, with the provider that makes it. A class of static steps may have none. */
+export interface Found {
+  readonly component: Class;
+  readonly provider: Provider | undefined;
+}
+
+/** The providers that `include` stands for, or else those of the importing module. */
+export function includedProviders(
+  app: AppView,
+  hosts: readonly NestModule[],
+  include: readonly Class[] | undefined,
+  report: Report,
+): (Provider | Class)[] {
+  if (include) return include.flatMap((entry) => providersFor(entry, app, hosts, report));
+  if (hosts.length > 1) {
+    report(
+      'INVALID_OPTIONS',
+      `One forFeature() result is imported by ${hosts.map(({ name }) => name).join(' and ')}.`,
+      'Import it in one module, which says exports: [TypedWorkflowModule], or set "include".',
+    );
+  }
+  return app.providersOf([...hosts]);
+}
+
+export function componentsAmong(included: readonly (Provider | Class)[]): Found[] {
+  const providers = included.filter((entry) => typeof entry !== 'function');
+  const direct = new Set(providers.filter((provider) => behindAlias(provider) === provider));
+  const holders = new Map<unknown, Provider>();
+
+  return included.flatMap((entry): Found | [] => {
+    if (typeof entry === 'function') return { component: entry, provider: undefined };
+    const provider = behindAlias(entry);
+    const component = componentOf(provider) ?? componentOf(entry);
+    if (!component) return [];
+    // A second token for the same instance is not a second component.
+    if (provider !== entry) {
+      if (direct.has(provider)) return [];
+      direct.add(provider);
+    }
+    if (isSingleton(provider) && provider.instance) {
+      if ((holders.get(provider.instance) ?? provider) !== provider) return [];
+      holders.set(provider.instance, provider);
+    }
+    return { component, provider };
+  });
+}
+
+function providersFor(
+  entry: Class,
+  app: AppView,
+  hosts: readonly NestModule[],
+  report: Report,
+): (Provider | Class)[] {
+  const modules = app.modules.filter(({ metatype }) => metatype === entry);
+  if (modules.length > 0) return app.providersOf(modules);
+
+  const visible = app.visibleFrom(hosts, entry);
+  const providers = visible
+    ? [visible]
+    : app.providersOf().filter((other) => other.token === entry || componentOf(other) === entry);
+  if (providers.some((provider) => componentOf(behindAlias(provider)))) return providers;
+  if (isComponent(entry) && declaredSteps(entry).every(({ isStatic }) => isStatic)) return [entry];
+
+  const name = nameOf(entry);
+  const [what, fix] =
+    providers.length > 0
+      ? ['has no steps', 'Mark its methods with @TwEntrypoint(), or take it off the list.']
+      : [
+          'is neither a module nor a provider of this app',
+          `Add ${name} to a module's "imports" or "providers".`,
+        ];
+  report('INVALID_OPTIONS', `"include" lists ${name}, which ${what}.`, fix);
+  return [];
+}

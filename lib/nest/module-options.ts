@@ -1,0 +1,60 @@
+import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
+import type { WorkflowRunner } from '../container/workflow-runner.js';
+import type { Prune, WorkflowSettings } from '../model/settings.js';
+import type { Class } from '../model/types.js';
+import type { Slots } from '../model/values.js';
+
+type Signature =
+  | {
+      /** The type of what `run()` takes, or a tuple of them. */
+      input?: Slots;
+      /** The type of what `run()` gives, or a tuple of them. */
+      output?: Slots;
+      runner?: never;
+    }
+  | {
+      /** A class made with `WorkflowRunner.for`, to export in place of `WorkflowRunner`. */
+      runner: Class<WorkflowRunner>;
+      input?: never;
+      output?: never;
+    };
+
+/** What a workflow is, which is known before any configuration has been read. */
+export type WorkflowIdentity = Signature & {
+  /** For messages, events and a store's keys. Default: the runner class's, else the module's. */
+  name?: string;
+  /** Modules and provider classes whose steps to take. Default: the importing module. */
+  include?: readonly Class[];
+  /** Drops the steps that the output does not need. */
+  prune?: Prune;
+};
+
+/** Options of `TypedWorkflowModule.forFeature`. */
+export type WorkflowOptions = WorkflowIdentity & WorkflowSettings;
+
+/** What `useClass` and `useExisting` of `forFeatureAsync` name. */
+export interface WorkflowSettingsFactory {
+  createWorkflowSettings(): WorkflowSettings | Promise<WorkflowSettings>;
+}
+
+/** Options of `TypedWorkflowModule.forFeatureAsync`. */
+export type WorkflowAsyncOptions = WorkflowIdentity & {
+  imports?: ModuleMetadata['imports'];
+  inject?: InjectionToken[];
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the types follow from `inject`
+  useFactory?: (...args: any[]) => WorkflowSettings | Promise<WorkflowSettings>;
+  useClass?: Type<WorkflowSettingsFactory>;
+  useExisting?: Type<WorkflowSettingsFactory>;
+};
+
+/** One call of `forFeature` or `forFeatureAsync`. As a value, it can be read in preview mode. */
+export class Registration {
+  private static count = 0;
+  /** Keeps equal calls apart under Nest's `deep-hash` module ids. */
+  readonly id = ++Registration.count;
+
+  constructor(
+    readonly method: 'forFeature' | 'forFeatureAsync',
+    readonly options: WorkflowIdentity,
+  ) {}
+}

@@ -1,0 +1,2 @@
+export { WorkflowOtelModule } from './otel.module.js';
+export { traceWorkflow } from './trace-workflow.js';

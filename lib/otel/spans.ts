@@ -1,0 +1,109 @@
+import {
+  context,
+  ROOT_CONTEXT,
+  type Span,
+  SpanStatusCode,
+  trace,
+  type Tracer as OtelTracer,
+} from '@opentelemetry/api';
+import type { Tracer } from '../events/event-hub.js';
+import type { WorkflowEvent } from '../events/workflow-event.js';
+import { messageOf } from '../model/errors.js';
+import { errorType } from './attributes.js';
+
+type RunEvent = Extract<WorkflowEvent, { runId: number }>;
+
+interface RunSpans {
+  readonly span: Span;
+  /** The steps that are running, which can outlast a run that failed. */
+  readonly steps: Map<string, Span>;
+  hasEnded: boolean;
+}
+
+/** A span per run, with one per step inside it. Events are emitted in the run's async context. */
+export class Spans implements Tracer {
+  private readonly runs = new Map<number, RunSpans>();
+
+  constructor(private readonly tracer: OtelTracer) {}
+
+  inStep<T>(runId: number, step: string, call: () => T): T {
+    const span = this.runs.get(runId)?.steps.get(step);
+    return span ? context.with(trace.setSpan(context.active(), span), call) : call();
+  }
+
+  carryParent(): <T>(work: () => T) => T {
+    // Not the whole context, whose baggage may name a tenant.
+    const parent = trace.getSpanContext(context.active());
+    return (work) =>
+      parent ? context.with(trace.setSpanContext(ROOT_CONTEXT, parent), work) : work();
+  }
+
+  record(event: WorkflowEvent): void {
+    if (event.type === 'run:start') {
+      const attributes = { 'workflow.name': event.workflow, 'workflow.trigger': event.trigger };
+      const span = this.tracer.startSpan(event.workflow, { attributes });
+      this.runs.set(event.runId, { span, steps: new Map(), hasEnded: false });
+    } else if ('runId' in event) {
+      const run = this.runs.get(event.runId);
+      if (run) this.recordIn(run, event);
+      if (run?.hasEnded && run.steps.size === 0) this.runs.delete(event.runId);
+    }
+  }
+
+  private recordIn(run: RunSpans, event: RunEvent): void {
+    switch (event.type) {
+      case 'run:end':
+        run.hasEnded = true;
+        return end(run.span, event.outcome === 'failure', event.error);
+      case 'step:start':
+        return void run.steps.set(event.step, this.stepSpan(run, event, event.step));
+      case 'step:end':
+      case 'step:error': {
+        const span = run.steps.get(event.step)!;
+        run.steps.delete(event.step);
+        if (event.type === 'step:end' && event.fallback) {
+          span.addEvent('fallback', { 'error.type': errorType(event.error) });
+        }
+        return end(span, event.type === 'step:error', event.error);
+      }
+      case 'step:retry':
+        return void run.steps.get(event.step)?.addEvent('retry', {
+          'workflow.attempt': event.attempt,
+          'error.type': errorType(event.error),
+        });
+      case 'step:skip':
+        return void run.span.addEvent('skip', {
+          'workflow.step': event.step,
+          'workflow.skip.cause': event.cause,
+        });
+      case 'step:compensate': {
+        const span = this.stepSpan(run, event, `${event.step} undo`, Date.now() - event.duration);
+        return end(span, event.outcome === 'failure', event.error);
+      }
+    }
+  }
+
+  private stepSpan(
+    run: RunSpans,
+    event: { workflow: string; step: string },
+    name: string,
+    startTime?: number,
+  ) {
+    const attributes = { 'workflow.name': event.workflow, 'workflow.step': event.step };
+    return this.tracer.startSpan(
+      name,
+      { attributes, startTime },
+      trace.setSpan(context.active(), run.span),
+    );
+  }
+}
+
+function end(span: Span, hasFailed: boolean, error: unknown): void {
+  if (hasFailed) {
+    span.setAttribute('error.type', errorType(error));
+    span.setStatus({ code: SpanStatusCode.ERROR, message: messageOf(error) });
+    const { stack } = (error ?? {}) as Partial<Error>;
+    span.recordException({ name: errorType(error), message: messageOf(error), stack });
+  }
+  span.end();
+}

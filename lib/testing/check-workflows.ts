@@ -1,0 +1,35 @@
+import { type DynamicModule, Module, type Type } from '@nestjs/common';
+import { DiscoveryService, ModulesContainer, NestFactory } from '@nestjs/core';
+import { describePlan, type WorkflowDescription } from '../inspect/description.js';
+import { AppView } from '../nest/app-view.js';
+import { defineAll } from '../nest/check-app.js';
+import { Feature } from '../nest/feature.js';
+import { Registration } from '../nest/module-options.js';
+
+@Module({})
+class PreviewModule {}
+
+/**
+ * Checks every workflow of an app without making any of its providers, so it needs no database.
+ * Rejects with the `WorkflowGraphError` that start-up would give, else describes each workflow.
+ *
+ * It cannot see what only a factory knows: the settings of `forFeatureAsync`, and the class of a
+ * component that `useFactory` provides under some other token.
+ */
+export async function checkWorkflows(root: Type | DynamicModule): Promise<WorkflowDescription[]> {
+  const preview = await NestFactory.createApplicationContext(
+    { module: PreviewModule, imports: [root] },
+    { preview: true, abortOnError: false, logger: false },
+  );
+  try {
+    const modules = preview.get(ModulesContainer);
+    const app = new AppView(new DiscoveryService(modules), modules);
+    const features = app.modules
+      .filter(({ providers }) => providers.has(Registration))
+      .map((module) => new Feature(app, module, undefined))
+      .sort((a, b) => a.id - b.id);
+    return defineAll(features, features).map(({ plan, settings }) => describePlan(plan, settings));
+  } finally {
+    await preview.close();
+  }
+}

@@ -1,0 +1,2 @@
+export { checkWorkflows } from './check-workflows.js';
+export { withValues } from './with-values.js';

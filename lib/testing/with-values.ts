@@ -1,0 +1,59 @@
+import type { Definition } from '../container/definition.js';
+import { runnerFor, workflowOf, type WorkflowRunner } from '../container/workflow-runner.js';
+import { layOut } from '../graph/lay-out.js';
+import { needsOf, type Step, typesOf } from '../graph/plan.js';
+import { neededSteps } from '../graph/prune.js';
+import { WorkflowError } from '../model/errors.js';
+import { unwrapOptional } from '../model/option.js';
+import { nameOf, type TwOptional, type TwType } from '../model/types.js';
+import type { Offered } from '../model/values.js';
+
+type StandIns<Types extends readonly TwType[]> = {
+  readonly [I in keyof Types]: readonly [Types[I], NoInfer<Offered<TwOptional<Types[I]>>>];
+};
+
+/**
+ * An uncached runner in which the given values stand in for their types. Their producers do not
+ * run, nor do steps that only fed those. `null`, `undefined` and `Option.none()` stand for none.
+ *
+ * @example await withValues(pageWorkflow, [[Product, product]]).run(id);
+ */
+export function withValues<Runner extends WorkflowRunner, const Types extends readonly TwType[]>(
+  runner: Runner,
+  values: StandIns<Types>,
+): Runner {
+  const workflow = workflowOf(runner);
+  const { definition } = workflow;
+  const standIns = new Map(definition.standIns);
+  for (const [type, value] of values as readonly (readonly [TwType, unknown])[]) {
+    if (!definition.plan.slotOf.has(type) || typesOf(definition.plan.input).includes(type)) {
+      throw new WorkflowError(
+        'INVALID_OPTIONS',
+        `No step of workflow "${workflow.name}" gives ${nameOf(type)}, so no value can stand in ` +
+          "for it. Name a step's result type, and pass the input to run().",
+      );
+    }
+    standIns.set(type, unwrapOptional(value));
+  }
+
+  const graph = { ...definition.graph, steps: remainingSteps(definition, standIns) };
+  const variant = workflow.variant({
+    graph,
+    plan: layOut(workflow.name, graph, [...standIns.keys()]),
+    settings: { ...definition.settings, cache: undefined },
+    components: definition.components,
+    standIns,
+  });
+  return runnerFor(variant, runner.constructor) as Runner;
+}
+
+function remainingSteps({ graph }: Definition, standIns: ReadonlyMap<TwType, unknown>): Step[] {
+  const output = typesOf(graph.output);
+  const taken = new Set([...output, ...graph.steps.flatMap(needsOf)]);
+  return neededSteps(graph.steps, {
+    output,
+    given: new Set([...typesOf(graph.input), ...standIns.keys()]),
+    // These are there for what they do, not for what they give.
+    keeps: ({ results }) => !typesOf(results).some((type) => taken.has(type)),
+  });
+}
