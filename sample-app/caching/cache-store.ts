@@ -1,0 +1,26 @@
+import KeyvRedis from '@keyv/redis';
+import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
+import { createCache } from 'cache-manager';
+import { Keyv } from 'keyv';
+import type { CacheOptions } from 'nestjs-typed-workflow';
+import { config } from '../config.js';
+
+/** Where cached workflows keep their results: in Redis if there is one, and else in memory. */
+@Injectable()
+export class CacheStore implements OnApplicationShutdown {
+  readonly options: Pick<CacheOptions, 'store' | 'lease'> = {};
+  private readonly redis?: KeyvRedis<string>;
+
+  constructor() {
+    if (!config.redisUrl) return;
+    this.redis = new KeyvRedis(config.redisUrl);
+    const keyv = new Keyv(this.redis, { namespace: 'shop', useKeyPrefix: false });
+    // With a lease, one replica loads a key while the others wait for its result.
+    this.options = { store: createCache({ stores: [keyv] }), lease: 5_000 };
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    // By force, since a polite close waits for ever for a Redis that is down.
+    await this.redis?.disconnect(true);
+  }
+}

@@ -1,0 +1,15 @@
+import { Body, Controller, Post } from '@nestjs/common';
+import { CheckoutWorkflow } from './checkout.workflow.js';
+import type { Order } from './order.model.js';
+import { PlaceOrderDto, toCheckoutInput } from './place-order.dto.js';
+
+@Controller('orders')
+export class OrdersController {
+  constructor(private readonly checkout: CheckoutWorkflow) {}
+
+  // No @RequestSignal() here: a dropped connection should not cancel a purchase.
+  @Post()
+  place(@Body() body: PlaceOrderDto): Promise<Order> {
+    return this.checkout.run(toCheckoutInput(body));
+  }
+}

@@ -1,0 +1,34 @@
+import { Injectable, Logger, type OnApplicationBootstrap } from '@nestjs/common';
+import { Catalog } from './catalog.js';
+import { ProductCardsWorkflow } from './product-cards.workflow.js';
+import { ProductPageWorkflow } from './product-page.workflow.js';
+import type { ProductId } from './product.model.js';
+
+/** The one place that knows every cache that shows a product. */
+@Injectable()
+export class ProductCaches implements OnApplicationBootstrap {
+  private readonly logger = new Logger(ProductCaches.name);
+
+  constructor(
+    private readonly pages: ProductPageWorkflow,
+    private readonly cards: ProductCardsWorkflow,
+    private readonly catalog: Catalog,
+  ) {}
+
+  /** Call it after a write. It never rejects: the write stands, and `ttl` bounds the harm. */
+  async invalidate(ids: ProductId[]): Promise<void> {
+    try {
+      await Promise.all([
+        this.cards.invalidate(ids),
+        ...ids.map((id) => this.pages.invalidate(id)),
+      ]);
+    } catch (error) {
+      this.logger.warn(String(error));
+    }
+  }
+
+  // Seeding the database is a write too, and Redis may still hold pages from the last start.
+  async onApplicationBootstrap(): Promise<void> {
+    await this.invalidate(await this.catalog.ids());
+  }
+}

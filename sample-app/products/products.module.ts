@@ -1,0 +1,42 @@
+import { Module } from '@nestjs/common';
+import { TypedWorkflowModule } from 'nestjs-typed-workflow';
+import { CacheStore } from '../caching/cache-store.js';
+import { CachingModule } from '../caching/caching.module.js';
+import { DatabaseModule } from '../database/database.module.js';
+import { Catalog } from './catalog.js';
+import { ProductCaches } from './product-caches.js';
+import { CardSteps, ProductCardsWorkflow } from './product-cards.workflow.js';
+import { PageSteps, ProductPageWorkflow } from './product-page.workflow.js';
+import { Price } from './product.model.js';
+import { ProductsController } from './products.controller.js';
+
+// From 30 seconds on, a read gets the cached result and starts a refresh in the background.
+const freshness = { ttl: 60_000, refreshAfter: 30_000 };
+
+@Module({
+  imports: [
+    DatabaseModule,
+    // Two workflows share this module, so each names its steps with `include`.
+    TypedWorkflowModule.forFeatureAsync({
+      runner: ProductPageWorkflow,
+      include: [PageSteps],
+      imports: [CachingModule],
+      inject: [CacheStore],
+      useFactory: (store: CacheStore) => ({ cache: { ...freshness, ...store.options } }),
+    }),
+    TypedWorkflowModule.forFeatureAsync({
+      runner: ProductCardsWorkflow,
+      include: [CardSteps],
+      imports: [CachingModule],
+      inject: [CacheStore],
+      useFactory: (store: CacheStore) => ({
+        // A card holds a Price, which no step of this graph names, so Redis must be told of it.
+        cache: { ...freshness, ...store.options, batch: true, classes: [Price] },
+      }),
+    }),
+  ],
+  controllers: [ProductsController],
+  providers: [Catalog, PageSteps, CardSteps, ProductCaches],
+  exports: [Catalog, ProductCaches],
+})
+export class ProductsModule {}
