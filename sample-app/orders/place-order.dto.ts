@@ -4,12 +4,14 @@ import {
   ArrayMaxSize,
   ArrayNotEmpty,
   ArrayUnique,
+  IsAscii,
   IsEmail,
   IsInt,
   IsObject,
   IsOptional,
   Matches,
   Max,
+  MaxLength,
   Min,
   ValidateNested,
 } from 'class-validator';
@@ -18,7 +20,10 @@ import type { CheckoutInput } from './checkout.workflow.js';
 import { CouponCode, Customer, OrderId, OrderLine } from './order.model.js';
 
 class CustomerDto {
-  @IsEmail()
+  // IsEmail's own length check throws on malformed Unicode, which would be a 500.
+  @IsEmail({ ignore_max_length: true })
+  @MaxLength(254)
+  @IsAscii()
   email!: string;
 
   @Matches(/^tok_\w{1,60}$/, { message: 'card must be a card token, such as tok_visa' })
