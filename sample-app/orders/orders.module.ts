@@ -17,7 +17,7 @@ import { Warehouse } from './warehouse.js';
     PaymentsModule,
     ProductsModule,
     // Without `include`, the workflow is every step among this module's providers.
-    TypedWorkflowModule.forFeature({ runner: CheckoutWorkflow }),
+    TypedWorkflowModule.forFeature({ runner: CheckoutWorkflow, name: 'checkout' }),
   ],
   controllers: [OrdersController],
   providers: [PricingSteps, StockSteps, PaymentSteps, OrderSteps, Warehouse],

@@ -19,6 +19,7 @@ const freshness = { ttl: 60_000, refreshAfter: 30_000 };
     // Two workflows share this module, so each names its steps with `include`.
     TypedWorkflowModule.forFeatureAsync({
       runner: ProductPageWorkflow,
+      name: 'product-page',
       include: [PageSteps],
       imports: [CachingModule],
       inject: [CacheStore],
@@ -26,6 +27,7 @@ const freshness = { ttl: 60_000, refreshAfter: 30_000 };
     }),
     TypedWorkflowModule.forFeatureAsync({
       runner: ProductCardsWorkflow,
+      name: 'product-cards',
       include: [CardSteps],
       imports: [CachingModule],
       inject: [CacheStore],

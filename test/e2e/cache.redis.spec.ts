@@ -35,8 +35,8 @@ async function cached(path: string, from = shop) {
 
 describe('with Redis', () => {
   it.each([
-    ['/products/1', 'ProductPageWorkflow'],
-    ['/products?ids=1,2,999999', 'ProductCardsWorkflow'],
+    ['/products/1', 'product-page'],
+    ['/products?ids=1,2,999999', 'product-cards'],
   ])('keeps %s there, and a hit equals the miss', async (path, workflow) => {
     const miss = await shop.get(path);
 
