@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { findProgram, PROGRAMS } from './test/support/programs.js';
 
 const missing = Object.entries(PROGRAMS).filter(([, names]) => !findProgram(names));
@@ -6,6 +7,8 @@ for (const [suffix, [name]] of missing) {
   if (process.env.CI === 'true') throw new Error(`${notice} CI must install it.`);
   console.warn(`${notice} They are left out. Install it to run them.`);
 }
+
+const fromNest = createRequire(createRequire(import.meta.url).resolve('@nestjs/core'));
 
 export default {
   roots: ['<rootDir>/test'],
@@ -21,6 +24,8 @@ export default {
     '^nestjs-typed-workflow$': '<rootDir>/lib/index.ts',
     '^nestjs-typed-workflow/(\\w+)$': '<rootDir>/lib/$1/index.ts',
     '^(\\.{1,2}/.*)\\.js$': ['$1.ts', '$1.js'],
+    // Fastify's middie requires an ESM-only version, which jest cannot do. Take Nest's own.
+    '^path-to-regexp$': fromNest.resolve('path-to-regexp'),
   },
   testTimeout: 60_000,
 };
