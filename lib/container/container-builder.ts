@@ -1,10 +1,11 @@
 import { declaredInjections, isComponent } from '../decorators/declarations.js';
 import { GRAPH_RULES } from '../graph/compile.js';
+import type { Surroundings } from '../graph/hints.js';
 import { type Problem, type Report, reportTo, WorkflowGraphError } from '../model/errors.js';
 import { orElse } from '../model/maybe-async.js';
 import { checkOptions, isRecord } from '../model/option-rules.js';
 import type { CacheOptions, Prune } from '../model/settings.js';
-import { type Class, nameOf } from '../model/types.js';
+import { type Class, isClass, nameOf } from '../model/types.js';
 import type { Result, Slots, Values } from '../model/values.js';
 import { CACHE_RULES, isToken, SETTINGS_RULES } from './check-settings.js';
 import { checkWorkflow } from './definition.js';
@@ -16,6 +17,13 @@ const BUILD_RULES = {
   ...GRAPH_RULES,
   concurrency: SETTINGS_RULES.concurrency!,
   timeout: SETTINGS_RULES.timeout!,
+};
+
+const SURROUNDINGS: Surroundings = {
+  howToAdd: 'pass its class to addComponents()',
+  whyMissing: () => [],
+  whyNoSteps: () => [],
+  blindSpots: () => [],
 };
 
 /** The same engine with no Nest application, for scripts and unit tests. */
@@ -71,7 +79,7 @@ export class TwContainerBuilder {
     const settings = { cache, concurrency, timeout };
     const hasOwnName = signature.name !== undefined;
     const define = checkWorkflow(
-      { name, hasOwnName, components, signature, prune, settings },
+      { name, hasOwnName, components, signature, prune, settings, surroundings: SURROUNDINGS },
       report,
     );
     if (problems.length > 0) throw new WorkflowGraphError(problems);
@@ -95,12 +103,12 @@ export class TwContainerBuilder {
 
     if (isToken(this.cache?.store)) needsResolver('"store" is an injection token');
     return this.components.filter((component, index) => {
-      if (typeof component !== 'function') {
+      if (!isClass(component)) {
         const what = `Component ${index + 1} is ${nameOf(component)}, not a class.`;
         report(
           'INVALID_OPTIONS',
           what,
-          'Pass the class. An undefined one comes from a circular import.',
+          'Pass each class as an argument. An undefined one comes from a circular import.',
         );
         return false;
       }
@@ -117,10 +125,10 @@ function injectorOf(resolver: IResolver): Injector {
   return {
     owner: {},
     resolveDependency({ token, optional }) {
-      if (!optional) return resolver.resolve(token!);
+      if (!optional) return resolver.resolve(token()!);
       if (resolver === constructingResolver) return undefined;
       return orElse(
-        () => resolver.resolve(token!),
+        () => resolver.resolve(token()!),
         () => undefined,
       );
     },

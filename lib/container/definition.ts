@@ -28,7 +28,7 @@ export interface DefinitionSource extends GraphSource {
 export function checkWorkflow(source: DefinitionSource, report: Report): () => Definition {
   const { name, hasOwnName, signature, settings, components } = source;
   const graph = checkGraph(source, report);
-  if (isRecord(settings.cache))
-    checkCache(settings.cache, { graph, signature, hasOwnName }, report);
+  const { cache } = settings;
+  if (isRecord(cache)) checkCache(cache, { graph, signature, hasOwnName }, report);
   return () => ({ graph, plan: layOut(name, graph), settings, components });
 }

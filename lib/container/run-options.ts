@@ -2,15 +2,24 @@ import { WorkflowError } from '../model/errors.js';
 import { isRecord } from '../model/option-rules.js';
 import type { RunOptions } from '../model/settings.js';
 
-/** Catches the slips that would otherwise leave a run deaf to its caller's abort. */
+/** Catches the slips that would leave a run deaf to its caller's abort, or fail deep in Nest. */
 export function checkRunOptions(options: RunOptions, workflow: string): void {
-  const isSignal = (value: unknown) =>
-    isRecord(value) && typeof value.addEventListener === 'function';
-  const given: unknown = options;
-  if (isRecord(given) && !isSignal(given) && (!given.signal || isSignal(given.signal))) return;
-  throw new WorkflowError(
-    'INVALID_INPUT',
-    `Workflow "${workflow}" was given options that it cannot use. ` +
-      'Call run(input, { signal }), where signal is an AbortSignal.',
-  );
+  const fix = fixFor(options);
+  if (fix === undefined) return;
+  const what = `Workflow "${workflow}" was given options that it cannot use.`;
+  throw new WorkflowError('INVALID_INPUT', `${what} ${fix}`);
+}
+
+function fixFor(options: unknown): string | undefined {
+  if (!isRecord(options) || isSignal(options) || (options.signal && !isSignal(options.signal))) {
+    return 'Call run(input, { signal }), where signal is an AbortSignal. Give a tuple as one array.';
+  }
+  if (options.contextId && !isRecord(options.contextId)) {
+    return '"contextId" is the object that ContextIdFactory gives.';
+  }
+  return undefined;
+}
+
+function isSignal(value: unknown): boolean {
+  return isRecord(value) && typeof value.addEventListener === 'function';
 }

@@ -40,7 +40,7 @@ export abstract class WorkflowRunner<Input = any, Output = any> {
       : [input: Input, options?: RunOptions]
   ): Promise<Output>;
   run(input?: Input, options?: RunOptions): Promise<unknown> {
-    return (this as Attached)[WORKFLOW]?.run(input, options) ?? Promise.reject(detached(this));
+    return (this as Attached)?.[WORKFLOW]?.run(input, options) ?? Promise.reject(detached(this));
   }
 
   /**
@@ -67,7 +67,7 @@ export abstract class WorkflowRunner<Input = any, Output = any> {
   }
 }
 
-type Attached = { [WORKFLOW]?: Workflow };
+type Attached = { [WORKFLOW]?: Workflow } | undefined;
 
 /** A runner of the given class, or a plain one. */
 export function runnerFor(workflow: Workflow, type: Class = WorkflowRunner): WorkflowRunner {
@@ -76,7 +76,7 @@ export function runnerFor(workflow: Workflow, type: Class = WorkflowRunner): Wor
 }
 
 export function workflowOf(runner: WorkflowRunner): Workflow {
-  const workflow = (runner as Attached | undefined)?.[WORKFLOW];
+  const workflow = (runner as Attached)?.[WORKFLOW];
   if (!workflow) throw detached(runner);
   return workflow;
 }
@@ -90,10 +90,11 @@ export function signatureOf(type: Class): Signature {
 }
 
 function detached(runner: unknown): WorkflowError {
-  const name = runner instanceof WorkflowRunner ? runner.constructor.name : 'The runner';
-  return new WorkflowError(
-    'INVALID_OPTIONS',
-    `${name} has no workflow. A runner is made by TypedWorkflowModule.forFeature({ runner }), ` +
-      'so do not list its class in "providers" or call it with new.',
-  );
+  const message =
+    runner instanceof WorkflowRunner
+      ? `${runner.constructor.name} has no workflow. A runner is made by ` +
+        'TypedWorkflowModule.forFeature({ runner }), so do not list its class in "providers" ' +
+        'or call it with new.'
+      : 'There is no runner here. Inject one, and call its methods on it, as in runner.run(input).';
+  return new WorkflowError('INVALID_OPTIONS', message);
 }

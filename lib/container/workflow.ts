@@ -1,7 +1,7 @@
 import type { ResultCache } from '../cache/result-cache.js';
 import { EventHub } from '../events/event-hub.js';
 import { describePlan, type WorkflowDescription } from '../inspect/description.js';
-import { closedError, count } from '../model/errors.js';
+import { closedError, count, notReadyError } from '../model/errors.js';
 import type { Log } from '../model/log.js';
 import { andThen, isThenable, mapInTurn, type MaybePromise, orElse } from '../model/maybe-async.js';
 import type { RunOptions } from '../model/settings.js';
@@ -37,6 +37,8 @@ export class Workflow {
   private defined: Definition | undefined = undefined;
   private prepared: Prepared | undefined = undefined;
   private preparing: MaybePromise<Prepared> | undefined = undefined;
+  /** Binding calls user code, which may call back. */
+  private isBinding = false;
   private journaled: Program | undefined = undefined;
 
   constructor(
@@ -53,13 +55,19 @@ export class Workflow {
 
   /** Binds the plan to its components. Whoever needs that first starts it. */
   prepare(): MaybePromise<Prepared> {
-    return (this.preparing ??= orElse(
-      () => andThen(this.bind(), (prepared) => (this.prepared = prepared)),
-      (error) => {
-        this.preparing = undefined;
-        throw error;
-      },
-    ) as MaybePromise<Prepared>);
+    if (this.isBinding) throw notReadyError(this.name, 'its components were being set up');
+    this.isBinding = true;
+    try {
+      return (this.preparing ??= orElse(
+        () => andThen(this.bind(), (prepared) => (this.prepared = prepared)),
+        (error) => {
+          this.preparing = undefined;
+          throw error;
+        },
+      ) as MaybePromise<Prepared>);
+    } finally {
+      this.isBinding = false;
+    }
   }
 
   run(input: unknown, options?: RunOptions): Promise<unknown> {

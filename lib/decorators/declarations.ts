@@ -38,6 +38,11 @@ export function declaredInjections(owner: unknown): Map<string, readonly Depende
   return new Map(inheritedMarks(owner).flatMap(({ injections }) => [...injections]));
 }
 
+/** Whether a recorded token is only what the compiler writes for a type that it erased. */
+export function isErased(token: unknown): boolean {
+  return token === undefined || token === Object || token === Array || token === Function;
+}
+
 /** Methods that have a constraint but are no steps, where it would guard nothing. */
 export function strayConstraints(component: Class): string[] {
   return [component.prototype as unknown, component].flatMap((owner) => {

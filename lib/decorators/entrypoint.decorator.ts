@@ -1,5 +1,6 @@
+import { WorkflowError } from '../model/errors.js';
 import type { Param, Slots } from '../model/values.js';
-import { decoratedMethod, marksFor, recordedParamTypes } from './marks.js';
+import { decoratedMethod, marksFor, memberName, recordedParamTypes } from './marks.js';
 import type { MethodFits } from './method-fits.js';
 import type { EntrypointOptions, StepOptions } from './step-options.js';
 
@@ -22,7 +23,14 @@ export function TwEntrypoint<
 ) => void {
   return (target, key) => {
     const method = decoratedMethod('TwEntrypoint', target, key);
-    marksFor(target).steps.set(key, {
+    const { steps } = marksFor(target);
+    if (steps.has(key)) {
+      throw new WorkflowError(
+        'INVALID_OPTIONS',
+        `${memberName(target, key)} has @TwEntrypoint() twice. Put all the options in one.`,
+      );
+    }
+    steps.set(key, {
       options: options as StepOptions,
       paramTypes: recordedParamTypes(target, key),
       returnType: Reflect.getOwnMetadata('design:returntype', target, key),

@@ -12,17 +12,23 @@ export function TwInject(): MethodDecorator {
     const types = recordedParamTypes(target, key as string);
     const tokens = types ? [...types] : new Array<unknown>(method.length).fill(undefined);
     const injected = takeBack<{ index: number; param: unknown }>('self:paramtypes', target);
-    for (const { index, param } of injected) tokens[index] = param;
+    // For an @Inject() with no token, Nest records the type of the method, not of the parameter.
+    for (const { index, param } of injected) if (param && param !== Function) tokens[index] = param;
     const optional = takeBack<number>('optional:paramtypes', target);
 
     marksFor(target).injections.set(
       key as string,
       Array.from(tokens, (token, index) => ({
-        token: token as ProviderToken | undefined,
+        token: () => followForwardRef(token) as ProviderToken | undefined,
         optional: optional.includes(index),
       })),
     );
   };
+}
+
+function followForwardRef(token: unknown): unknown {
+  const { forwardRef } = (token ?? {}) as { forwardRef?: () => unknown };
+  return forwardRef && typeof token === 'object' ? forwardRef() : token;
 }
 
 /**
@@ -33,6 +39,8 @@ function takeBack<T>(metadataKey: string, target: object): T[] {
   const entries = (Reflect.getOwnMetadata(metadataKey, target) ?? []) as T[];
   Reflect.deleteMetadata(metadataKey, target);
   const inherited = (Reflect.getMetadata(metadataKey, target) ?? []) as T[];
-  const startsWithInherited = inherited.every((entry, index) => entries[index] === entry);
+  // Some of them copy the base class's entries first.
+  const startsWithInherited =
+    entries.length > inherited.length && inherited.every((entry, i) => entries[i] === entry);
   return startsWithInherited ? entries.slice(inherited.length) : entries;
 }

@@ -20,7 +20,8 @@ export interface ConstraintMark {
 }
 
 export interface Dependency {
-  readonly token: ProviderToken | undefined;
+  /** A function, since a `forwardRef` cannot be followed while the files load. */
+  readonly token: () => ProviderToken | undefined;
   readonly optional: boolean;
 }
 
@@ -69,10 +70,15 @@ export function decoratedMethod(
   if (typeof method !== 'function') {
     throw new WorkflowError(
       'INVALID_OPTIONS',
-      `@${decorator}() is on "${String(key)}", but only works on a method with a string name.`,
+      `@${decorator}() is on ${memberName(owner, key)}, but only works on a method with a string name.`,
     );
   }
   return method as (...args: never[]) => unknown;
+}
+
+export function memberName(owner: object, key: string | symbol | undefined): string {
+  const { name } = typeof owner === 'function' ? owner : owner.constructor;
+  return key === undefined ? name : `${name}.${String(key)}`;
 }
 
 export function recordedParamTypes(owner: object, key: string): unknown[] | undefined {

@@ -1,8 +1,8 @@
 import type { Report } from '../model/errors.js';
 import { nameOf, type TwType } from '../model/types.js';
+import { append } from './groups.js';
 import { listed, missingTypeHints, type Surroundings } from './hints.js';
 import { needsOf, type Shape, type Step, typesOf } from './plan.js';
-import { append } from './prune.js';
 
 export interface Graph {
   readonly input: Shape;
@@ -15,7 +15,7 @@ export interface Graph {
 const INPUT = "the workflow's input";
 
 /** Checks that every type has one producer, and that all that is produced is used. */
-export function checkLinks(graph: Graph, report: Report, surroundings?: Surroundings): void {
+export function checkLinks(graph: Graph, report: Report, surroundings: Surroundings): void {
   const sources = sourcesByType(graph);
   const takers = takersByType(graph);
 
@@ -71,7 +71,7 @@ export function reportCycle(ring: readonly Step[], report: Report): void {
   report(
     'CYCLE',
     ring.length === 1 ? 'A step waits for itself:' : 'These steps wait for each other:',
-    ...links,
+    links.join('\n'),
     'Remove one of these links. A step that changes a value returns it as a new type.',
   );
 }

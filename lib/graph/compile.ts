@@ -3,7 +3,7 @@ import * as is from '../model/option-rules.js';
 import type { Prune } from '../model/settings.js';
 import { type Class, nameOf } from '../model/types.js';
 import { checkLinks, type Graph, reportCycle } from './check-links.js';
-import { listed, type Surroundings } from './hints.js';
+import type { Surroundings } from './hints.js';
 import { dependenciesOf } from './lay-out.js';
 import { type Shape, type Step, typesOf } from './plan.js';
 import { neededSteps } from './prune.js';
@@ -21,7 +21,7 @@ export interface GraphSource {
   readonly components: readonly Class[];
   readonly signature: Signature;
   readonly prune?: Prune;
-  readonly surroundings?: Surroundings;
+  readonly surroundings: Surroundings;
 }
 
 /** Rules for the options that every way of making a workflow has. */
@@ -40,14 +40,13 @@ export function checkGraph(source: GraphSource, report: Report): Graph {
   const input = readSide(source.signature, 'input', report);
   const output = readSide(source.signature, 'output', report);
   const all = readComponents(source.components, report);
+  const whole = { input, output, steps: all, pruned: undefined };
   if (all.length === 0) {
     reportNoSteps(source.surroundings, report);
-    return { input, output, steps: all, pruned: undefined };
+    return whole;
   }
 
-  const graph = source.prune
-    ? prune({ input, output, steps: all, pruned: undefined }, source, report)
-    : { input, output, steps: all, pruned: undefined };
+  const graph = source.prune ? prune(whole, source, report) : whole;
   checkLinks(graph, report, source.surroundings);
   for (const ring of walk(dependenciesOf(graph.steps, typesOf(input))).rings) {
     const steps = ring.map((index) => graph.steps[index]!);
@@ -86,17 +85,12 @@ function prune(graph: Graph, source: GraphSource, report: Report): Graph {
   return { ...graph, steps, pruned: graph.steps.filter((step) => !needed.has(step)) };
 }
 
-function reportNoSteps(surroundings: Surroundings | undefined, report: Report): void {
-  const modules = surroundings?.modulesWithSteps() ?? [];
-  const where = surroundings
-    ? 'list their classes in the "providers" of the module that imports forFeature()'
-    : 'pass their classes to addComponents()';
+function reportNoSteps(surroundings: Surroundings, report: Report): void {
   report(
     'NO_ENTRYPOINTS',
     'No step was found.',
-    `Mark methods with @TwEntrypoint(), and ${where}.`,
-    ...(modules.length > 0
-      ? [`There are steps in ${listed(modules)}. To use those, list the module in "include".`]
-      : []),
+    `Mark a method with @TwEntrypoint(), and ${surroundings.howToAdd}.`,
+    ...surroundings.whyNoSteps(),
+    ...surroundings.blindSpots(),
   );
 }

@@ -1,72 +1,106 @@
-import { listOf, nameOf, Token, type TwType } from '../model/types.js';
+import { listOf, nameOf, partsOf, Token, type TwType } from '../model/types.js';
+import { append } from './groups.js';
 import type { Step } from './plan.js';
-import { append } from './prune.js';
 
-/** What the application around a workflow knows, to explain a problem. */
+/** What the app or the builder around a workflow can add to a problem, in lines of its message. */
 export interface Surroundings {
-  /** Steps of the app that give the type, each with its module. */
-  producersOf(type: TwType): { step: string; module: string }[];
-  isProvider(type: TwType): boolean;
-  modulesWithSteps(): string[];
+  /** How a component joins the workflow, such as "pass its class to addComponents()". */
+  readonly howToAdd: string;
+  whyMissing(type: TwType): string[];
+  whyNoSteps(): string[];
+  /** Places where steps would go unseen. */
+  blindSpots(): string[];
 }
+
+/** The names of what gives each type. */
+type Sources = ReadonlyMap<TwType, readonly string[]>;
 
 /** Makes a function that guesses why nothing produces a type. */
 export function missingTypeHints(
   steps: readonly Step[],
-  sources: ReadonlyMap<TwType, readonly string[]>,
-  surroundings: Surroundings | undefined,
+  sources: Sources,
+  surroundings: Surroundings,
 ): (type: TwType) => string[] {
-  const silent = steps.filter((step) => step.hidesResult).map((step) => step.name);
+  const lookalikes = lookalikeHints(sources);
+  const hiddenResult = hiddenResultHints(steps);
+  const blindSpots = surroundings.blindSpots();
+
+  return (type) => {
+    const likely = [...surroundings.whyMissing(type), ...lookalikes(type)];
+    if (likely.length > 0) return likely;
+    const guesses = [...hiddenResult(type), ...blindSpots];
+    return [
+      ...guesses,
+      `${guesses.length > 0 ? 'Otherwise add' : 'Add'} a step that returns ${nameOf(type)}, or make it the workflow's input.`,
+      `If there is such a step already, ${surroundings.howToAdd}.`,
+    ];
+  };
+}
+
+/** Points at types that are produced, and are easily taken for the missing one. */
+function lookalikeHints(sources: Sources): (type: TwType) => string[] {
   const byName = new Map<string, TwType[]>();
   const byBase = new Map<unknown, TwType[]>();
   for (const type of sources.keys()) {
     append(byName, type.name, type);
     for (const base of basesOf(type)) append(byBase, base, type);
   }
-  const sourceOf = (type: TwType) => sources.get(type)![0];
+  const comesFrom = (type: TwType) => `comes from ${sources.get(type)![0]}`;
 
   return (type) => {
     const name = nameOf(type);
     const hints: string[] = [];
-    for (const { step, module } of surroundings?.producersOf(type) ?? []) {
-      hints.push(`${step} gives it, in ${module}. Add that module or that class to "include".`);
-    }
-    for (const twin of byName.get(type.name) ?? []) {
+    const twin = byName.get(type.name)?.[0];
+    if (twin) {
       hints.push(
-        `A different type, also named ${name}, comes from ${sourceOf(twin)}.`,
+        `A different type, also named ${name}, ${comesFrom(twin)}.`,
         'Types are compared by identity: import the same class or token in both places.',
       );
     }
     const relative = byBase.get(type)?.[0] ?? basesOf(type).find((base) => sources.has(base));
     if (relative) {
       hints.push(
-        `${nameOf(relative)} comes from ${sourceOf(relative)}, but inheritance does not link types.`,
+        `${nameOf(relative)} ${comesFrom(relative)}, but inheritance does not link types.`,
         'Declare the same class in both places.',
       );
     }
     if (sources.has(listOf(type))) {
       hints.push(
-        `listOf(${name}) comes from ${sourceOf(listOf(type))}. To run once per item, write each(${name}) in params.`,
+        `listOf(${name}) ${comesFrom(listOf(type))}. To run once per item, write each(${name}) in params.`,
       );
     }
     if (type === Map) hints.push('A Map has lost its types. Write mapOf(K, V) in params.');
-    if (surroundings?.isProvider(type)) {
-      hints.push(`${name} is a provider. Take it in the constructor, not as a step's parameter.`);
+    if (partsOf(type, 'map').length > 0 && sources.has(Map)) {
+      hints.push(`A Map that has lost its types ${comesFrom(Map)}. Write returns: ${name} there.`);
     }
-    if (hints.length > 0) return hints;
-    if (silent.length === 0) {
-      return [`Add a step that returns ${name}, or make it the workflow's input.`];
-    }
-    const [verb, subject] = silent.length === 1 ? ['declares', 'it'] : ['declare', 'one'];
-    return [
-      `${listed(silent)} ${verb} no result, and the compiler records none for an async or`,
-      `unannotated method. If ${subject} gives ${name}, write @TwEntrypoint({ returns: ${name} }).`,
-      `Otherwise add a step that returns ${name}, or make it the workflow's input.`,
-    ];
+    return hints;
   };
 }
 
-/** "A, B and C", cut short after five. */
+const WHY_HIDDEN = {
+  async: ['is async and declares no result', 'are async and declare no result'],
+  erased: ['has a result type that was erased', 'have result types that were erased'],
+  unrecorded: ['has no recorded result type', 'have no recorded result type'],
+} as const;
+
+/** Points at steps that may give the missing type without saying so. */
+function hiddenResultHints(steps: readonly Step[]): (type: TwType) => string[] {
+  const suspects = new Map<keyof typeof WHY_HIDDEN, string[]>();
+  for (const { name, hiddenResult } of steps)
+    if (hiddenResult) append(suspects, hiddenResult, name);
+  if (suspects.size === 0) return () => [];
+
+  const facts = [...suspects].map(
+    ([why, names]) => `${listed(names)} ${WHY_HIDDEN[why][names.length === 1 ? 0 : 1]}.`,
+  );
+  const subject = [...suspects.values()].flat().length === 1 ? 'it' : 'one of them';
+  return (type) => [
+    ...facts,
+    `If ${subject} gives ${nameOf(type)}, write @TwEntrypoint({ returns: ${nameOf(type)} }).`,
+  ];
+}
+
+/** "A, B and C". A long list is cut short. */
 export function listed(names: readonly string[]): string {
   const shown = names.length > 6 ? [...names.slice(0, 5), `${names.length - 5} more`] : names;
   return shown.length < 2 ? shown.join('') : `${shown.slice(0, -1).join(', ')} and ${shown.at(-1)}`;

@@ -39,8 +39,8 @@ export interface Step {
   readonly returns: Shape;
   /** What the step gives to others: `returns`, or under `each` lists of those. */
   readonly results: Shape;
-  /** It declares no result, yet may have one that the compiler could not record. */
-  readonly hidesResult: boolean;
+  /** Why it may have a result that is not known, if it declares none. */
+  readonly hiddenResult: 'async' | 'erased' | 'unrecorded' | undefined;
   readonly options: StepOptions;
 }
 

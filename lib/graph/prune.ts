@@ -1,4 +1,5 @@
 import type { TwType } from '../model/types.js';
+import { append } from './groups.js';
 import { needsOf, type Step, typesOf } from './plan.js';
 
 export interface Demand {
@@ -34,10 +35,4 @@ export function producersByType(steps: readonly Step[]): Map<TwType, Step[]> {
     for (const type of typesOf(step.results)) append(producers, type, step);
   }
   return producers;
-}
-
-export function append<K, V>(groups: Map<K, V[]>, key: K, value: V): void {
-  const group = groups.get(key);
-  if (group) group.push(value);
-  else groups.set(key, [value]);
 }

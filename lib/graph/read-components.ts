@@ -1,4 +1,9 @@
-import { declaredInjections, declaredSteps, strayConstraints } from '../decorators/declarations.js';
+import {
+  declaredInjections,
+  declaredSteps,
+  isErased,
+  strayConstraints,
+} from '../decorators/declarations.js';
 import type { Report } from '../model/errors.js';
 import { type Class, nameOf } from '../model/types.js';
 import { type Step, uniqueNames } from './plan.js';
@@ -36,8 +41,9 @@ function checkOtherMethods(component: Class, report: Report): void {
     report('INVALID_OPTIONS', what, 'Make it static, or take its parameters in the constructor.');
   }
   for (const [method, dependencies] of declaredInjections(component)) {
-    dependencies.forEach(({ token }, index) => {
-      if (![undefined, Object, Array, Function].includes(token as undefined)) return;
+    dependencies.forEach((dependency, index) => {
+      const token = dependency.token();
+      if (!isErased(token)) return;
       report(
         'UNKNOWN_TYPE',
         `Parameter ${index + 1} of ${owner}.${method} was recorded as ${nameOf(token)}, which names no provider.`,

@@ -1,6 +1,6 @@
 import type { StepDeclaration } from '../decorators/declarations.js';
 import { type StepOptions, TwPriority } from '../decorators/step-options.js';
-import type { Report } from '../model/errors.js';
+import { count, type Report } from '../model/errors.js';
 import * as is from '../model/option-rules.js';
 import { listOf } from '../model/types.js';
 import type { Constraint, Parameter, Shape, Step } from './plan.js';
@@ -49,7 +49,7 @@ export function readStep(declared: StepDeclaration, name: string, report: Report
     constraints: readConstraints(declaration, name, report),
     returns,
     results: fansOut ? { ...returns, ports: lists } : returns,
-    hidesResult: !('returns' in options) && !hasUsableReturnType(declared),
+    hiddenResult: hiddenResultOf(declaration, returns),
     options,
   };
 }
@@ -65,6 +65,13 @@ function readParams(declared: StepDeclaration, name: string, report: Report): Pa
       `The compiler recorded no types for the parameters of ${name}.`,
       'Set "emitDecoratorMetadata": true in tsconfig.json. Under esbuild, tsx or plain',
       'JavaScript, which record nothing, write @TwEntrypoint({ params: […], returns: … }).',
+    );
+  }
+  if (listed && listed.length < arity) {
+    report(
+      'INVALID_OPTIONS',
+      `${name} takes ${count(arity, 'parameter')}, but "params" lists ${listed.length}.`,
+      'List the type of each one in order, an AbortSignal too.',
     );
   }
   return (listed ?? paramTypes ?? []).flatMap((type, index) => {
@@ -83,6 +90,12 @@ function readReturns(declared: StepDeclaration, name: string, report: Report): S
   return hasUsableReturnType(declared)
     ? readShape(declared.returnType, { subject, recordedFor: 'returns', report })
     : NOTHING;
+}
+
+function hiddenResultOf(declared: StepDeclaration, returns: Shape): Step['hiddenResult'] {
+  if ('returns' in declared.options || returns.ports.length > 0) return undefined;
+  if (declared.returnType === undefined) return 'unrecorded';
+  return hasUsableReturnType(declared) ? 'erased' : 'async';
 }
 
 function hasUsableReturnType({ returnType }: StepDeclaration): boolean {

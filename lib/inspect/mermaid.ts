@@ -29,7 +29,11 @@ function idOf(end: End): string {
   return typeof end === 'number' ? `s${end}` : end;
 }
 
-// Mermaid reads labels as HTML and Markdown, so all but harmless characters become entity codes.
+// Mermaid reads a label as HTML and Markdown, so all but harmless characters become entity codes.
+// So does a start that would open a list or a code block, and the space in "direction TB", which
+// Mermaid obeys even inside quotes.
+const UNSAFE = /[^\p{L}\p{N} .,()?]|^[\d ]|(?<=direction) /giu;
+
 function quote(text: string): string {
-  return `"${text.replace(/[^\p{L}\p{N} .,()?]/gu, (char) => `#${char.codePointAt(0)};`)}"`;
+  return `"${text.replace(UNSAFE, (char) => `#${char.codePointAt(0)};`)}"`;
 }

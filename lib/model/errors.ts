@@ -62,7 +62,8 @@ function listProblems(problems: readonly Problem[]): string {
     const own = problems.filter(({ workflow }) => workflow === name);
     const items = own.map(({ code, what, fixes }, index) => {
       const number = `${index + 1}. `;
-      return [`${number}${what} [${code}]`, ...fixes].join(`\n${' '.repeat(number.length)}`);
+      const text = [`${number}${what} [${code}]`, ...fixes].join('\n');
+      return text.replaceAll('\n', `\n${' '.repeat(number.length)}`);
     });
     return [`Workflow "${name}" has ${count(own.length, 'problem')}:`, ...items].join('\n\n');
   });
@@ -80,5 +81,17 @@ export function messageOf(error: unknown): string {
 }
 
 export function closedError(workflow: string): WorkflowError {
-  return new WorkflowError('CLOSED', `Workflow "${workflow}" is closed: its app has shut down.`);
+  return new WorkflowError(
+    'CLOSED',
+    `Workflow "${workflow}" is closed: its app has shut down. ` +
+      'Finish its runs before then, in onModuleDestroy() or beforeApplicationShutdown().',
+  );
+}
+
+export function notReadyError(workflow: string, busy: string): WorkflowError {
+  return new WorkflowError(
+    'NOT_READY',
+    `Workflow "${workflow}" was used while ${busy}. Use it from onModuleInit() or later, ` +
+      'not from a constructor, a factory or a @TwInject() method.',
+  );
 }

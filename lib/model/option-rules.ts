@@ -1,5 +1,5 @@
 import type { Report } from './errors.js';
-import { nameOf } from './types.js';
+import { isClass, nameOf } from './types.js';
 
 /** What one option accepts. */
 export interface Rule {
@@ -42,9 +42,10 @@ export const delay = numberRule(
   `a number of milliseconds from 0 to ${LONGEST_TIMER}`,
   (value) => value >= 0 && value <= LONGEST_TIMER,
 );
+export const aClass = rule('a class', isClass);
 export const classList = rule(
   'an array of classes (an undefined one comes from a circular import)',
-  (value) => Array.isArray(value) && value.every((item) => typeof item === 'function'),
+  (value) => Array.isArray(value) && value.every(isClass),
 );
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
@@ -65,7 +66,10 @@ export function checkOptions(
     report('INVALID_OPTIONS', what, fix);
   };
   if (!isRecord(options)) {
-    refuse(`The options of ${owner} are ${show(options)}.`, 'They must be an object.');
+    refuse(
+      `The options of ${owner} are ${show(options)}.`,
+      'They must be an object. For none, give {}.',
+    );
     return false;
   }
   for (const key of Object.keys(options)) {
@@ -87,6 +91,6 @@ export function checkOptions(
 function show(value: unknown): string {
   if (value === undefined) return 'missing';
   if (Array.isArray(value)) return `[${value.map(nameOf).join(', ')}]`;
-  if (typeof value === 'function') return 'a function';
+  if (typeof value === 'function') return value.name && isClass(value) ? value.name : 'a function';
   return typeof value === 'string' ? JSON.stringify(value) : nameOf(value);
 }

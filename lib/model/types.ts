@@ -79,12 +79,19 @@ export function each<K extends TwType>(item: K): TwEach<K> {
   return { each: item };
 }
 
+/** An arrow function, such as `() => Product`, is none. */
+export function isClass(value: unknown): value is Class {
+  return typeof value === 'function' && value.prototype !== undefined;
+}
+
 export function isType(value: unknown): value is TwType {
-  return typeof value === 'function' || value instanceof Token;
+  return isClass(value) || value instanceof Token;
 }
 
 export function nameOf(type: unknown): string {
   if (isType(type)) return type.name || 'an anonymous class';
+  if (typeof type === 'function') return 'a function';
+  if (Array.isArray(type)) return 'an array';
   return typeof type === 'object' && type !== null ? 'an object' : String(type);
 }
 

@@ -31,10 +31,8 @@ function checkAgainst(earlier: readonly Feature[], feature: Feature, report: Rep
       'and pass it as "runner".',
     );
   }
-  const tiers = tiersOf(feature);
-  if (
-    earlier.some((other) => other.name === name && tiersOf(other).some((t) => tiers.includes(t)))
-  ) {
+  const namesakes = earlier.filter((other) => other.name === name);
+  if (namesakes.flatMap(tiersOf).some((tier) => tiersOf(feature).includes(tier))) {
     report(
       'INVALID_OPTIONS',
       `Two workflows named "${name}" use one store, so they would read each other's entries.`,
@@ -43,6 +41,7 @@ function checkAgainst(earlier: readonly Feature[], feature: Feature, report: Rep
   }
 }
 
-function tiersOf({ store }: Feature): unknown[] {
-  return store ? [store, ...((store as Partial<Cache>).stores ?? [])] : [];
+function tiersOf({ settings: { store } }: Feature): unknown[] {
+  const tiers = (store as Partial<Cache> | undefined)?.stores;
+  return store ? [store, ...(Array.isArray(tiers) ? tiers : [])] : [];
 }

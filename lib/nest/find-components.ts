@@ -1,14 +1,12 @@
 import { declaredSteps, isComponent } from '../decorators/declarations.js';
+import { listed } from '../graph/hints.js';
 import type { Report } from '../model/errors.js';
 import { type Class, nameOf } from '../model/types.js';
-import {
-  type AppView,
-  behindAlias,
-  componentOf,
-  isSingleton,
-  type NestModule,
-  type Provider,
-} from './app-view.js';
+import type { AppView, NestModule } from './app-view.js';
+import { behindAlias, componentOf, isSingleton, type Provider } from './providers.js';
+
+/** A provider, or a class of static steps that no module provides. */
+export type Included = Provider | Class;
 
 /** A component, with the provider that makes it. A class of static steps may have none. */
 export interface Found {
@@ -22,19 +20,20 @@ export function includedProviders(
   hosts: readonly NestModule[],
   include: readonly Class[] | undefined,
   report: Report,
-): (Provider | Class)[] {
+): Included[] {
   if (include) return include.flatMap((entry) => providersFor(entry, app, hosts, report));
   if (hosts.length > 1) {
     report(
       'INVALID_OPTIONS',
-      `One forFeature() result is imported by ${hosts.map(({ name }) => name).join(' and ')}.`,
-      'Import it in one module, which says exports: [TypedWorkflowModule], or set "include".',
+      `One forFeature() result is imported by ${listed(hosts.map(({ name }) => name))}.`,
+      'Import it in one module, which says exports: [TypedWorkflowModule] and may be @Global(),',
+      'or set "include".',
     );
   }
-  return app.providersOf([...hosts]);
+  return app.providersOf(hosts);
 }
 
-export function componentsAmong(included: readonly (Provider | Class)[]): Found[] {
+export function componentsAmong(included: readonly Included[]): Found[] {
   const providers = included.filter((entry) => typeof entry !== 'function');
   const direct = new Set(providers.filter((provider) => behindAlias(provider) === provider));
   const holders = new Map<unknown, Provider>();
@@ -62,7 +61,7 @@ function providersFor(
   app: AppView,
   hosts: readonly NestModule[],
   report: Report,
-): (Provider | Class)[] {
+): Included[] {
   const modules = app.modules.filter(({ metatype }) => metatype === entry);
   if (modules.length > 0) return app.providersOf(modules);
 

@@ -46,15 +46,3 @@ export type WorkflowAsyncOptions = WorkflowIdentity & {
   useClass?: Type<WorkflowSettingsFactory>;
   useExisting?: Type<WorkflowSettingsFactory>;
 };
-
-/** One call of `forFeature` or `forFeatureAsync`. As a value, it can be read in preview mode. */
-export class Registration {
-  private static count = 0;
-  /** Keeps equal calls apart under Nest's `deep-hash` module ids. */
-  readonly id = ++Registration.count;
-
-  constructor(
-    readonly method: 'forFeature' | 'forFeatureAsync',
-    readonly options: WorkflowIdentity,
-  ) {}
-}

@@ -1,17 +1,15 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
-import { DiscoveryModule, DiscoveryService, ModulesContainer } from '@nestjs/core';
+import { DiscoveryModule, DiscoveryService, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { runnerFor } from '../container/workflow-runner.js';
 import { AppView } from './app-view.js';
-import { Feature, runnerTokenOf } from './feature.js';
-import {
-  Registration,
-  type WorkflowAsyncOptions,
-  type WorkflowOptions,
-  type WorkflowSettingsFactory,
+import { Feature } from './feature.js';
+import type {
+  WorkflowAsyncOptions,
+  WorkflowOptions,
+  WorkflowSettingsFactory,
 } from './module-options.js';
+import { Registration, SETTINGS } from './registration.js';
 import { WorkflowHost } from './workflow-host.js';
-
-const SETTINGS = Symbol('workflow settings');
 
 /**
  * Makes a workflow of the `@TwEntrypoint` methods of a module's providers, and exports its runner.
@@ -21,37 +19,34 @@ const SETTINGS = Symbol('workflow settings');
 export class TypedWorkflowModule {
   /** Registers one workflow. It is checked and compiled when the app starts. */
   static forFeature(options: WorkflowOptions = {}): DynamicModule {
-    return featureModule(new Registration('forFeature', options), [noSettings], []);
+    return featureModule(new Registration('forFeature', options));
   }
 
   /** The same, with `cache`, `concurrency` and `timeout` from other providers. */
   static forFeatureAsync(options: WorkflowAsyncOptions): DynamicModule {
     const registration = new Registration('forFeatureAsync', options);
-    return featureModule(registration, settingsProviders(options ?? {}), options?.imports ?? []);
+    const usable: WorkflowAsyncOptions = registration.options;
+    return featureModule(registration, settingsProviders(usable), arrayOrNone(usable.imports));
   }
 }
 
 function featureModule(
   registration: Registration,
-  settings: Provider[],
-  imports: NonNullable<DynamicModule['imports']>,
+  settings: Provider[] = [],
+  imports: NonNullable<DynamicModule['imports']> = [],
 ): DynamicModule {
-  const runner = runnerTokenOf(registration.options);
-  const host = (discovery: DiscoveryService, modules: ModulesContainer, given: unknown) => {
-    const app = new AppView(discovery, modules);
-    const own = app.modules.find((m) => m.providers.get(Registration)?.instance === registration)!;
-    return new WorkflowHost(new Feature(app, own, given ?? {}), modules);
-  };
+  const { runner } = registration;
   return {
     module: TypedWorkflowModule,
     imports: [DiscoveryModule, ...imports],
     providers: [
       ...settings,
       { provide: Registration, useValue: registration },
+      // It does not inject the settings: request-scoped ones would keep it from ever starting.
       {
         provide: WorkflowHost,
-        useFactory: host,
-        inject: [DiscoveryService, ModulesContainer, SETTINGS],
+        useFactory: createHost,
+        inject: [DiscoveryService, ModulesContainer, ModuleRef],
       },
       {
         provide: runner,
@@ -63,16 +58,27 @@ function featureModule(
   };
 }
 
-const noSettings: Provider = { provide: SETTINGS, useValue: {} };
+function createHost(discovery: DiscoveryService, modules: ModulesContainer, ref: ModuleRef) {
+  const app = new AppView(discovery, modules);
+  const own = app.modules.find(({ providers }) => providers.get(ModuleRef)!.instance === ref)!;
+  return new WorkflowHost(new Feature(app, own), modules);
+}
 
+// Options that cannot be used are passed over here, and reported at start-up with all the rest.
 function settingsProviders(options: WorkflowAsyncOptions): Provider[] {
-  const { useFactory, inject = [], useClass, useExisting } = options;
-  if (typeof useFactory === 'function') return [{ provide: SETTINGS, useFactory, inject }];
+  const { useFactory, inject, useClass, useExisting } = options;
+  if (typeof useFactory === 'function') {
+    return [{ provide: SETTINGS, useFactory, inject: arrayOrNone(inject) }];
+  }
   const source = useClass ?? useExisting;
-  if (typeof source !== 'function') return [noSettings];
+  if (typeof source !== 'function') return [];
   const create = (factory: WorkflowSettingsFactory) => factory.createWorkflowSettings();
   return [
     ...(useClass ? [useClass] : []),
     { provide: SETTINGS, useFactory: create, inject: [source] },
   ];
+}
+
+function arrayOrNone<T>(items: T[] | undefined): T[] {
+  return Array.isArray(items) ? items : [];
 }

@@ -34,6 +34,7 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
   readonly workflow: Workflow;
   private readonly registry: Registry;
   private definition: Definition | undefined;
+  private hasHooks = false;
 
   constructor(
     readonly feature: Feature,
@@ -50,27 +51,36 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
   }
 
   async onModuleInit(): Promise<void> {
+    this.hasHooks = true;
     // The first to get here checks the whole app, so that one error lists every problem.
-    if (!this.definition) this.define(this.registry.hosts.filter((host) => !host.definition));
+    if (!this.definition) this.define(this.allHosts().filter((host) => !host.definition));
     await this.workflow.prepare();
   }
 
   /** Connections are still open here, and their requests must succeed. */
   onModuleDestroy(): void {
-    this.workflow.drain();
+    for (const { workflow } of this.wards()) workflow.drain();
   }
 
   onApplicationShutdown(): void {
-    this.workflow.close();
+    for (const { workflow } of this.wards()) workflow.close();
+  }
+
+  /** Itself, and those of lazy modules, on which Nest calls no hook. */
+  private wards(): WorkflowHost[] {
+    return this.registry.hosts.filter((host) => host === this || !host.hasHooks);
+  }
+
+  /** In the order of registration. */
+  private allHosts(): WorkflowHost[] {
+    const hosts = this.registry.hosts.filter(({ feature }) => feature.isInApp);
+    return hosts.sort((a, b) => a.feature.id - b.feature.id);
   }
 
   private define(hosts: readonly WorkflowHost[]): Definition {
-    const inOrder = (some: readonly WorkflowHost[]) =>
-      some.toSorted((a, b) => a.feature.id - b.feature.id);
-    const featuresOf = (some: readonly WorkflowHost[]) =>
-      inOrder(some).map(({ feature }) => feature);
-    const definitions = defineAll(featuresOf(hosts), featuresOf(this.registry.hosts));
-    inOrder(hosts).forEach((host, index) => (host.definition = definitions[index]));
+    const featuresOf = (some: readonly WorkflowHost[]) => some.map(({ feature }) => feature);
+    const definitions = defineAll(featuresOf(hosts), featuresOf(this.allHosts()));
+    hosts.forEach((host, index) => (host.definition = definitions[index]));
     return this.definition!;
   }
 }

@@ -1,13 +1,25 @@
-import { type DynamicModule, Module, type Type } from '@nestjs/common';
+import { type DynamicModule, Logger, Module, type Type } from '@nestjs/common';
 import { DiscoveryService, ModulesContainer, NestFactory } from '@nestjs/core';
 import { describePlan, type WorkflowDescription } from '../inspect/description.js';
 import { AppView } from '../nest/app-view.js';
 import { defineAll } from '../nest/check-app.js';
 import { Feature } from '../nest/feature.js';
-import { Registration } from '../nest/module-options.js';
+import { Registration } from '../nest/registration.js';
 
 @Module({})
 class PreviewModule {}
+
+class SharedLogger extends Logger {
+  /** Nest has one logger for the process, so `logger: false` would silence all that comes later. */
+  static async keptThrough<T>(work: () => Promise<T>): Promise<T> {
+    const current = Logger.staticInstanceRef;
+    try {
+      return await work();
+    } finally {
+      if (current) Logger.overrideLogger(current);
+    }
+  }
+}
 
 /**
  * Checks every workflow of an app without making any of its providers, so it needs no database.
@@ -17,16 +29,18 @@ class PreviewModule {}
  * component that `useFactory` provides under some other token.
  */
 export async function checkWorkflows(root: Type | DynamicModule): Promise<WorkflowDescription[]> {
-  const preview = await NestFactory.createApplicationContext(
-    { module: PreviewModule, imports: [root] },
-    { preview: true, abortOnError: false, logger: false },
+  const preview = await SharedLogger.keptThrough(() =>
+    NestFactory.createApplicationContext(
+      { module: PreviewModule, imports: [root] },
+      { preview: true, abortOnError: false, logger: false },
+    ),
   );
   try {
     const modules = preview.get(ModulesContainer);
-    const app = new AppView(new DiscoveryService(modules), modules);
+    const app = new AppView(new DiscoveryService(modules), modules, true);
     const features = app.modules
       .filter(({ providers }) => providers.has(Registration))
-      .map((module) => new Feature(app, module, undefined))
+      .map((module) => new Feature(app, module))
       .sort((a, b) => a.id - b.id);
     return defineAll(features, features).map(({ plan, settings }) => describePlan(plan, settings));
   } finally {

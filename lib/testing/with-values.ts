@@ -25,12 +25,13 @@ export function withValues<Runner extends WorkflowRunner, const Types extends re
   const workflow = workflowOf(runner);
   const { definition } = workflow;
   const standIns = new Map(definition.standIns);
-  for (const [type, value] of values as readonly (readonly [TwType, unknown])[]) {
-    if (!definition.plan.slotOf.has(type) || typesOf(definition.plan.input).includes(type)) {
+  for (const [type, value] of pairsIn(values, workflow.name)) {
+    const isInput = typesOf(definition.plan.input).includes(type);
+    if (isInput || !definition.plan.slotOf.has(type)) {
       throw new WorkflowError(
         'INVALID_OPTIONS',
         `No step of workflow "${workflow.name}" gives ${nameOf(type)}, so no value can stand in ` +
-          "for it. Name a step's result type, and pass the input to run().",
+          `for it. ${isInput ? 'It is the input: pass it to run().' : "Name a step's result type."}`,
       );
     }
     standIns.set(type, unwrapOptional(value));
@@ -45,6 +46,15 @@ export function withValues<Runner extends WorkflowRunner, const Types extends re
     standIns,
   });
   return runnerFor(variant, runner.constructor) as Runner;
+}
+
+function pairsIn(values: unknown, workflow: string): [TwType, unknown][] {
+  const isPair = (entry: unknown) => Array.isArray(entry) && entry.length === 2;
+  if (Array.isArray(values) && values.every(isPair)) return values as [TwType, unknown][];
+  throw new WorkflowError(
+    'INVALID_OPTIONS',
+    `The values for workflow "${workflow}" are not pairs. Write withValues(runner, [[Type, value]]).`,
+  );
 }
 
 function remainingSteps({ graph }: Definition, standIns: ReadonlyMap<TwType, unknown>): Step[] {

@@ -1,0 +1,90 @@
+import { type ContextId, ContextIdFactory, type ModuleRef } from '@nestjs/core';
+import { disposeAll, type IScopedResolver } from '../container/resolver.js';
+import { WorkflowError } from '../model/errors.js';
+import type { ProviderToken, RunOptions } from '../model/settings.js';
+import { labelOf, moduleRefOf, type Provider, requestTakenBy, treeOf } from './providers.js';
+
+/** What making a per-run component involves, worked out once. */
+export interface Recipe {
+  readonly provider: Provider;
+  readonly moduleRef: ModuleRef;
+  /** The workflow's other request-scoped components that Nest makes on the way. */
+  readonly alsoMade: readonly Provider[];
+  /** Who injects `REQUEST`: the component, or something that it depends on. */
+  readonly requestNeeds: readonly { taker: Provider; request: Provider }[];
+}
+
+export function recipeFor(provider: Provider, components: ReadonlySet<unknown>): Recipe {
+  const scoped = treeOf(provider).filter((other) => !other.isDependencyTreeStatic());
+  return {
+    provider,
+    moduleRef: moduleRefOf(provider),
+    alsoMade: scoped.filter(
+      (other) => other !== provider && components.has(other) && !other.isTransient,
+    ),
+    requestNeeds: scoped.toReversed().flatMap((taker) => {
+      const request = requestTakenBy(taker);
+      return request ? { taker, request } : [];
+    }),
+  };
+}
+
+/** One run's DI context: its own, or the one that its caller owns. */
+export class NestScope implements IScopedResolver {
+  private readonly contextId: ContextId;
+  private readonly made = new Set<unknown>();
+  private hasRequest = false;
+
+  constructor(
+    private readonly workflow: string,
+    private readonly recipeOf: (component: unknown) => Recipe,
+    private readonly options: RunOptions,
+  ) {
+    this.contextId = options.contextId ?? ContextIdFactory.create();
+  }
+
+  async resolve<T>(component: ProviderToken<T>): Promise<T> {
+    const recipe = this.recipeOf(component);
+    this.provideRequest(recipe);
+    let instance: T | undefined;
+    try {
+      return (instance = await recipe.moduleRef.resolve<T>(recipe.provider.token, this.contextId));
+    } finally {
+      if (!this.options.contextId) this.own(recipe, instance);
+    }
+  }
+
+  dispose(): Promise<void> {
+    return disposeAll([...this.made]);
+  }
+
+  private own({ alsoMade }: Recipe, instance: unknown): void {
+    for (const provider of alsoMade) {
+      const slot = provider.getInstanceByContextId(this.contextId);
+      if (slot.isResolved) this.made.add(slot.instance);
+    }
+    this.made.add(instance);
+  }
+
+  private provideRequest({ provider, moduleRef, requestNeeds }: Recipe): void {
+    const { contextId, options } = this;
+    if (this.hasRequest) return;
+    if (options.request !== undefined) {
+      moduleRef.registerRequestByContextId(options.request, contextId);
+      this.hasRequest = true;
+      return;
+    }
+    // Nest would inject undefined.
+    for (const { taker, request } of requestNeeds) {
+      const getsPayload = contextId.payload !== undefined && taker.isDependencyTreeDurable();
+      if (getsPayload || request.getInstanceByContextId(contextId).instance) continue;
+      const through = taker === provider ? '' : ` through ${labelOf(taker)}`;
+      throw new WorkflowError(
+        'MISSING_REQUEST',
+        `${labelOf(provider)} of workflow "${this.workflow}" injects REQUEST${through}, but ` +
+          'this run has none. Call run(input, { request }), or put what it needs in the input, ' +
+          'as a cached or queued workflow must.',
+      );
+    }
+  }
+}
