@@ -44,12 +44,25 @@ export class EventHub {
   }
 
   emit(event: WorkflowEvent): void {
-    for (const subscriber of this.subscribers) subscriber.next(event);
+    for (const subscriber of this.subscribers) {
+      try {
+        subscriber.next(event);
+      } catch (error) {
+        // From a teardown, which RxJS throws at whoever made it run.
+        this.reportOnce(error);
+      }
+    }
   }
 
   close(): void {
     this.closed = true;
-    for (const subscriber of this.subscribers) subscriber.complete();
+    for (const subscriber of this.subscribers) {
+      try {
+        subscriber.complete();
+      } catch (error) {
+        this.reportOnce(error);
+      }
+    }
   }
 
   private setSubscribers(subscribers: readonly Subscriber<WorkflowEvent>[]): void {

@@ -3,11 +3,16 @@ import type { Cancellation } from '../model/cancellation.js';
 import { Option } from '../model/option.js';
 import type { Run } from './run.js';
 import type { Owner } from './scope.js';
+import type { Success } from './undo-log.js';
 
 /** One call of a step, on its way through the step's wrappers. */
 export class Call {
   /** Set when the wrapper that made this attempt has stopped waiting for it. */
   private abandoned = false;
+  /** Lets a wrapper further in stop waiting too. */
+  onAbandon: ((reason: unknown) => void) | undefined = undefined;
+  /** Set by a wrapper that may yet discard a success, which then goes to it and not to the run. */
+  onSuccess: ((success: Success) => void) | undefined = undefined;
 
   constructor(
     readonly run: Run,
@@ -36,6 +41,13 @@ export class Call {
   abandon(reason: unknown): void {
     this.abandoned = true;
     this.cancellation.abort(reason);
+    this.onAbandon?.(reason);
+  }
+
+  succeeded(success: Success): void {
+    if (this.onSuccess) this.onSuccess(success);
+    else if (this.outer) this.outer.succeeded(success);
+    else this.run.undoLog.add(success);
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Trigger } from '../events/workflow-event.js';
+import type { PlannedStep } from '../graph/plan.js';
 import { Cancellation, watchSignal } from '../model/cancellation.js';
 import { messageOf, WorkflowError } from '../model/errors.js';
 import { logError } from '../model/log.js';
@@ -31,6 +32,7 @@ export class Run {
 
   private readonly schedule: Schedule;
   private failure: Failure | undefined = undefined;
+  private isSettled = false;
   private resolve: ((output: unknown) => void) | undefined = undefined;
   private reject: ((error: unknown) => void) | undefined = undefined;
   private madeCancellation: Cancellation | undefined = undefined;
@@ -58,7 +60,7 @@ export class Run {
     if (this.madeCancellation) return this.madeCancellation;
     const cancellation = (this.madeCancellation = new Cancellation());
     if (this.failure) cancellation.abort(this.failure.error);
-    else if (this.resolve) this.program.environment.openRuns.add(this);
+    else if (!this.isSettled) this.program.environment.openRuns.add(this);
     return cancellation;
   }
 
@@ -89,10 +91,16 @@ export class Run {
 
   /** The first error wins: no step starts after it, and running ones see their signal abort. */
   fail(error: unknown): void {
-    if (this.failure || !this.reject) return;
+    if (this.failure || this.isSettled) return;
     this.failure = { error };
     this.madeCancellation?.abort(error);
     if (!this.program.compensates) this.settle(undefined);
+  }
+
+  /** Names the step before the run can end, even if some of its items are still in flight. */
+  failAt(step: PlannedStep, error: unknown): void {
+    this.trace?.stepFailed(step, error);
+    this.fail(error);
   }
 
   private limitTo(timeout: number): void {
@@ -159,8 +167,7 @@ export class Run {
   }
 
   private failStep({ planned }: BoundStep, error: unknown): void {
-    this.trace?.stepFailed(planned, error);
-    this.fail(error);
+    this.failAt(planned, error);
     this.schedule.settle(planned.index);
   }
 
@@ -197,7 +204,7 @@ export class Run {
       if (scope?.isHeld) scope.dispose().catch(log);
       else await scope?.dispose();
     } catch (error) {
-      if (canFailRun && this.reject) return { error };
+      if (canFailRun && !this.isSettled) return { error };
       log(error);
     }
     return undefined;
@@ -205,8 +212,9 @@ export class Run {
 
   private settle(output: unknown): void {
     const { resolve, reject, failure } = this;
-    if (!resolve || !reject) return;
-    this.resolve = this.reject = undefined;
+    // A run that fails before its start is settled by that.
+    if (this.isSettled || !resolve || !reject) return;
+    this.isSettled = true;
     this.stopWatching?.();
     if (this.madeCancellation) {
       clearTimeout(this.timer);

@@ -13,7 +13,7 @@ export interface ComponentSource {
 /** The components that one run has needed so far. */
 export class Scope {
   private readonly instances = new Map<Class, MaybePromise<Owner>>();
-  private attempts = 0;
+  private holds = 0;
   private onIdle: (() => void) | undefined = undefined;
 
   constructor(private readonly source: ComponentSource) {}
@@ -25,15 +25,15 @@ export class Scope {
     return this.instances.get(component)!;
   }
 
-  /** Notes that a component is in use by an attempt that the run may stop waiting for. */
-  holdFor(attempt: PromiseLike<unknown>): void {
-    this.attempts++;
-    const release = () => void (--this.attempts === 0 && this.onIdle?.());
-    attempt.then(release, release);
+  /** Notes that a component is in use by work that the run may not wait for. */
+  holdFor(work: PromiseLike<unknown>): void {
+    this.holds++;
+    const release = () => void (--this.holds === 0 && this.onIdle?.());
+    work.then(release, release);
   }
 
   get isHeld(): boolean {
-    return this.attempts > 0;
+    return this.holds > 0;
   }
 
   async dispose(): Promise<void> {

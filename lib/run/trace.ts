@@ -21,6 +21,7 @@ export class Trace {
   private readonly workflow: string;
   private readonly startedAt = now();
   private readonly stepStartedAt: number[] = [];
+  private failed: Set<number> | undefined = undefined;
   private fallbacks: Map<PlannedStep, unknown> | undefined = undefined;
 
   constructor(
@@ -60,7 +61,10 @@ export class Trace {
     this.emit(fallback ? { ...event, error: this.fallbacks!.get(planned) } : event);
   }
 
+  /** Under `each`, only a step's first failure is told. */
   stepFailed({ index, name: step }: PlannedStep, error: unknown): void {
+    if (this.failed?.has(index)) return;
+    (this.failed ??= new Set()).add(index);
     const { workflow, runId } = this;
     const time = now();
     const duration = time - this.stepStartedAt[index]!;

@@ -36,8 +36,14 @@ export class UndoLog {
     }
   }
 
+  /** For a success that the run does not use, whatever its outcome. Disposal waits for it. */
+  undoInBackground(success: Success): void {
+    const undone = this.undo(success);
+    if (!this.run.program.ownerOf(success.step)) this.run.scope.holdFor(undone);
+  }
+
   /** Never rejects: a failure is logged. */
-  async undo({ step, item, args, result }: Success): Promise<void> {
+  private async undo({ step, item, args, result }: Success): Promise<void> {
     const { run } = this;
     const startedAt = now();
     // The run's own signal has aborted, and would cut the undo short.

@@ -13,12 +13,11 @@ export const withCompensation: Wrapper = (inner, step) => {
       if (!isValid) return result;
       const success = { step, item: call.item, args: call.args, result };
       if (!call.isAbandoned) {
-        call.run.undoLog.add(success);
+        call.succeeded(success);
         return result;
       }
-      return call.run.undoLog.undo(success).then(() => {
-        throw new WorkflowError('TIMEOUT', `${step.name} succeeded too late, and was undone.`);
-      });
+      call.run.undoLog.undoInBackground(success);
+      throw new WorkflowError('TIMEOUT', `${step.name} succeeded too late, and is being undone.`);
     });
 };
 

@@ -29,6 +29,7 @@ export const withEach: Wrapper = (inner, step, plan) => {
     return forEachItem(run, items.length, limit, {
       start: (item) => inner(new Call(run, owner, args.with(position, items[item]), item)),
       keep: (item, returned) => (rows[item] = resultsOf(plan, step, returned)),
+      fail: (error) => run.failAt(step, error),
       finish() {
         const lists = step.returns.ports.map((_, member) =>
           rows.map((row) => row[member]).filter((value) => value !== undefined),
@@ -42,6 +43,7 @@ export const withEach: Wrapper = (inner, step, plan) => {
 interface Work {
   start(item: number): unknown;
   keep(item: number, returned: unknown): void;
+  fail(error: unknown): void;
   finish(): unknown;
 }
 
@@ -55,7 +57,7 @@ function forEachItem(run: Run, count: number, limit: number, work: Work): unknow
 
   const fail = (error: unknown) => {
     failure ??= { error };
-    run.fail(error);
+    work.fail(error);
   };
   const keep = (item: number, returned: unknown) => {
     work.keep(item, returned);

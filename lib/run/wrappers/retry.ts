@@ -7,10 +7,12 @@ export const withRetry: Wrapper = (inner, step) => {
   if (retry === undefined) return inner;
   const { attempts, delay = 100, factor = 2, maxDelay = Math.max(30_000, delay), retryIf } = retry;
 
+  const deservesAnother = (call: Call, attempt: number, error: unknown) =>
+    attempt < attempts && !call.run.hasFailed && (retryIf === undefined || retryIf(error));
+
   async function tryAgain(call: Call, error: unknown): Promise<unknown> {
     let ceiling = Math.min(delay, maxDelay);
-    for (let attempt = 1; attempt < attempts; attempt++) {
-      if (call.run.hasFailed || (retryIf && !retryIf(error))) break;
+    for (let attempt = 1; ; attempt++) {
       const wait = Math.min(ceiling, Math.ceil((ceiling * (1 + Math.random())) / 2));
       ceiling = Math.min(ceiling * factor, maxDelay);
       call.run.trace?.retrying(step, { item: call.item, attempt, delay: wait, error });
@@ -19,15 +21,19 @@ export const withRetry: Wrapper = (inner, step) => {
       try {
         return await inner(call);
       } catch (next) {
+        if (!deservesAnother(call, attempt + 1, next)) throw next;
         error = next;
       }
     }
-    throw error;
   }
 
   return (call) =>
     orElse(
       () => inner(call),
-      (error) => tryAgain(call, error),
+      (error) => {
+        // Thrown from here, a sync step's last failure stops the run before anything else starts.
+        if (!deservesAnother(call, 1, error)) throw error;
+        return tryAgain(call, error);
+      },
     );
 };

@@ -23,9 +23,10 @@ export const withTimeout: Wrapper = (inner, step, plan) => {
         stopListening();
         abandon(new WorkflowError('TIMEOUT', message));
       }, timeout);
+      call.onAbandon = abandon;
       const stopListening = call.cancellation.onAbort((reason) => {
         // A run that will undo its steps must learn how this one ended.
-        if (call.run.program.compensates && !call.isAbandoned) attempt.cancellation.abort(reason);
+        if (call.run.program.compensates) attempt.cancellation.abort(reason);
         else abandon(reason);
       });
       const end = (settle: (outcome: unknown) => void) => (outcome: unknown) => {
