@@ -1,0 +1,108 @@
+import { expect, jest, test } from '@jest/globals';
+import { Scope } from '@nestjs/common';
+import { bulkhead } from 'cockatiel';
+import { each, listOf, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import { Subject } from 'rxjs';
+import { startApp } from '../support/app.js';
+import { deferred, flush } from '../support/async.js';
+import { A, B, C, component, D, throwing } from './kit.js';
+
+// nestjs-cls requires Nest, which is ESM. Jest cannot do that before Node 24, so hand it over.
+for (const name of [
+  '@nestjs/common',
+  '@nestjs/core',
+  '@nestjs/core/errors/exceptions/unknown-dependencies.exception',
+  '@nestjs/core/injector/injector',
+]) {
+  const real = await import(name);
+  jest.doMock(name, () => real);
+}
+const { ClsModule, ClsService } = jest.requireActual<typeof import('nestjs-cls')>('nestjs-cls');
+
+/** Runs a workflow for three tenants at once. `note` records the tenant that a step sees. */
+async function seenByTenants(declare, { scope = Scope.DEFAULT, meanwhile = async () => {} } = {}) {
+  const seen = { ann: [], bob: [], cy: [] };
+  const note = (caller, place) => seen[caller].push(`${place} ${cls.get('tenant')}`);
+  const Steps = component(declare(note));
+  const app = await startApp({
+    imports: [ClsModule.forRoot({ global: true }), TypedWorkflowModule.forFeature({ input: A })],
+    providers: [{ provide: Steps, useClass: Steps, scope }],
+  });
+  const cls = app.get(ClsService);
+
+  const runs = Promise.allSettled(
+    Object.keys(seen).map((tenant) =>
+      cls.runWith({ tenant }, () => app.get(WorkflowRunner).run(tenant)),
+    ),
+  );
+  await flush();
+  await cls.runWith({ tenant: 'stranger' }, meanwhile);
+  await runs;
+  return seen;
+}
+
+const ownTenantIn = (...places) =>
+  Object.fromEntries(['ann', 'bob', 'cy'].map((name) => [name, places.map((p) => `${p} ${name}`)]));
+
+test.each([
+  ['singleton', Scope.DEFAULT],
+  ['per-run', Scope.REQUEST],
+])("the caller's context reaches each %s step, whoever ends the one before", async (_, scope) => {
+  const [shared, stream] = [deferred(), new Subject()];
+  const seen = await seenByTenants(
+    (note) => ({
+      first: { params: [A], returns: B, run: (a) => (note(a, 'first'), shared.promise) },
+      second: { params: [A, B], returns: C, run: (a) => (note(a, 'second'), stream) },
+      third: { params: [A, C], run: (a) => note(a, 'third') },
+    }),
+    {
+      scope,
+      async meanwhile() {
+        shared.resolve(1);
+        await flush();
+        stream.next(1);
+        stream.complete();
+      },
+    },
+  );
+  expect(seen).toEqual(ownTenantIn('first', 'second', 'third'));
+});
+
+test('it reaches retries, fallbacks, items and undos', async () => {
+  const seen = await seenByTenants(
+    (note) => ({
+      list: {
+        params: [A],
+        returns: listOf(B),
+        timeout: 1,
+        retry: { attempts: 2, delay: 1 },
+        fallback: (_, a) => (note(a, 'fallback'), [a, a]),
+        run: (a) => (note(a, 'attempt'), deferred().promise),
+      },
+      fail: { params: [listOf(D)], run: throwing(new Error('no')) },
+      item: {
+        params: [each(B)],
+        returns: D,
+        concurrency: 1,
+        compensate: 'undo',
+        run: async (a) => (note(a, 'item'), a),
+      },
+      undo: (a) => note(a, 'undo'),
+    }),
+    { scope: Scope.REQUEST },
+  );
+  expect(seen).toEqual(
+    ownTenantIn('attempt', 'attempt', 'fallback', 'item', 'item', 'undo', 'undo'),
+  );
+});
+
+test('a step that queued in a bulkhead does not get the context of the one it waited for', async () => {
+  const gate = deferred();
+  const seen = await seenByTenants(
+    (note) => ({
+      call: { params: [A], policy: bulkhead(1, 2), run: (a) => (note(a, 'call'), gate.promise) },
+    }),
+    { meanwhile: async () => gate.resolve() },
+  );
+  expect(seen).toEqual(ownTenantIn('call'));
+});
