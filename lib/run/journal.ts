@@ -15,16 +15,19 @@ export interface Checkpoint {
   readonly toUndo: readonly unknown[];
 }
 
+/** `unsaved` when another run will go on from the checkpoints, `none` when one may have already. */
+export type UndoScope = 'all' | 'unsaved' | 'none';
+
 /** Keeps a run's checkpoints, so that another run can go on from them. */
 export interface CheckpointStore {
   /** From earlier runs, in the order in which they were saved. */
   readonly saved: readonly Checkpoint[];
-  /** Steps that depend on this one wait for it. A rejection fails the step. */
-  save(checkpoint: Checkpoint): Promise<void>;
-  /** Whether no run will follow this failed one, so that saved steps must be undone. Never rejects. */
-  isFinal(error: unknown): Promise<boolean>;
-  /** Never rejects. */
-  undone(checkpoint: Checkpoint): Promise<void>;
+  /** Steps that depend on this one wait for it. A failure fails the step. */
+  save(checkpoint: Checkpoint): MaybePromise<void>;
+  /** Which successes this failed run must undo. Never rejects. */
+  undoScope(error: unknown): Promise<UndoScope>;
+  /** Gives whether the run may go on undoing. Never rejects. */
+  undone(checkpoint: Checkpoint): Promise<boolean>;
 }
 
 const keyOf = (step: string, item: number | undefined) => `${item ?? ''}:${step}`;
@@ -34,6 +37,8 @@ export class Journal {
   private readonly earlier: Map<string, Checkpoint>;
   private readonly unsaved = new Map<string, Success[]>();
   private readonly checkpointOf = new Map<Success, Checkpoint>();
+  private readonly undoneCounts = new Map<Checkpoint, number>();
+  private mayUndo = true;
 
   constructor(private readonly store: CheckpointStore) {
     this.earlier = new Map(store.saved.map((saved) => [keyOf(saved.step, saved.item), saved]));
@@ -79,14 +84,25 @@ export class Journal {
     this.unsaved.set(key, [...(this.unsaved.get(key) ?? []), success]);
   }
 
-  async toUndo(successes: Success[], error: unknown): Promise<Success[]> {
-    if (await this.store.isFinal(error)) return successes;
-    return successes.filter((success) => !this.checkpointOf.has(success));
+  /** Take them one at a time: they end early if the store calls a halt. */
+  async toUndo(successes: Success[], error: unknown): Promise<Iterable<Success>> {
+    const scope = await this.store.undoScope(error);
+    if (scope === 'none') return [];
+    const isDue = (success: Success) => scope === 'all' || !this.checkpointOf.has(success);
+    return this.whileAllowed(successes.filter(isDue));
   }
 
   async undone(success: Success): Promise<void> {
     const checkpoint = this.checkpointOf.get(success);
-    if (checkpoint) await this.store.undone(checkpoint);
+    if (!checkpoint) return;
+    // A policy may have called the step more than once.
+    const count = (this.undoneCounts.get(checkpoint) ?? 0) + 1;
+    this.undoneCounts.set(checkpoint, count);
+    if (count === checkpoint.toUndo.length) this.mayUndo = await this.store.undone(checkpoint);
+  }
+
+  private *whileAllowed(successes: Success[]): Iterable<Success> {
+    for (const success of successes) if (this.mayUndo) yield success;
   }
 }
 

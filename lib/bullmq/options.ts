@@ -1,0 +1,72 @@
+import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
+import type { ConnectionOptions, DefaultJobOptions, WorkerOptions } from 'bullmq';
+import type { Class } from '../model/types.js';
+import type { WorkflowQueue } from './workflow-queue.js';
+
+/** BullMQ's options of one job: `attempts`, `backoff`, `delay`, `priority`, retention and so on. */
+export type JobOptions = Omit<DefaultJobOptions, 'timestamp' | 'keepLogs'>;
+
+/** Options of one `enqueue()`. They override the queue's `defaultJobOptions`. */
+export interface EnqueueOptions extends JobOptions {
+  /** Any string. While a job with this id is retained, no other is added. Default: a UUID. */
+  id?: string;
+}
+
+/** BullMQ's options of a worker, but for those that the queue sets itself. */
+export type QueueWorkerOptions = Omit<
+  WorkerOptions,
+  | 'connection'
+  | 'prefix'
+  | 'telemetry'
+  | 'autorun'
+  | 'blockingConnection'
+  | 'skipWaitingForReady'
+  | 'useWorkerThreads'
+  | 'workerForkOptions'
+  | 'workerThreadsOptions'
+>;
+
+/** What about a queue may come from configuration. */
+export interface WorkflowQueueSettings {
+  /** BullMQ's connection options, such as `{ url }` or `{ host, port }`, or a Redis client. */
+  connection: ConnectionOptions;
+  /** Makes this process a worker too. Without it, the process only enqueues. */
+  worker?: QueueWorkerOptions;
+  /** Workers save each finished step with the job, and a later attempt goes on from there. */
+  checkpoints?: boolean;
+  /** Classes nested in inputs, results and checkpoints. */
+  classes?: readonly Class[];
+  /** For every job that this process enqueues. */
+  defaultJobOptions?: JobOptions;
+  /** Milliseconds that a call waits for Redis before it rejects. Default 5,000. */
+  redisTimeout?: number;
+  /** BullMQ's prefix of keys. Default `bull`. */
+  prefix?: string;
+  /** BullMQ's telemetry, which carries a trace from `enqueue()` to the worker. */
+  telemetry?: WorkerOptions['telemetry'];
+}
+
+export interface QueueIdentity {
+  /** A class made with `WorkflowQueue.for`, which the module exports. */
+  queue: Class<WorkflowQueue>;
+  /** BullMQ's name of the queue: the same in every process, and without `:`. */
+  name: string;
+}
+
+/** Options of `WorkflowQueueModule.forFeature`. */
+export type WorkflowQueueOptions = QueueIdentity & WorkflowQueueSettings;
+
+/** What `useClass` and `useExisting` of `forFeatureAsync` name. */
+export interface WorkflowQueueSettingsFactory {
+  createWorkflowQueueSettings(): WorkflowQueueSettings | Promise<WorkflowQueueSettings>;
+}
+
+/** Options of `WorkflowQueueModule.forFeatureAsync`. */
+export interface WorkflowQueueAsyncOptions extends QueueIdentity {
+  imports?: ModuleMetadata['imports'];
+  inject?: InjectionToken[];
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the types follow from `inject`
+  useFactory?: (...args: any[]) => WorkflowQueueSettings | Promise<WorkflowQueueSettings>;
+  useClass?: Type<WorkflowQueueSettingsFactory>;
+  useExisting?: Type<WorkflowQueueSettingsFactory>;
+}

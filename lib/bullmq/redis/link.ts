@@ -1,0 +1,105 @@
+import {
+  type IRedisClient,
+  isRedisInstance,
+  type QueueBase,
+  QueueEvents,
+  type RedisConnection,
+  type RedisQueueBackend,
+} from 'bullmq';
+import { messageOf } from '../../model/errors.js';
+import { ignore } from '../../model/maybe-async.js';
+import type { WorkflowQueueSettings } from '../options.js';
+import type { QueueContext } from '../queue-context.js';
+import { queueClosed, unavailable } from './trouble.js';
+
+const DEFAULT_TIMEOUT = 5_000;
+
+export function connectionOptionsOf({ connection, prefix = 'bull' }: WorkflowQueueSettings) {
+  return { connection, prefix };
+}
+
+/** The connections of one BullMQ object, with what BullMQ lacks: deadlines, and an end that is sure. */
+export class Link {
+  readonly backend: RedisQueueBackend;
+  private client: IRedisClient | undefined = undefined;
+  private readonly ownClients: IRedisClient[] = [];
+  private readonly unsent = new Set<() => void>();
+  /** Each call in flight, with how to end it. */
+  private readonly calls = new Map<Promise<unknown>, (error: Error) => void>();
+  private isSevered = false;
+
+  constructor(
+    owner: QueueBase<RedisQueueBackend>,
+    private readonly context: QueueContext,
+  ) {
+    const backend = (this.backend = owner.getBackend());
+    owner.on('error', (error) => this.isSevered || context.complain(error));
+    backend.on('ready', () => this.sendAll());
+    backend.client.then((client) => ((this.client = client), this.sendAll()), ignore);
+
+    // BullMQ uses a client that it was given as it is, except to block on, for which it makes a copy.
+    const isBorrowed =
+      isRedisInstance(context.options.connection) && !(owner instanceof QueueEvents);
+    const own = [isBorrowed ? undefined : backend.connection, backend.blockingConnection];
+    for (const connection of own) this.adopt(connection);
+  }
+
+  /**
+   * Does `work` once Redis is connected, and rejects with `QUEUE_UNAVAILABLE` at the deadline.
+   * Work that has not begun by then never does, so an outage builds up no backlog.
+   */
+  call<T>(work: () => Promise<T>): Promise<T> {
+    const { name, redisTimeout = DEFAULT_TIMEOUT } = this.context.options;
+    if (this.isSevered) return Promise.reject(queueClosed(name));
+    let fail!: (error: Error) => void;
+    let send!: () => void;
+    const late = () => fail(unavailable(name, `it did not answer in ${redisTimeout} ms`));
+    const timer = setTimeout(late, redisTimeout);
+    const call = new Promise<T>((resolve, reject) => {
+      fail = reject;
+      send = () =>
+        void work().then(resolve, (error) => fail(unavailable(name, reasonOf(error), error)));
+    }).finally(() => {
+      clearTimeout(timer);
+      this.unsent.delete(send);
+      this.calls.delete(call);
+    });
+    this.calls.set(call, fail);
+    this.unsent.add(send);
+    this.sendAll();
+    return call;
+  }
+
+  /** Resolves when the calls that are in flight have ended, one way or the other. */
+  async settled(): Promise<void> {
+    await Promise.allSettled(this.calls.keys());
+  }
+
+  /** Closes the connections without a word to Redis, which may not be listening. */
+  async sever(): Promise<void> {
+    this.isSevered = true;
+    for (const fail of this.calls.values()) fail(queueClosed(this.context.options.name));
+    for (const client of this.ownClients) {
+      // BullMQ's watchdog of a blocking read would answer the disconnection by connecting again.
+      client.connect = () => Promise.reject(new Error('Connection is closed.'));
+      // A gentle close that is already under way waits for an answer to QUIT.
+      if (this.backend.closing && client.status !== 'end') client.disconnect();
+    }
+    if (!this.backend.closing) await this.backend.close(true).catch(ignore);
+  }
+
+  private adopt(connection: RedisConnection | undefined): void {
+    connection?.client.then((client) => void this.ownClients.push(client), ignore);
+  }
+
+  private sendAll(): void {
+    const { client } = this;
+    if (client?.status !== 'ready' && !(client?.isCluster && client.status === 'connect')) return;
+    for (const send of this.unsent) {
+      this.unsent.delete(send);
+      send();
+    }
+  }
+}
+
+const reasonOf = (error: unknown) => messageOf(error).replace(/\.$/, '');

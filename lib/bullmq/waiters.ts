@@ -1,0 +1,141 @@
+import { QueueEvents } from 'bullmq';
+import { watchSignal } from '../model/cancellation.js';
+import { WorkflowError } from '../model/errors.js';
+import { ignore } from '../model/maybe-async.js';
+import type { QueueContext } from './queue-context.js';
+import type { Outcome, Outcomes } from './redis/job-records.js';
+import { connectionOptionsOf, Link } from './redis/link.js';
+import { queueClosed } from './redis/trouble.js';
+
+const SWEEP_INTERVAL = 1_000;
+const JOBS_PER_READ = 500;
+
+interface Waiter {
+  resolve(outcome: Outcome): void;
+  reject(error: unknown): void;
+}
+
+/**
+ * Those who wait for jobs to end. BullMQ's events wake them, over one connection that is open only
+ * while somebody waits. Events can be trimmed before they are read, so a sweep asks as well.
+ */
+export class Waiters {
+  private readonly byJob = new Map<string, Set<Waiter>>();
+  private missing = new Set<string>();
+  private stopListening: (() => Promise<void>) | undefined = undefined;
+  private isSweeping = false;
+  private isClosed = false;
+
+  constructor(
+    private readonly context: QueueContext,
+    private readonly read: (jobIds: string[]) => Promise<Outcomes>,
+  ) {}
+
+  outcomeOf(jobId: string, signal: AbortSignal | undefined): Promise<Outcome> {
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      const waiters = this.byJob.get(jobId) ?? new Set();
+      const leave = () => {
+        stopWatching?.();
+        if (waiters.delete(waiter) && waiters.size === 0) this.byJob.delete(jobId);
+      };
+      const waiter: Waiter = {
+        resolve: (outcome) => (leave(), resolve(outcome)),
+        reject: (error) => (leave(), reject(error as Error)),
+      };
+      const stopWatching = signal && watchSignal(signal, (reason) => waiter.reject(reason));
+      this.byJob.set(jobId, waiters.add(waiter));
+      this.lookFirst(jobId, waiter).catch((error) => waiter.reject(error));
+    });
+  }
+
+  /** Looks once more, and turns away those who would still have to wait, now and from now on. */
+  async close(): Promise<void> {
+    this.isClosed = true;
+    const waiters = [...this.byJob.values()].flatMap((each) => [...each]);
+    await this.lookAtAll().catch(ignore);
+    for (const waiter of waiters) waiter.reject(queueClosed(this.context.options.name));
+    await this.stopListening?.();
+  }
+
+  private async lookFirst(jobId: string, waiter: Waiter): Promise<void> {
+    const { found, lastEventId } = await this.read([jobId]);
+    const [outcome] = found;
+    if (outcome === 'missing') throw this.notFound();
+    if (outcome !== 'pending') return waiter.resolve(outcome!);
+    if (this.isClosed) throw queueClosed(this.context.options.name);
+    if (this.byJob.has(jobId)) this.stopListening ??= this.listen(lastEventId);
+  }
+
+  private listen(lastEventId: string): () => Promise<void> {
+    const { options, complain } = this.context;
+    const events = new QueueEvents(options.name, { ...connectionOptionsOf(options), lastEventId });
+    const link = new Link(events, this.context);
+    events.on('completed', ({ jobId, returnvalue }) =>
+      this.heard(jobId, () => ({ state: 'completed', stored: JSON.stringify(returnvalue) })),
+    );
+    events.on('failed', ({ jobId, failedReason }) =>
+      this.heard(jobId, () => ({ state: 'failed', stored: failedReason })),
+    );
+    events.on('progress', ({ jobId }) => this.heard(jobId));
+    const timer = setInterval(() => void this.sweep().catch(complain), SWEEP_INTERVAL);
+    return () => {
+      this.stopListening = undefined;
+      clearInterval(timer);
+      events.close().catch(ignore);
+      return link.sever();
+    };
+  }
+
+  /** An event may be of an earlier job with this id, so it counts only if the job is gone. */
+  private heard(jobId: string, told?: () => Outcome): void {
+    if (!this.byJob.has(jobId)) return;
+    this.read([jobId]).then(({ found: [found] }) => {
+      const outcome = found === 'missing' ? told?.() : found;
+      if (outcome && outcome !== 'pending') this.end(jobId, outcome);
+    }, this.context.complain);
+  }
+
+  private async sweep(): Promise<void> {
+    if (this.byJob.size === 0) return this.stopListening?.();
+    if (this.isSweeping) return;
+    this.isSweeping = true;
+    try {
+      const missing = await this.lookAtAll();
+      // A job that retention has just removed gets until the next sweep for its event to arrive.
+      for (const jobId of missing) {
+        if (!this.missing.has(jobId)) continue;
+        for (const waiter of this.byJob.get(jobId) ?? []) waiter.reject(this.notFound());
+      }
+      this.missing = missing;
+    } finally {
+      this.isSweeping = false;
+    }
+  }
+
+  /** Ends the waits for jobs that have ended, and gives back the jobs that are gone. */
+  private async lookAtAll(): Promise<Set<string>> {
+    const missing = new Set<string>();
+    const all = [...this.byJob.keys()];
+    for (let from = 0; from < all.length; from += JOBS_PER_READ) {
+      const jobIds = all.slice(from, from + JOBS_PER_READ);
+      (await this.read(jobIds)).found.forEach((outcome, i) => {
+        if (outcome === 'missing') missing.add(jobIds[i]!);
+        else if (outcome !== 'pending') this.end(jobIds[i]!, outcome);
+      });
+    }
+    return missing;
+  }
+
+  private end(jobId: string, outcome: Outcome): void {
+    for (const waiter of this.byJob.get(jobId) ?? []) waiter.resolve(outcome);
+  }
+
+  private notFound(): WorkflowError {
+    return new WorkflowError(
+      'JOB_NOT_FOUND',
+      `Queue "${this.context.options.name}" has no job with this id. It was never enqueued, or ` +
+        'has been removed: "removeOnComplete" and "removeOnFail" say how long jobs are kept.',
+    );
+  }
+}

@@ -1,0 +1,67 @@
+import type { Job } from 'bullmq';
+import { Cancellation } from '../../model/cancellation.js';
+import { WorkflowError } from '../../model/errors.js';
+import type { Hold, JobRecords } from '../redis/job-records.js';
+
+/**
+ * One attempt's right to write to its job. Once that is in doubt it is given up for good, and the
+ * attempt ends as though its worker had died: another worker may have the job by now.
+ */
+export class JobLock {
+  /** Aborts when the lock is given up. */
+  readonly lost = new Cancellation();
+  private isReleased = false;
+
+  constructor(
+    private readonly records: JobRecords,
+    private readonly job: Job,
+    private readonly token: string,
+    private readonly onCancel: () => void,
+  ) {}
+
+  read(): Promise<Record<string, string>> {
+    return this.request(() => this.records.fields(this.job.id!));
+  }
+
+  /** Without fields, it only finds out whether the job is still held, and still wanted. */
+  async write(fields: Record<string, string> = {}): Promise<void> {
+    this.note(await this.request(() => this.records.write(this.job.id!, this.token, fields)));
+  }
+
+  async clear(): Promise<void> {
+    this.note(await this.request(() => this.records.clear(this.job.id!, this.token)));
+  }
+
+  giveUp(why: string, cause?: unknown): void {
+    if (this.isReleased) return;
+    const message = `The worker gave up job ${this.job.id}, which will run again: ${why}`;
+    this.lost.abort(new WorkflowError('QUEUE_UNAVAILABLE', message, { cause }));
+  }
+
+  /** BullMQ uses one token for many jobs in a row, so a step that ends late must not write with it. */
+  release(): void {
+    this.isReleased = true;
+  }
+
+  private note(hold: Hold): void {
+    if (hold === 'lost') this.giveUp('its lock has expired.');
+    this.lost.throwIfAborted();
+    if (hold === 'cancelled') this.onCancel();
+  }
+
+  /** Has no deadline, since nothing can be recorded until Redis is back. */
+  private request<T>(send: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.lost.throwIfAborted();
+      if (this.isReleased) throw new Error('The attempt is over.');
+      const stopListening = this.lost.onAbort(reject);
+      send()
+        .then(resolve, (error: Error) => {
+          // A write that failed may yet have landed.
+          this.giveUp(error.message, error);
+          reject(error);
+        })
+        .finally(stopListening);
+    });
+  }
+}

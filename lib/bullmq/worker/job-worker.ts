@@ -1,0 +1,114 @@
+import { setTimeout } from 'node:timers/promises';
+import { type Job, Worker } from 'bullmq';
+import { ignore } from '../../model/maybe-async.js';
+import { stalledError } from '../formats/failure.js';
+import type { QueueWorkerOptions } from '../options.js';
+import type { QueueContext } from '../queue-context.js';
+import { JobRecords } from '../redis/job-records.js';
+import { connectionOptionsOf, Link } from '../redis/link.js';
+import { Attempt } from './attempt.js';
+import { decidedBackoff } from './retries.js';
+
+const DAY_IN_SECONDS = 24 * 60 * 60;
+// On the worker, so that a job's own options come first.
+const RETENTION = {
+  removeOnComplete: { age: DAY_IN_SECONDS, count: 10_000 },
+  removeOnFail: { age: 7 * DAY_IN_SECONDS, count: 10_000 },
+};
+/**
+ * BullMQ fails a job that has stalled too often without running it, which would leave its steps
+ * done. So it is started this many times more, only to undo. An undo may crash its worker too.
+ */
+const STARTS_TO_UNDO = 2;
+const PROBE_INTERVAL = 250;
+
+class StoppableWorker extends Worker {
+  /** What `close()` does last, which it never gets to while a command has no answer. */
+  async stopTimers(): Promise<void> {
+    await Promise.all([this.pause(true), this.lockManager.close()]);
+  }
+}
+
+/** The side of a queue that runs jobs. */
+export class JobWorker {
+  private readonly settings: QueueWorkerOptions;
+  private readonly worker: StoppableWorker;
+  private readonly link: Link;
+  private readonly records: JobRecords;
+  private readonly attempts = new Map<Attempt, Promise<unknown>>();
+  private readonly overStalled = new WeakSet<Job>();
+  private closing: Promise<void> | undefined = undefined;
+
+  constructor(private readonly context: QueueContext) {
+    const { options, complain } = context;
+    const given = Object.entries(options.worker!).filter(([, value]) => value !== undefined);
+    const settings: QueueWorkerOptions = (this.settings = Object.fromEntries(given));
+    const { maxStartedAttempts } = settings;
+    const worker = new StoppableWorker(options.name, (job, token) => this.process(job, token!), {
+      ...RETENTION,
+      ...settings,
+      ...connectionOptionsOf(options),
+      ...(maxStartedAttempts && { maxStartedAttempts: maxStartedAttempts + STARTS_TO_UNDO }),
+      settings: { ...settings.settings, backoffStrategy: decidedBackoff },
+      telemetry: options.telemetry,
+      autorun: false,
+    });
+    this.worker = worker;
+    this.link = new Link(worker, context);
+    this.records = new JobRecords(this.link);
+
+    worker.on('active', (job) => this.spareForUndo(job));
+    worker.on('failed', (job) => {
+      if (job && !job.finishedOn) this.records.hurryIfCancelled(job.id!).catch(ignore);
+    });
+    worker.waitUntilReady().then(() => worker.run().catch(complain), ignore);
+  }
+
+  /** Takes no more jobs, and waits for the active ones for as long as Redis answers. */
+  close(): Promise<void> {
+    return (this.closing ??= this.drain());
+  }
+
+  private async process(job: Job, token: string): Promise<unknown> {
+    const { maxStartedAttempts } = this.settings;
+    const attempt = new Attempt(this.context, this.records, job, token);
+    if (this.overStalled.has(job) || job.attemptsStarted > (maxStartedAttempts || Infinity)) {
+      attempt.failForGood(stalledError(this.context.workflow.name));
+    }
+    const running = attempt.run();
+    this.attempts.set(attempt, running);
+    try {
+      return await running;
+    } finally {
+      this.attempts.delete(attempt);
+    }
+  }
+
+  private spareForUndo(job: Job): void {
+    const { maxStalledCount = 1 } = this.settings;
+    if (!job.deferredFailure || job.stalledCounter > maxStalledCount + STARTS_TO_UNDO) return;
+    job.deferredFailure = '';
+    this.overStalled.add(job);
+  }
+
+  private async drain(): Promise<void> {
+    const watching = new AbortController();
+    await Promise.race([this.worker.close(), this.untilRedisIsSilent(watching.signal)]);
+    watching.abort();
+    for (const { lock } of this.attempts.keys()) lock.giveUp('its app closed without Redis.');
+    await this.worker.stopTimers();
+    await this.link.sever();
+    await Promise.allSettled(this.attempts.values());
+  }
+
+  private async untilRedisIsSilent(signal: AbortSignal): Promise<void> {
+    try {
+      for (;;) {
+        await this.link.call(() => this.records.outcomes([]));
+        await setTimeout(PROBE_INTERVAL, undefined, { signal });
+      }
+    } catch {
+      // Redis did not answer, or the worker has closed.
+    }
+  }
+}

@@ -1,0 +1,84 @@
+import { isRunnerClass, type WorkflowRunner } from '../container/workflow-runner.js';
+import { WorkflowError } from '../model/errors.js';
+import type { Class } from '../model/types.js';
+import type { JobStatus } from './job-status.js';
+import type { EnqueueOptions } from './options.js';
+import type { Producer } from './producer.js';
+
+const RUNNER = Symbol('runner');
+const PRODUCER = Symbol('producer');
+
+/**
+ * Runs a workflow on BullMQ's workers. Inject it through a class made with `WorkflowQueue.for`.
+ * A call that Redis does not answer within `redisTimeout` rejects with `QUEUE_UNAVAILABLE`.
+ */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- any queue fits `Class<WorkflowQueue>`
+export abstract class WorkflowQueue<Input = any, Output = any> {
+  /**
+   * A base class that is both a queue's injection token and its type.
+   *
+   * @example
+   * class CheckoutQueue extends WorkflowQueue.for(CheckoutWorkflow) {}
+   */
+  static for<Input, Output>(
+    runner: abstract new () => WorkflowRunner<Input, Output>,
+  ): abstract new () => WorkflowQueue<Input, Output> {
+    return class extends WorkflowQueue<Input, Output> {
+      static readonly [RUNNER] = runner;
+    };
+  }
+
+  /** Adds a job, unless one with `options.id` is retained. Gives the id. */
+  enqueue(
+    ...args: void extends Input
+      ? [input?: Input, options?: EnqueueOptions]
+      : [input: Input, options?: EnqueueOptions]
+  ): Promise<string>;
+  async enqueue(input?: Input, options?: EnqueueOptions): Promise<string> {
+    return producerOf(this).enqueue(input, options);
+  }
+
+  /** How a job stands, or `undefined` if there is none with this id, or no longer. */
+  async status(id: string): Promise<JobStatus | undefined> {
+    return producerOf(this).status(id);
+  }
+
+  /**
+   * Waits for a job's output, or rejects with its error, `CANCELLED` or `JOB_NOT_FOUND`.
+   * Aborting `signal` ends the wait, not the job.
+   */
+  async result(id: string, options?: { signal?: AbortSignal }): Promise<Output> {
+    return producerOf(this).result(id, options) as Promise<Output>;
+  }
+
+  /**
+   * Stops a job, wherever it is, and has its steps undone. Gives `false` if it is unknown or has
+   * ended. An active job may still complete before its worker hears of this: `result()` tells.
+   */
+  async cancel(id: string): Promise<boolean> {
+    return producerOf(this).cancel(id);
+  }
+}
+
+type Attached = { [PRODUCER]?: () => Producer };
+
+export function queueFor(type: Class, producer: () => Producer): WorkflowQueue {
+  const queue = Reflect.construct(type, []) as WorkflowQueue;
+  return Object.defineProperty(queue, PRODUCER, { value: producer });
+}
+
+/** The runner class that a queue class was made for, if it is a queue class. */
+export function runnerClassOf(type: unknown): Class | undefined {
+  const runner = typeof type === 'function' && (type as { [RUNNER]?: unknown })[RUNNER];
+  return isRunnerClass(runner) ? runner : undefined;
+}
+
+function producerOf(queue: object): Producer {
+  const producer = (queue as Attached)[PRODUCER];
+  if (producer) return producer();
+  throw new WorkflowError(
+    'INVALID_OPTIONS',
+    `${queue.constructor.name} has no queue. It is made by WorkflowQueueModule.forFeature({ queue }), ` +
+      'so do not list its class in "providers" or call it with new.',
+  );
+}
