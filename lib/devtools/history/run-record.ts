@@ -1,0 +1,122 @@
+import type { Trigger, WorkflowEvent } from '../../events/workflow-event.js';
+import { type ErrorNote, noteOf } from './error-note.js';
+
+const RETRIES_KEPT = 5;
+
+export type RunEvent = Extract<WorkflowEvent, { runId: number }>;
+type EventOf<Type> = Extract<WorkflowEvent, { type: Type }>;
+
+/** A point in a run. `order` tells which of two came first, where the clock cannot. */
+export interface Moment {
+  /** Milliseconds since the run began. */
+  readonly at: number;
+  readonly order: number;
+}
+
+export interface Retry {
+  readonly at: number;
+  readonly attempt: number;
+  readonly delay: number;
+  readonly item: number | undefined;
+  readonly error: ErrorNote;
+}
+
+/** All the undoing of one step: under `each`, there is one call per item. */
+export interface Undo {
+  readonly from: number;
+  to: number;
+  calls: number;
+  failures: number;
+  firstError?: ErrorNote;
+}
+
+export interface StepRecord {
+  state: 'running' | 'done' | 'fallback' | 'failed' | 'aborted' | 'skipped';
+  readonly start: Moment;
+  end?: Moment;
+  error?: ErrorNote;
+  skip?: Pick<EventOf<'step:skip'>, 'cause' | 'reason'>;
+  retries?: { count: number; readonly first: Retry[] };
+  undo?: Undo;
+}
+
+/** What happened in one run, in a fixed amount of memory per step. */
+export class RunRecord {
+  readonly id: number;
+  readonly trigger: Trigger;
+  readonly startedAt: number;
+  /** By name, in the order in which they started or were skipped. */
+  readonly steps = new Map<string, StepRecord>();
+  state: 'running' | 'done' | 'failed' = 'running';
+  end: Moment | undefined = undefined;
+  error: ErrorNote | undefined = undefined;
+  private moments = 0;
+
+  constructor({ runId, trigger, time }: EventOf<'run:start'>) {
+    this.id = runId;
+    this.trigger = trigger;
+    this.startedAt = time;
+  }
+
+  /** Takes step events after the end too: a failed run does not wait for its running steps. */
+  add(event: Exclude<RunEvent, { type: 'run:start' }>): void {
+    const moment = { at: event.time - this.startedAt, order: this.moments++ };
+    if (event.type === 'run:end') {
+      this.end = moment;
+      this.state = event.outcome === 'success' ? 'done' : 'failed';
+      this.error = event.outcome === 'success' ? undefined : noteOf(event.error);
+      return;
+    }
+
+    // A step that finished in an earlier attempt of a queued job can be undone with no start.
+    const step = this.steps.get(event.step) ?? { state: 'done', start: moment, end: moment };
+    this.steps.set(event.step, step);
+    switch (event.type) {
+      case 'step:start':
+        step.state = 'running';
+        step.end = undefined;
+        return;
+      case 'step:skip':
+        step.state = 'skipped';
+        step.skip = { cause: event.cause, reason: event.reason };
+        return;
+      case 'step:end':
+        step.state = event.fallback ? 'fallback' : 'done';
+        step.end = moment;
+        if (event.fallback) step.error = noteOf(event.error);
+        return;
+      case 'step:error':
+        step.error = noteOf(event.error);
+        step.state = this.isAbort(step.error) ? 'aborted' : 'failed';
+        step.end = moment;
+        this.error ??= step.error;
+        return;
+      case 'step:retry':
+        return addRetry(step, event, moment.at);
+      case 'step:compensate':
+        return addUndo(step, event, moment.at);
+    }
+  }
+
+  /** Whether a step only gave up because the run had failed already. */
+  private isAbort({ name, message }: ErrorNote): boolean {
+    const { error } = this;
+    return !!error && (name === 'AbortError' || (name === error.name && message === error.message));
+  }
+}
+
+function addRetry(step: StepRecord, event: EventOf<'step:retry'>, at: number): void {
+  const retries = (step.retries ??= { count: 0, first: [] });
+  if (++retries.count > RETRIES_KEPT) return;
+  const { attempt, delay, item, error } = event;
+  retries.first.push({ at, attempt, delay, item, error: noteOf(error) });
+}
+
+function addUndo(step: StepRecord, event: EventOf<'step:compensate'>, at: number): void {
+  const undo = (step.undo ??= { from: at - event.duration, to: at, calls: 0, failures: 0 });
+  undo.to = at;
+  undo.calls++;
+  if (event.outcome === 'success') return;
+  undo.failures++;
+  undo.firstError ??= noteOf(event.error);
+}

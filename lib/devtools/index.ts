@@ -1,0 +1,1 @@
+export { WorkflowDevtoolsModule } from './devtools.module.js';

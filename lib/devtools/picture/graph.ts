@@ -1,0 +1,110 @@
+import type { WorkflowDescription } from '../../inspect/description.js';
+import { type Edge, edgeLabel, type End } from '../../inspect/edges.js';
+import type { RunView, StepView } from '../history/run-view.js';
+import { classes, type Markup, markup } from '../markup.js';
+import { wordFor } from '../outcomes.js';
+import type { Layout, PlacedEdge, Rectangle } from './layout.js';
+import { type Route, routesOf } from './routes.js';
+import { drawBox } from './step-box.js';
+
+/** Each points right, with its tip at the origin. */
+const HEADS: Record<Edge['kind'], string> = {
+  plain: 'M-9 0h2M-1 0l-6-3v6z',
+  optional: 'M-9 0h2M-1 0l-6-3v6z',
+  each: 'M-1 0l-5-3.2v6.4zM-7 0l-5-3.2v6.4z',
+  if: 'M-9 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0',
+  unless: 'M-9-3.5l7 7M-9 3.5l7-7',
+};
+
+/** A picture shrinks to fit its frame, but not below this scale, where its text gets too small. */
+const SMALLEST_SCALE = 0.6;
+
+export function drawGraph(description: WorkflowDescription, layout: Layout, run?: RunView): Markup {
+  const { width, height, nodes, flow } = layout;
+  const lines = [...routesOf(layout)].map(([edge, route]) => {
+    const state = run && stateOf(edge, run);
+    const names = classes(edge.kind, state, `at-${edge.from}`, `at-${edge.to}`);
+    return { edge, route, names, isCritical: state === 'critical' };
+  });
+  // What is drawn later lies on top.
+  lines.sort((a, b) => Number(a.isCritical) - Number(b.isCritical));
+
+  const node = (end: End) => {
+    const box = nodes.get(end);
+    if (!box) return undefined;
+    if (typeof end !== 'number') return drawSide(end, box);
+    const [step, view] = [description.steps[end]!, run?.steps[end]];
+    const names = classes('node step', view?.outcome, view?.isCritical && 'critical');
+    return markup`
+      <a id="node-${end}" class="${names}" href="#step-${end}" transform="${cornerOf(box)}">
+        <title>${step.name}${view && `: ${statusOf(view)}`}</title>${drawBox(step, box, view)}
+      </a>`;
+  };
+  const inReadingOrder = [...nodes].sort(
+    ([, a], [, b]) => a[flow] - b[flow] || a.x + a.y - b.x - b.y,
+  );
+  return markup`
+    <svg class="graph" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}"
+      role="group" aria-label="The steps of ${description.name}, linked by type">
+      ${lines.map(({ edge, route, names }) => drawLine(edge.kind, route, names, flow))}
+      ${lines.map(({ edge, names }) => drawLabel(edge, names))}
+      ${inReadingOrder.map(([end]) => node(end))}
+    </svg>`;
+}
+
+/** The rules that depend on the graph: its least size, and which edges light up with each node. */
+export function graphStyles({ width, nodes }: Layout): string {
+  const lit = [...nodes.keys()].map(
+    (end) => `.graph:has(#node-${end}:is(:hover, :focus-visible)) .at-${end}`,
+  );
+  return `.graph { min-width: ${Math.round(width * SMALLEST_SCALE)}px }
+    ${lit.join(',')} { --presence: 1 }`;
+}
+
+export function drawLine(kind: Edge['kind'], route: Route, names: string, flow: 'x' | 'y'): Markup {
+  const { path, tip } = route;
+  return markup`
+    <g class="edge ${names}">
+      <path class="line" d="${path}"/>
+      <path class="head" d="${HEADS[kind]}"
+        transform="translate(${tip.x} ${tip.y}) rotate(${flow === 'y' ? 90 : 0})"/>
+    </g>`;
+}
+
+function drawLabel(edge: PlacedEdge, names: string): Markup {
+  const { label } = edge;
+  return markup`
+    <g class="label ${names}" transform="${cornerOf(label)}">
+      ${label.text !== edgeLabel(edge) && markup`<title>${edgeLabel(edge)}</title>`}
+      <rect width="${label.width}" height="${label.height}" rx="${label.height / 2}"/>
+      <text x="${label.width / 2}" y="13">${label.text}</text>
+    </g>`;
+}
+
+function drawSide(side: 'input' | 'output', box: Rectangle): Markup {
+  return markup`
+    <g id="node-${side}" class="node side" transform="${cornerOf(box)}">
+      <rect width="${box.width}" height="${box.height}" rx="${box.height / 2}"/>
+      <text x="${box.width / 2}" y="20.5">${side}</text>
+    </g>`;
+}
+
+function cornerOf({ x, y, width, height }: Rectangle): Markup {
+  return markup`translate(${x - width / 2} ${y - height / 2})`;
+}
+
+function statusOf({ outcome, isCritical }: StepView): string {
+  return wordFor(outcome).toLowerCase() + (isCritical ? ', on the critical path' : '');
+}
+
+/** An edge is idle when no value went along it into a step that ran, or into the output. */
+function stateOf({ from, to }: Edge, { run, steps }: RunView): 'critical' | 'idle' | undefined {
+  const [source, target] = [from, to].map((end) =>
+    typeof end === 'number' ? steps[end] : undefined,
+  );
+  if (target?.isCritical && (target.wait ? target.wait.on === from : !source)) return 'critical';
+  const ran = (step: StepView | undefined) => !step || step.duration !== undefined;
+  if (!ran(source) || !ran(target) || (!target && run.state !== 'done')) return 'idle';
+  const isLast = () => !steps.some(({ isCritical, wait }) => isCritical && wait?.on === from);
+  return !target && source?.isCritical && isLast() ? 'critical' : undefined;
+}
