@@ -23,7 +23,7 @@ export function stepTable(description: WorkflowDescription): Markup {
         <th scope="row">${stepName(step)}</th>
         <td>${types(takes, 'nothing')}</td>
         <td>${types(step.results, 'nothing')}</td>
-        <td>${tagsOf(step).map(({ text }) => markup`<span class="chip">${text}</span> `)}</td>
+        <td>${policiesOf(step).map((text) => markup`<span class="chip">${text}</span> `)}</td>
       </tr>`;
   });
   const headings = ['Step', 'Takes', 'Gives', 'Priority and policies'];
@@ -39,6 +39,11 @@ export function stepTable(description: WorkflowDescription): Markup {
       ${steps.length > MOST_ROWS && markup`<footer>${cut}</footer>`}
       ${pruned.length > 0 && markup`<footer>Pruned: ${dropped}</footer>`}
     </section>`;
+}
+
+function policiesOf(step: StepDescription): string[] {
+  const pulled = step.phase === step.priority ? [] : [`needed at ${step.phase} priority`];
+  return [...pulled, ...tagsOf(step).map(({ text }) => text)];
 }
 
 export function stepName({ name }: StepDescription): Markup {

@@ -70,7 +70,7 @@ nav li a[aria-current=true] :is(.name, .id) { color: var(--accent); font-weight:
 
 .card { border: 1px solid var(--border); border-radius: 12px; background: var(--card); overflow: clip }
 .card > header { display: flex; flex-wrap: wrap; align-items: center; gap: 6px 14px; padding: 12px 16px; border-bottom: 1px solid var(--border) }
-.card > header > a { margin-left: auto; font-size: 12.5px }
+.tools { display: flex; gap: 16px; margin-left: auto; font-size: 12.5px }
 .card > footer { padding: 10px 16px; border-top: 1px solid var(--border); color: var(--muted); font-size: 12.5px }
 .message { display: grid; gap: 10px; max-width: 720px; padding: 28px }
 .notice { padding: 12px 16px; border: 1px solid var(--warn); border-radius: 12px; background: color-mix(in srgb, var(--warn) 9%, var(--card)) }

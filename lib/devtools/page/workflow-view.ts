@@ -38,8 +38,11 @@ export function workflowView(
     ${summary(workflow)}
     <section class="card" aria-labelledby="graph">
       <header>
-        ${view ? runHeading(workflow, view) : markup`<h2 id="graph">Graph</h2>`}
-        ${layout && markup`<label class="zoom"><input type="checkbox"> Actual size</label>`}
+        ${view ? runHeading(view) : markup`<h2 id="graph">Graph</h2>`}
+        <span class="tools">
+          ${layout && markup`<label class="zoom"><input type="checkbox"> Actual size</label>`}
+          ${view && markup`<a href="${linkTo(workflow)}">Close run</a>`}
+        </span>
       </header>
       ${run?.error && markup`<p class="run-error">${errorText(run.error)}</p>`}
       ${layout ? picture(description, layout, view) : tooLarge()}
@@ -49,7 +52,7 @@ export function workflowView(
   return { status: 200, title, main, styles: layout && graphStyles(layout) };
 }
 
-function runHeading(workflow: WorkflowHistory, { run, duration }: RunView): Markup {
+function runHeading({ run, duration }: RunView): Markup {
   const startedAt = new Date(run.startedAt).toISOString();
   const joint = { done: 'in', failed: 'after', running: 'for' }[run.state];
   return markup`
@@ -59,8 +62,7 @@ function runHeading(workflow: WorkflowHistory, { run, duration }: RunView): Mark
     </span>
     <small>${TRIGGERS[run.trigger]} at
       <time datetime="${startedAt}" title="${startedAt}">${startedAt.slice(11, 19)} UTC</time>
-    </small>
-    <a href="${linkTo(workflow)}">Close run</a>`;
+    </small>`;
 }
 
 function picture(description: WorkflowDescription, layout: Layout, run?: RunView): Markup {

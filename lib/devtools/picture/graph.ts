@@ -3,8 +3,9 @@ import { type Edge, edgeLabel, type End } from '../../inspect/edges.js';
 import type { RunView, StepView } from '../history/run-view.js';
 import { classes, type Markup, markup } from '../markup.js';
 import { wordFor } from '../outcomes.js';
-import type { Layout, PlacedEdge, Rectangle } from './layout.js';
-import { type Route, routesOf } from './routes.js';
+import type { Axes, Rectangle } from './geometry.js';
+import type { Layout, PlacedEdge } from './layout.js';
+import type { Route } from './routes.js';
 import { drawBox } from './step-box.js';
 
 /** Each points right, with its tip at the origin. */
@@ -17,14 +18,16 @@ const HEADS: Record<Edge['kind'], string> = {
 };
 
 /** A picture shrinks to fit its frame, but not below this scale, where its text gets too small. */
-const SMALLEST_SCALE = 0.6;
+const SMALLEST_SCALE = 0.4;
+/** About how much of a wide window is not the picture's. */
+const AROUND_PICTURE = 370;
 
 export function drawGraph(description: WorkflowDescription, layout: Layout, run?: RunView): Markup {
-  const { width, height, nodes, flow } = layout;
-  const lines = [...routesOf(layout)].map(([edge, route]) => {
+  const { width, height, nodes, bands, axes } = layout;
+  const lines = layout.edges.map((edge) => {
     const state = run && stateOf(edge, run);
     const names = classes(edge.kind, state, `at-${edge.from}`, `at-${edge.to}`);
-    return { edge, route, names, isCritical: state === 'critical' };
+    return { edge, names, isCritical: state === 'critical' };
   });
   // What is drawn later lies on top.
   lines.sort((a, b) => Number(a.isCritical) - Number(b.isCritical));
@@ -37,37 +40,39 @@ export function drawGraph(description: WorkflowDescription, layout: Layout, run?
     const names = classes('node step', view?.outcome, view?.isCritical && 'critical');
     return markup`
       <a id="node-${end}" class="${names}" href="#step-${end}" transform="${cornerOf(box)}">
-        <title>${step.name}${view && `: ${statusOf(view)}`}</title>${drawBox(step, box, view)}
+        <title>${step.name}${view && `: ${statusOf(view)}`}</title>${drawBox(step, view)}
       </a>`;
   };
   const inReadingOrder = [...nodes].sort(
-    ([, a], [, b]) => a[flow] - b[flow] || a.x + a.y - b.x - b.y,
+    ([, a], [, b]) => a[axes.along] - b[axes.along] || a[axes.across] - b[axes.across],
   );
   return markup`
     <svg class="graph" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}"
       role="group" aria-label="The steps of ${description.name}, linked by type">
-      ${lines.map(({ edge, route, names }) => drawLine(edge.kind, route, names, flow))}
+      ${[...bands].map(([phase, band]) => drawBand(phase, band))}
+      ${lines.map(({ edge, names }) => drawLine(edge.kind, edge.route, names, axes))}
       ${lines.map(({ edge, names }) => drawLabel(edge, names))}
       ${inReadingOrder.map(([end]) => node(end))}
     </svg>`;
 }
 
-/** The rules that depend on the graph: its least size, and which edges light up with each node. */
+/** The rules that depend on the graph: how it scales, and the edges that each node lights up. */
 export function graphStyles({ width, nodes }: Layout): string {
   const lit = [...nodes.keys()].map(
     (end) => `.graph:has(#node-${end}:is(:hover, :focus-visible)) .at-${end}`,
   );
   return `.graph { min-width: ${Math.round(width * SMALLEST_SCALE)}px }
+    @media (min-width: ${width + AROUND_PICTURE}px) { .zoom { display: none } }
     ${lit.join(',')} { --presence: 1 }`;
 }
 
-export function drawLine(kind: Edge['kind'], route: Route, names: string, flow: 'x' | 'y'): Markup {
+export function drawLine(kind: Edge['kind'], route: Route, names: string, axes: Axes): Markup {
   const { path, tip } = route;
   return markup`
     <g class="edge ${names}">
       <path class="line" d="${path}"/>
       <path class="head" d="${HEADS[kind]}"
-        transform="translate(${tip.x} ${tip.y}) rotate(${flow === 'y' ? 90 : 0})"/>
+        transform="translate(${tip.x} ${tip.y}) rotate(${axes.along === 'y' ? 90 : 0})"/>
     </g>`;
 }
 
@@ -84,8 +89,16 @@ function drawLabel(edge: PlacedEdge, names: string): Markup {
 function drawSide(side: 'input' | 'output', box: Rectangle): Markup {
   return markup`
     <g id="node-${side}" class="node side" transform="${cornerOf(box)}">
-      <rect width="${box.width}" height="${box.height}" rx="${box.height / 2}"/>
-      <text x="${box.width / 2}" y="20.5">${side}</text>
+      <rect width="${box.width}" height="${box.height}" rx="14"/>
+      <text x="${box.width / 2}" y="${box.height / 2 + 4}">${side}</text>
+    </g>`;
+}
+
+function drawBand(phase: string, band: Rectangle): Markup {
+  return markup`
+    <g class="band" transform="${cornerOf(band)}">
+      <rect width="${band.width}" height="${band.height}" rx="14"/>
+      <text x="14" y="22">${phase} <tspan x="14" dy="14">priority</tspan></text>
     </g>`;
 }
 

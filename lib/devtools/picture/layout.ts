@@ -1,9 +1,21 @@
-import * as dagre from '@dagrejs/dagre';
-import { walk } from '../../graph/walk.js';
+import type { TwPriority } from '../../decorators/step-options.js';
 import type { WorkflowDescription } from '../../inspect/description.js';
 import { type Edge, edgeLabel, edgesOf, type End } from '../../inspect/edges.js';
 import { shorten } from '../format.js';
-import { boxOf, type StepBox } from './step-box.js';
+import { type Link, place } from './dagre.js';
+import {
+  type Axes,
+  DOWNWARDS,
+  type Point,
+  type Rectangle,
+  SIDEWAYS,
+  sidesOf,
+  type Size,
+  spanning,
+} from './geometry.js';
+import { type Route, routesOf } from './routes.js';
+import { rowsOf } from './rows.js';
+import { boxOf } from './step-box.js';
 import { textWidth } from './text-width.js';
 
 /**
@@ -12,100 +24,116 @@ import { textWidth } from './text-width.js';
  */
 export const LIMITS = { steps: 200, span: 1500 };
 
-const SIDE: StepBox = { width: 84, height: 32, tags: [] };
-const LABEL_HEIGHT = 18;
+const SIDE: Size = { width: 72, height: 28 };
 const LONGEST_LABEL = 36;
 /** A picture wider than this has to shrink on a laptop. */
 const COMFORTABLE_WIDTH = 1300;
 
-export interface Point {
-  readonly x: number;
-  readonly y: number;
-}
-
-/** `x` and `y` are its centre. */
-export interface Rectangle extends Point {
-  readonly width: number;
-  readonly height: number;
-}
-
 export interface PlacedEdge extends Edge {
   readonly label: Rectangle & { readonly text: string };
-  /** Where it passes each row of boxes or labels between its ends. */
-  readonly via: readonly Point[];
+  readonly route: Route;
 }
 
-export interface Layout {
-  readonly width: number;
-  readonly height: number;
-  /** The axis along which values flow. */
-  readonly flow: 'x' | 'y';
-  readonly nodes: ReadonlyMap<End, StepBox & Rectangle>;
+export interface Layout extends Size {
+  readonly axes: Axes;
+  readonly nodes: ReadonlyMap<End, Rectangle>;
   readonly edges: readonly PlacedEdge[];
-}
-
-/** The part of dagre in use. Its own declarations do not resolve under `nodenext`. */
-interface Dagre {
-  Graph: new (options: { multigraph: true }) => {
-    setGraph(settings: object): void;
-    setNode(id: string, box: object): void;
-    setEdge(from: string, to: string, label: object, id: string): void;
-  };
-  layout: (graph: object) => void;
+  /** The rows of each phase, if there are several phases. */
+  readonly bands: ReadonlyMap<TwPriority, Rectangle>;
 }
 
 /** Gives nothing for a graph past the `LIMITS`. */
 export function layOut(description: WorkflowDescription): Layout | undefined {
-  if (description.steps.length > LIMITS.steps) return undefined;
-  const links = edgesOf(description);
-  const boxes = new Map<End, StepBox>(description.steps.map((step, i) => [i, boxOf(step)]));
-  if (links.some(({ from }) => from === 'input')) boxes.set('input', SIDE);
-  if (links.some(({ to }) => to === 'output')) boxes.set('output', SIDE);
+  const { steps } = description;
+  if (steps.length > LIMITS.steps) return undefined;
+  const edges = edgesOf(description);
+  const rows = rowsOf(description, edges);
+  const texts = edges.map((edge) => shorten(edgeLabel(edge), LONGEST_LABEL));
+  const links = [
+    ...edges.map(({ from, to }, i): Link => {
+      const label = { width: textWidth(texts[i]!, 11) + 12, height: 18 };
+      return { from, to, label, rows: rows.get(to)! - rows.get(from)! };
+    }),
+    ...tethers(rows, edges),
+  ];
+  if (links.reduce((span, link) => span + link.rows, 0) > LIMITS.span) return undefined;
 
-  const rows = rowsOf([...boxes.keys()], links);
-  const span = links.reduce((sum, { from, to }) => sum + rows.get(to)! - rows.get(from)!, 0);
-  if (span > LIMITS.span) return undefined;
-  return place(boxes, links, flowOf(boxes, rows));
+  const sizes = new Map(
+    [...rows.keys()].map((end) => [end, typeof end === 'number' ? boxOf(steps[end]!) : SIDE]),
+  );
+  const axes = axesFor(sizes, rows);
+  const hasPhases = steps[0]?.phase !== steps.at(-1)?.phase;
+  const { nodes, links: placed, ...size } = place(sizes, links, axes, marginOf(axes, hasPhases));
+  const ways = edges.map((edge, i) => ({ ...edge, ...placed[i]! }));
+  stretch(
+    nodes,
+    'input',
+    axes,
+    ways.flatMap(({ from, via }) => (from === 'input' ? via[0]! : [])),
+  );
+  stretch(
+    nodes,
+    'output',
+    axes,
+    ways.flatMap(({ to, via }) => (to === 'output' ? via.at(-1)! : [])),
+  );
+
+  const routes = routesOf(nodes, ways, axes);
+  return {
+    ...size,
+    axes,
+    nodes,
+    edges: edges.map((edge, i) => ({
+      ...edge,
+      label: { ...ways[i]!.label, text: texts[i]! },
+      route: routes[i]!,
+    })),
+    bands: hasPhases ? bandsOf(description, nodes, axes, size) : new Map(),
+  };
 }
 
-/** Each node's row, if it stands as high as it can. dagre's own rows give no greater span. */
-function rowsOf(ends: readonly End[], links: readonly Edge[]): Map<End, number> {
-  const indexOf = new Map(ends.map((end, index) => [end, index]));
-  const producers = ends.map((): number[] => []);
-  for (const { from, to } of links) producers[indexOf.get(to)!]!.push(indexOf.get(from)!);
-  const rows: number[] = [];
-  for (const node of walk(producers).order) {
-    rows[node] = producers[node]!.reduce((row, above) => Math.max(row, rows[above]! + 1), 0);
-  }
-  return new Map(ends.map((end, index) => [end, rows[index]!]));
+/** Unseen links that hold each step that takes nothing in its row. */
+function tethers(rows: ReadonlyMap<End, number>, edges: readonly Edge[]): Link[] {
+  const takers = new Set(edges.map(({ to }) => to));
+  const [top] = rows.keys();
+  return [...rows]
+    .filter(([end, row]) => row > 0 && !takers.has(end))
+    .map(([to, row]) => ({ from: top!, to, rows: row, label: { width: 0, height: 0 } }));
 }
 
 /** Downwards, unless that is too wide and sideways is narrower: pages scroll best downwards. */
-function flowOf(boxes: ReadonlyMap<End, StepBox>, rows: ReadonlyMap<End, number>): Layout['flow'] {
+function axesFor(sizes: ReadonlyMap<End, Size>, rows: ReadonlyMap<End, number>): Axes {
   const widths: number[] = [];
-  for (const [end, row] of rows) widths[row] = (widths[row] ?? 0) + boxes.get(end)!.width + 24;
-  const [downwards, sideways] = [Math.max(...widths), widths.length * 300];
-  return downwards > COMFORTABLE_WIDTH && sideways < downwards ? 'x' : 'y';
+  for (const [end, row] of rows) widths[row] = (widths[row] ?? 0) + sizes.get(end)!.width + 60;
+  const [downwards, sideways] = [Math.max(...widths), (widths.length - 1) * 270];
+  return downwards > COMFORTABLE_WIDTH && sideways < downwards ? SIDEWAYS : DOWNWARDS;
 }
 
-function place(boxes: ReadonlyMap<End, StepBox>, links: readonly Edge[], flow: 'x' | 'y'): Layout {
-  const { Graph, layout } = dagre as unknown as Dagre;
-  // dagre writes its results into these objects, in place of the zeros.
-  const whole = { width: 0, height: 0, rankdir: flow === 'y' ? 'TB' : 'LR' };
-  const nodes = new Map([...boxes].map(([end, box]) => [end, { ...box, x: 0, y: 0 }]));
-  const labels = links.map((link) => {
-    const text = shorten(edgeLabel(link), LONGEST_LABEL);
-    const size = { width: textWidth(text, 11) + 12, height: LABEL_HEIGHT };
-    return { text, ...size, labelpos: 'c', x: 0, y: 0, points: [] as Point[] };
-  });
+/** Leaves room for the bands and their names. */
+function marginOf(axes: Axes, hasPhases: boolean): Point {
+  if (!hasPhases) return { x: 16, y: 10 };
+  return axes === DOWNWARDS ? { x: 92, y: 14 } : { x: 16, y: 48 };
+}
 
-  const graph = new Graph({ multigraph: true });
-  const gaps = { ranksep: flow === 'y' ? 52 : 72, nodesep: 20, edgesep: 12 };
-  graph.setGraph(Object.assign(whole, gaps, { marginx: 12, marginy: 12 }));
-  for (const [end, node] of nodes) graph.setNode(`n${end}`, node);
-  links.forEach(({ from, to }, i) => graph.setEdge(`n${from}`, `n${to}`, labels[i]!, `e${i}`));
-  layout(graph);
+/** Makes the input or the output a bar as broad as its edges, which can then be straight. */
+function stretch(nodes: Map<End, Rectangle>, side: End, axes: Axes, reach: readonly Point[]): void {
+  const box = nodes.get(side);
+  if (!box) return;
+  const across = reach.flatMap((point) => sidesOf({ ...SIDE, ...point }, axes.across));
+  nodes.set(side, spanning(axes, sidesOf(box, axes.along), across));
+}
 
-  const edges = labels.map((label, i) => ({ ...links[i]!, label, via: label.points.slice(1, -1) }));
-  return { width: Math.ceil(whole.width), height: Math.ceil(whole.height), flow, nodes, edges };
+function bandsOf(
+  { steps }: WorkflowDescription,
+  nodes: ReadonlyMap<End, Rectangle>,
+  axes: Axes,
+  whole: Size,
+): Map<TwPriority, Rectangle> {
+  const bands = new Map<TwPriority, Rectangle>();
+  for (const [index, { phase }] of steps.entries()) {
+    const [near, far] = sidesOf(nodes.get(index)!, axes.along);
+    const soFar = bands.has(phase) ? sidesOf(bands.get(phase)!, axes.along) : [];
+    bands.set(phase, spanning(axes, [near - 13, far + 13, ...soFar], [1, whole[axes.breadth] - 1]));
+  }
+  return bands;
 }

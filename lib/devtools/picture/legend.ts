@@ -2,6 +2,7 @@ import type { Edge } from '../../inspect/edges.js';
 import type { RunView } from '../history/run-view.js';
 import { type Markup, markup } from '../markup.js';
 import { iconFor, wordFor } from '../outcomes.js';
+import { SIDEWAYS } from './geometry.js';
 import { drawLine } from './graph.js';
 import type { Layout } from './layout.js';
 
@@ -28,6 +29,6 @@ export function drawLegend({ edges }: Layout, run: RunView | undefined): Markup 
 }
 
 function sample(kind: Edge['kind'], names: string): Markup {
-  const line = drawLine(kind, { path: 'M2 6H25', tip: { x: 34, y: 6 } }, names, 'x');
+  const line = drawLine(kind, { path: 'M2 6H25', tip: { x: 34, y: 6 } }, names, SIDEWAYS);
   return markup`<svg width="35" height="12" aria-hidden="true">${line}</svg>`;
 }

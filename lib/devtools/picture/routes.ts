@@ -1,7 +1,7 @@
-import type { End } from '../../inspect/edges.js';
-import type { Layout, PlacedEdge, Point, Rectangle } from './layout.js';
+import type { Edge, End } from '../../inspect/edges.js';
+import { type Axes, type Point, pointAt, type Rectangle, sidesOf } from './geometry.js';
 
-const PORT_GAP = 16;
+const PORT = { gap: 14, inset: 14 };
 /** The straight end of a line, where its head goes. */
 const HEAD_LENGTH = 9;
 
@@ -12,55 +12,102 @@ export interface Route {
   readonly tip: Point;
 }
 
+interface Way extends Edge {
+  readonly label: Rectangle;
+  readonly via: readonly Point[];
+}
+
+/** A stretch that a line must pass: straight from `near` to `far`, or one point at a slant. */
+interface Pass {
+  readonly near: number;
+  readonly far: number;
+  readonly across: number;
+}
+
 /**
- * Makes a curve of each edge. It runs straight through the rows of boxes and of labels, and bends
- * only in the gaps between them, so it never cuts a box's corner.
+ * Makes a curve of each edge. It runs straight through the rows of boxes and bends only in the gaps
+ * between them, so it never cuts a box's corner.
  */
-export function routesOf({ flow, nodes, edges }: Layout): Map<PlacedEdge, Route> {
-  const across = flow === 'y' ? 'x' : 'y';
-  const [depth, breadth] =
-    flow === 'y' ? (['height', 'width'] as const) : (['width', 'height'] as const);
-  const point = (along: number, aside: number): Point =>
-    flow === 'y' ? { x: aside, y: along } : { x: along, y: aside };
-  const data = (along: number, aside: number) => {
-    const { x, y } = point(along, aside);
+export function routesOf(
+  nodes: ReadonlyMap<End, Rectangle>,
+  ways: readonly Way[],
+  axes: Axes,
+): Route[] {
+  const { along, across, depth } = axes;
+  const rowDepths = new Map<number, number>();
+  const depthAt = (point: Point) => rowDepths.get(Math.round(point[along])) ?? 0;
+  for (const box of nodes.values())
+    rowDepths.set(Math.round(box[along]), Math.max(box[depth], depthAt(box)));
+  const through = (point: Point): Pass => ({
+    near: point[along] - depthAt(point) / 2,
+    far: point[along] + depthAt(point) / 2,
+    across: point[across],
+  });
+
+  // Between two rows of boxes, only an edge that has its label there must pass a given point.
+  const middles = ways.map(({ via, label }) =>
+    via.filter((point) => depthAt(point) > 0 || point[along] === label[along]).map(through),
+  );
+  const portsAt = (side: 'from' | 'to') => {
+    const ports: number[] = [];
+    for (const [end, box] of nodes) {
+      const heading = (way: number) => middles[way]!.at(side === 'from' ? 0 : -1)!.across;
+      const own = [...ways.keys()].filter((way) => ways[way]![side] === end);
+      own.sort((a, b) => heading(a) - heading(b));
+      spread(own.map(heading), sidesOf(box, across)).forEach((port, i) => (ports[own[i]!] = port));
+    }
+    return ports;
+  };
+  const [exits, entries] = [portsAt('from'), portsAt('to')];
+
+  return ways.map((way, i) => {
+    const [from, to] = [nodes.get(way.from)!, nodes.get(way.to)!];
+    const [start, tip] = [sidesOf(from, along)[1], sidesOf(to, along)[0]];
+    const neck = tip - HEAD_LENGTH;
+    const passes = [
+      { near: start, far: through(from).far, across: exits[i]! },
+      ...middles[i]!,
+      { near: Math.min(through(to).near, neck), far: neck, across: entries[i]! },
+    ];
+    return { path: curveThrough(passes, axes), tip: pointAt(axes, tip, entries[i]!) };
+  });
+}
+
+/** Places on one side of a box, in order and apart, each as near to where it is wanted as can be. */
+function spread(wanted: readonly number[], [near, far]: [number, number]): number[] {
+  const [first, last] = [near + PORT.inset, far - PORT.inset];
+  const gap = Math.min(PORT.gap, (last - first) / wanted.length);
+  let least = first;
+  return wanted.map((place, index) => {
+    const port = Math.min(Math.max(place, least), last - gap * (wanted.length - 1 - index));
+    least = port + gap;
+    return port;
+  });
+}
+
+function curveThrough(passes: readonly Pass[], axes: Axes): string {
+  const at = (along: number, across: number) => {
+    const { x, y } = pointAt(axes, along, across);
     return `${x.toFixed(1)} ${y.toFixed(1)}`;
   };
+  // At a label, the line keeps its slant if it goes on the same way, so that it does not wobble.
+  const slants = passes.map((pass, i) => {
+    const [before, after] = [passes[i - 1], passes[i + 1]];
+    if (!before || !after || pass.near < pass.far) return 0;
+    const [into, out] = [slopeOf(before, pass), slopeOf(pass, after)];
+    return into * out > 0 ? (2 * into * out) / (into + out) : 0;
+  });
+  const pieces = passes.map(({ near, far, across }, i) => {
+    const before = passes[i - 1];
+    if (!before) return `M${at(near, across)}L${at(far, across)}`;
+    const reach = (near - before.far) / 2;
+    const leaving = at(before.far + reach, before.across + reach * slants[i - 1]!);
+    const arriving = at(near - reach, across - reach * slants[i]!);
+    return `C${leaving} ${arriving} ${at(near, across)}L${at(far, across)}`;
+  });
+  return pieces.join('');
+}
 
-  const rowDepths = new Map<number, number>();
-  const halfRow = (centre: Point) => (rowDepths.get(Math.round(centre[flow])) ?? 0) / 2;
-  for (const box of [...nodes.values(), ...(flow === 'x' ? edges.map(({ label }) => label) : [])]) {
-    rowDepths.set(Math.round(box[flow]), Math.max(box[depth], 2 * halfRow(box)));
-  }
-
-  /** Spreads the edges on one side of a box, in the order that keeps them from crossing. */
-  const portOf = (edge: PlacedEdge, side: 'from' | 'to', box: Rectangle) => {
-    const end: End = edge[side];
-    const heading = ({ via }: PlacedEdge) => via.at(side === 'from' ? 0 : -1)![across];
-    const fellows = edges.filter((other) => other[side] === end);
-    const place = fellows.sort((a, b) => heading(a) - heading(b)).indexOf(edge);
-    const gap = Math.min(PORT_GAP, (box[breadth] - 20) / fellows.length);
-    return box[across] + (place - (fellows.length - 1) / 2) * (side === 'from' ? 0 : gap);
-  };
-
-  const routeOf = (edge: PlacedEdge): Route => {
-    const [from, to] = [nodes.get(edge.from)!, nodes.get(edge.to)!];
-    const [exit, entry] = [portOf(edge, 'from', from), portOf(edge, 'to', to)];
-    const tip = to[flow] - to[depth] / 2;
-    const straights = [
-      ...edge.via.map(
-        (at) => [at[flow] - halfRow(at), at[flow] + halfRow(at), at[across]] as const,
-      ),
-      [Math.min(to[flow] - halfRow(to), tip - HEAD_LENGTH), tip - HEAD_LENGTH, entry] as const,
-    ];
-    let [along, aside] = [from[flow] + halfRow(from), exit];
-    let path = `M${data(from[flow] + from[depth] / 2, aside)}L${data(along, aside)}`;
-    for (const [start, end, next] of straights) {
-      const middle = (along + start) / 2;
-      path += `C${data(middle, aside)} ${data(middle, next)} ${data(start, next)}L${data(end, next)}`;
-      [along, aside] = [end, next];
-    }
-    return { path, tip: point(tip, entry) };
-  };
-  return new Map(edges.map((edge) => [edge, routeOf(edge)]));
+function slopeOf(from: Pass, to: Pass): number {
+  return (to.across - from.across) / (to.near - from.far);
 }

@@ -9,29 +9,27 @@ import { textWidth } from './text-width.js';
 const LONGEST_NAME = 32;
 const PADDING = 12;
 const HEAD_HEIGHT = 50;
-const TAG = { height: 17, gap: 4, padding: 5, rowWidth: 150 };
+const TAG = { height: 17, gap: 4, padding: 5, rowWidth: 180 };
 // A box is as large without a run as with one, so that choosing a run moves nothing.
 const ROOM_FOR = { icon: 22, duration: 54 };
 
-export interface Tag {
+interface Tag {
   readonly kind: 'priority' | keyof StepDescription['policies'];
   readonly text: string;
 }
 
 /** A step's size, and where its tags go. */
-export interface StepBox {
+interface StepBox {
   readonly width: number;
   readonly height: number;
   readonly tags: readonly (Tag & { x: number; y: number; width: number })[];
 }
 
 /** A step's priority and policies, in a few words each. */
-export function tagsOf({ priority, phase, policies }: StepDescription): Tag[] {
+export function tagsOf({ priority, policies }: StepDescription): Tag[] {
   const { timeout, retry, policy, fallback, compensate, concurrency } = policies;
-  const inherited = phase === priority ? '' : ' (inherited)';
-  const isUsual = phase === TwPriority.Medium && !inherited;
   const texts: Record<Tag['kind'], string | false | undefined> = {
-    priority: !isUsual && `${phase} priority${inherited}`,
+    priority: priority !== TwPriority.Medium && `${priority} priority`,
     concurrency: concurrency !== undefined && `${concurrency} at once`,
     timeout: timeout !== undefined && `timeout ${formatDuration(timeout)}`,
     retry: retry && `${retry.attempts} ${retry.attempts === 1 ? 'try' : 'tries'}`,
@@ -61,7 +59,8 @@ export function boxOf(step: StepDescription): StepBox {
 }
 
 /** Draws a box with its corner at the origin. */
-export function drawBox(step: StepDescription, box: StepBox, view: StepView | undefined): Markup {
+export function drawBox(step: StepDescription, view: StepView | undefined): Markup {
+  const box = boxOf(step);
   const right = box.width - PADDING;
   const tags = box.tags.map(
     ({ kind, text, x, y, width }) => markup`

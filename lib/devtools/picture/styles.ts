@@ -5,12 +5,14 @@ export const GRAPH_STYLES = `
 }
 .graph { display: block; max-width: 100%; height: auto; margin: auto; text-rendering: geometricPrecision }
 .zoom { display: flex; align-items: center; gap: 6px; color: var(--muted); font-size: 12.5px; accent-color: var(--accent) }
-h2 + .zoom { margin-left: auto }
 .card:has(.zoom :checked) .graph { max-width: none }
 .card:has(.zoom :checked) .canvas { max-height: 85vh; overflow: auto }
 
-.side rect { fill: var(--text) }
-.side text { fill: var(--card); font-size: 12.5px; font-weight: 600; text-anchor: middle }
+.band rect { fill: var(--info); fill-opacity: .045; stroke: var(--info); stroke-opacity: .14 }
+.band text { fill: var(--info); font-size: 10px; font-weight: 600; letter-spacing: .06em; text-transform: uppercase }
+.band tspan { fill: var(--muted); font-weight: 400 }
+.side rect { fill: var(--wash); stroke: var(--wire); stroke-opacity: .6 }
+.side text { fill: var(--text); font-size: 11px; font-weight: 600; letter-spacing: .06em; text-anchor: middle; text-transform: uppercase }
 .step { --tone: var(--wire); outline-offset: 3px; text-decoration: none }
 .step.done { --tone: var(--good) }
 .step:is(.fallback, .undone) { --tone: var(--warn) }
