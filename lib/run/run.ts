@@ -179,7 +179,7 @@ export class Run {
     } catch (error) {
       this.fail(error);
     }
-    if (this.madeScope || this.madeUndoLog) void this.cleanUp(output);
+    if (this.madeScope || (this.failure && this.madeUndoLog)) void this.cleanUp(output);
     else this.settle(output);
   }
 

@@ -17,7 +17,7 @@ function promisesMadeBy(work) {
 test.each([
   ['bare', {}],
   ['with timeout, retry, fallback and undo', { ...RESILIENT, compensate: 'undo' }],
-])('sync steps, %s, have all run when run() returns, with no promise', async (_, options) => {
+])('sync steps, %s, are over when run() returns, and add no promise', async (_, options) => {
   const seen: unknown[] = [];
   const runner = workflow(
     {
@@ -31,8 +31,7 @@ test.each([
 
   const promises = promisesMadeBy(() => runner.run(1));
   expect(seen).toEqual([[10, 20]]);
-  // The run's own, and in a plan that can undo, those of its clean-up.
-  expect(promises).toBeLessThanOrEqual('compensate' in options ? 6 : 1);
+  expect(promises).toBe(1);
 });
 
 describe('an AbortController', () => {

@@ -1,7 +1,17 @@
 import { describe, expect, jest, test } from '@jest/globals';
-import { Option, optional } from 'nestjs-typed-workflow';
+import { Option, optional, TwContainerBuilder } from 'nestjs-typed-workflow';
 import { flush, watch } from '../support/async.js';
-import { A, B, elapse, manual, throwing, useFakeClock, workflow } from './kit.js';
+import {
+  A,
+  B,
+  component,
+  elapse,
+  manual,
+  singletons,
+  throwing,
+  useFakeClock,
+  workflow,
+} from './kit.js';
 
 useFakeClock();
 const error = new Error('down');
@@ -158,4 +168,15 @@ test('INVALID_RESULT is neither retried, nor caught by fallback, nor undone', as
   const result = workflow({ step, undo }, { output: A }).run();
   await expect(result).rejects.toMatchObject({ code: 'INVALID_RESULT' });
   expect([run, fallback, undo].map(({ mock }) => mock.calls.length)).toEqual([1, 0, 0]);
+});
+
+test('a failure to make a component is neither retried nor caught by fallback', async () => {
+  const [resolve, fallback] = [jest.fn(() => Promise.reject(error)), jest.fn()];
+  const createScope = () => ({ resolve, dispose() {} });
+  const runner = new TwContainerBuilder()
+    .addComponents(component({ step: { retry: { attempts: 3, delay: 0 }, fallback, run() {} } }))
+    .registerExternalDi({ ...singletons, isSingleton: () => false, createScope })
+    .build();
+  await expect(runner.run()).rejects.toBe(error);
+  expect([resolve, fallback].map(({ mock }) => mock.calls.length)).toEqual([1, 0]);
 });

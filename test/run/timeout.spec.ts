@@ -175,6 +175,32 @@ describe('app.close()', () => {
     expect(jest.getTimerCount()).toBe(0);
   });
 
+  test.each([false, true])(
+    "cuts short an undo's wait for a step's timeout (aborted before: %p)",
+    async (abortsFirst) => {
+      const [{ run, calls }, undo, caller] = [manual(), jest.fn(), new AbortController()];
+      const steps = {
+        done: { compensate: 'undo', run: () => 'done' },
+        slow: { compensate: 'undo', timeout: 3_600_000, run },
+        undo,
+      };
+      const app = await startApp({
+        imports: [TypedWorkflowModule.forFeature()],
+        providers: [component(steps)],
+      });
+      const result = watch(app.get(WorkflowRunner).run(undefined, caller));
+      if (abortsFirst) caller.abort({ code: 'GONE' });
+      await app.close();
+      await flush();
+      expect(result.error).toMatchObject({ code: abortsFirst ? 'GONE' : 'CLOSED' });
+      expect(jest.getTimerCount()).toBe(0);
+
+      calls[0].resolve('late');
+      await flush();
+      expect(undo.mock.calls).toEqual([['done'], ['late']]);
+    },
+  );
+
   test('lets a run that holds nothing go on', async () => {
     const { run, calls } = manual();
     const result = await closeUnder({ run });

@@ -1,6 +1,6 @@
 import { Cancellation } from '../../model/cancellation.js';
 import { WorkflowError } from '../../model/errors.js';
-import { isThenable } from '../../model/maybe-async.js';
+import { ignore, isThenable } from '../../model/maybe-async.js';
 import type { Wrapper } from '../call.js';
 
 export const withTimeout: Wrapper = (inner, step, plan) => {
@@ -14,24 +14,29 @@ export const withTimeout: Wrapper = (inner, step, plan) => {
     if (!isThenable(result)) return result;
 
     return new Promise((resolve, reject) => {
+      const { compensates, environment } = call.run.program;
       const abandon = (reason: unknown) => {
-        clearTimeout(timer);
+        stopTiming();
         attempt.abandon(reason);
         reject(reason);
       };
-      const timer = setTimeout(() => {
-        stopListening();
-        abandon(new WorkflowError('TIMEOUT', message));
-      }, timeout);
-      call.onAbandon = abandon;
-      const stopListening = call.cancellation.onAbort((reason) => {
-        // A run that will undo its steps must learn how this one ended.
-        if (call.run.program.compensates) attempt.cancellation.abort(reason);
-        else abandon(reason);
-      });
-      const end = (settle: (outcome: unknown) => void) => (outcome: unknown) => {
+      const timing = { fail: abandon };
+      const timer = setTimeout(() => abandon(new WorkflowError('TIMEOUT', message)), timeout);
+      let stopListening = ignore;
+      const stopTiming = () => {
         clearTimeout(timer);
         stopListening();
+        environment.openRuns.delete(timing);
+      };
+      call.onAbandon = abandon;
+      stopListening = call.cancellation.onAbort((reason) => {
+        if (!compensates) return abandon(reason);
+        // A run that will undo its steps must learn how this one ended, unless the app closes.
+        attempt.cancellation.abort(reason);
+        environment.openRuns.add(timing);
+      });
+      const end = (settle: (outcome: unknown) => void) => (outcome: unknown) => {
+        stopTiming();
         settle(outcome);
       };
       result.then(end(resolve), end(reject));
