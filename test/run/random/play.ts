@@ -30,6 +30,7 @@ export class Play {
   readonly attempts: Attempt[] = [];
   readonly undos: { step: string; args: unknown[]; started: Moment; ended?: Moment }[] = [];
   readonly disposals: { started: Moment; ended?: Moment }[] = [];
+  readonly fallbacks: Moment[] = [];
   readonly interruptions: { error: string; at: Moment }[] = [];
   settled?: { outcome: { output?: unknown; error?: string }; at: Moment };
   timersLeft?: number;
@@ -152,8 +153,10 @@ export class Play {
       if (!step.each) return 0;
       return items.includes(item) ? items.indexOf(item) : items.push(item) - 1;
     };
-    const fallback = (_, ...args) =>
-      shaped(valuesOf(step, 'value', `${step.name}/${indexOf(args)}/fallback`));
+    const fallback = (_, ...args) => {
+      this.fallbacks.push(this.now());
+      return shaped(valuesOf(step, 'value', `${step.name}/${indexOf(args)}/fallback`));
+    };
 
     return {
       [step.name]: {

@@ -52,6 +52,7 @@ function checkOutcome({ play, expected, canUndo, stopTurn, firstErrors }: Compar
   expect(firstErrors).toContain(outcome.error);
   if (!canUndo) expect(at.turn).toBe(stopTurn);
   expect(idsOf(play.attempts.filter(({ started }) => started.turn > stopTurn))).toEqual([]);
+  expect(play.fallbacks.filter(({ turn }) => turn > stopTurn)).toEqual([]);
   const outlived = play.attempts.filter(({ returned }) => returned!.turn > stopTurn);
   expect(idsOf(outlived.filter(({ signal }) => signal?.aborted === false))).toEqual([]);
 }
