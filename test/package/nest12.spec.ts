@@ -1,0 +1,39 @@
+import { beforeAll, describe, expect, it } from '@jest/globals';
+import { OutsideApp } from './outside-app.js';
+
+describe('a Nest 12 app in ESM', () => {
+  const app = new OutsideApp('nest12').withChecks('esm');
+  beforeAll(() => app.install());
+
+  it("works when compiled by tsc, with Nest's default settings", async () => {
+    await app.npx('tsc');
+    await app.expectChecksToPass('dist/main.js');
+    await app.expectQueueToWork('dist/main-queue.js');
+  });
+
+  it('finds no fault in the shipped declarations', () => app.expectSoundDeclarations());
+
+  it('works under vitest', async () => {
+    const results = JSON.parse(
+      await app.npx('vitest', 'run', 'src', '--globals', '--reporter=json'),
+    );
+    expect(results).toMatchObject({ success: true, numFailedTests: 0 });
+  });
+
+  it('works with explicit types when compiled by esbuild, which records none', async () => {
+    const flags = ['--bundle', '--packages=external', '--format=esm', '--target=es2021'];
+    await app.npx('esbuild', 'src/main-explicit.ts', '--outfile=esbuild/main.js', ...flags);
+    expect(app.read('esbuild/main.js')).not.toContain('design:paramtypes');
+    await app.expectChecksToPass('esbuild/main.js');
+  });
+
+  it('loads the optional parts only through their subpaths', async () => {
+    const OPTIONAL = /@dagrejs|@opentelemetry|bullmq|devtools|\/otel\//;
+    const loadedBy = async (entry: string) =>
+      ((await app.node('loaded-by.js', entry)) as string[]).filter((url) => OPTIONAL.test(url));
+
+    expect(await loadedBy('nestjs-typed-workflow')).toEqual([]);
+    expect(await loadedBy('nestjs-typed-workflow/testing')).toEqual([]);
+    expect(`${await loadedBy('nestjs-typed-workflow/devtools')}`).toContain('@dagrejs');
+  });
+});

@@ -1,0 +1,17 @@
+import { cacheChecks } from './checks/cache.js';
+import { componentChecks } from './checks/components.js';
+import { explicitChecks } from './checks/explicit.js';
+import { httpChecks } from './checks/http.js';
+import { metadataChecks } from './checks/metadata.js';
+import { moduleChecks } from './checks/modules.js';
+import { subpathChecks } from './checks/subpaths.js';
+
+export const allChecks = {
+  ...httpChecks,
+  ...metadataChecks,
+  ...explicitChecks,
+  ...componentChecks,
+  ...moduleChecks,
+  ...cacheChecks,
+  ...subpathChecks,
+};

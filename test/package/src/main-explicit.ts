@@ -1,0 +1,4 @@
+import { explicitChecks } from './checks/explicit.js';
+import { printOutcomes } from './harness.js';
+
+void printOutcomes(explicitChecks);

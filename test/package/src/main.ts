@@ -1,0 +1,4 @@
+import { allChecks } from './all-checks.js';
+import { printOutcomes } from './harness.js';
+
+void printOutcomes(allChecks);
