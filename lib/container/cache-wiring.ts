@@ -53,7 +53,10 @@ export function checkCachedCall(program: Program, input: unknown, options?: RunO
   unpackInput(plan, input, []);
   if (environment.settings.cache!.batch && !Array.isArray(input)) {
     const what = `Workflow "${plan.name}" takes ${nameOf(plan.input.ports[0]!.type)}`;
-    throw new WorkflowError('INVALID_INPUT', `${what}, and was not given an array.`);
+    throw new WorkflowError(
+      'INVALID_INPUT',
+      `${what}, and was not given an array. Pass one, even for a single key.`,
+    );
   }
   if (options?.request !== undefined || options?.contextId !== undefined) {
     throw new WorkflowError(

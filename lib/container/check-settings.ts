@@ -6,7 +6,7 @@ import type { Shape } from '../graph/plan.js';
 import type { Report } from '../model/errors.js';
 import * as is from '../model/option-rules.js';
 import type { CacheOptions } from '../model/settings.js';
-import { partsOf } from '../model/types.js';
+import { nameOf, partsOf } from '../model/types.js';
 
 const age = is.numberRule(
   'a number of milliseconds above 0',
@@ -72,7 +72,8 @@ export function checkCache(options: CacheOptions, workflow: CachedWorkflow, repo
   if (batch && !isBatch(graph)) {
     refuse(
       '"cache.batch" needs the input listOf(K) and the output mapOf(K, V), with the same K.',
-      'Declare those, or remove "batch" to cache each input as a whole.',
+      `This workflow takes ${namesIn(graph.input)} and gives ${namesIn(graph.output)}.`,
+      'Change these, or remove "batch" to cache each input as a whole.',
     );
   }
   if (store !== undefined && !workflow.hasOwnName) {
@@ -104,6 +105,13 @@ export function checkStore(store: unknown, { lease }: CacheOptions, report: Repo
   } else if (lease !== undefined && !KeyvRedis.of(store as Cache)) {
     report('INVALID_OPTIONS', ...LEASE_NEEDS_REDIS);
   }
+}
+
+function namesIn({ ports, isTuple }: Shape): string {
+  const names = ports.map(({ type, optional }) =>
+    optional ? `optional(${nameOf(type)})` : nameOf(type),
+  );
+  return isTuple ? `[${names.join(', ')}]` : (names[0] ?? 'nothing');
 }
 
 function isBatch({ input, output }: Graph): boolean {

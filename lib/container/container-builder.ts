@@ -68,7 +68,8 @@ export class TwContainerBuilder {
     } = {},
   ): WorkflowRunner<Result<I>, Values<O>> {
     const signature: typeof options = isRecord(options) ? options : {};
-    const { name = 'Workflow', concurrency, timeout, prune } = signature;
+    const { concurrency, timeout, prune } = signature;
+    const name = String(signature.name || 'Workflow');
     const { cache, resolver = constructingResolver } = this;
 
     const problems: Problem[] = [];

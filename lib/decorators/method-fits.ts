@@ -1,5 +1,6 @@
 // Compile-time checks of a method against its declaration. Each gives `unknown` when the two
 // agree, and otherwise an object whose only key is what the compiler's error should say.
+// Each asks about `undefined` first: without `strictNullChecks` it extends every type.
 import type { Observable } from 'rxjs';
 import type { Option } from '../model/option.js';
 import type { Param, Result, Values } from '../model/values.js';
@@ -13,13 +14,13 @@ type Pending = PromiseLike<unknown> | Observable<unknown>;
 
 // prettier-ignore
 type ParamsFit<Args extends unknown[], P> =
-  P extends readonly Param[]
-    ? [Values<P>, Required<Args>['length']] extends [Args, P['length']] ? unknown
-      : { 'parameters must match params': Values<P> }
-  : Args extends Required<Args>
-    ? [Extract<Args[number], Erased>] extends [never] ? unknown
-      : { 'list these parameters in params': Args }
-  : { 'use optional() in params, not ?': Args };
+  P extends undefined
+    ? Args extends Required<Args>
+      ? [Extract<Args[number], Erased>] extends [never] ? unknown
+        : { 'list these parameters in params': Args }
+      : { 'use optional() in params, not ?': Args }
+  : [Values<P>, Required<Args>['length']] extends [Args, (P & readonly Param[])['length']] ? unknown
+  : { 'parameters must match params': Values<P> };
 
 // prettier-ignore
 type ReturnFits<Returned, R> =
@@ -34,7 +35,8 @@ type ReturnFits<Returned, R> =
 // A private method is no key of its class, so a name that is not found is left to start-up.
 // prettier-ignore
 type UndoFits<Undo extends unknown[], Owner, C> =
-  C extends keyof Owner
+  C extends undefined ? unknown
+  : C extends keyof Owner
     ? Owner[C] extends (...args: Undo) => unknown ? unknown
       : { 'the compensate method must accept': Undo }
   : unknown;

@@ -32,7 +32,7 @@ export interface Policy {
 }
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- without `params`, they are unknown here
-type FallbackParams<P> = P extends readonly Param[] ? Extract<Values<P>, unknown[]> : any[];
+type FallbackParams<P> = P extends undefined ? any[] : Extract<Values<P>, unknown[]>;
 
 /** Options of `@TwEntrypoint`. */
 export interface EntrypointOptions<P, R, C> {
@@ -49,10 +49,9 @@ export interface EntrypointOptions<P, R, C> {
   /** Runs each attempt through a circuit breaker, a bulkhead or the like. */
   policy?: Policy;
   /** Gives the result when the last attempt has failed. It never hides the run's own abort. */
-  fallback?: (
-    error: unknown,
-    ...params: NoInfer<FallbackParams<P>>
-  ) => NoInfer<Result<R> | Promise<Result<R>>>;
+  fallback?: NoInfer<
+    (error: unknown, ...params: FallbackParams<P>) => Result<R> | Promise<Result<R>>
+  >;
   /**
    * A method of the same component that undoes the step when the run fails.
    * It is called with the step's result and then its parameters.

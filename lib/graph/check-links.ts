@@ -21,11 +21,7 @@ export function checkLinks(graph: Graph, report: Report, surroundings: Surroundi
 
   for (const [type, names] of sources) {
     if (names.length === 1 || (graph.pruned && !takers.has(type))) continue;
-    report(
-      'DUPLICATE_PRODUCER',
-      `${nameOf(type)} comes from ${listed(names)}, but a type has one producer.`,
-      'Give each a type of its own (a class, a ModelWrapper or a token), or leave one out.',
-    );
+    reportDuplicate(type, names, report);
   }
 
   const missing = [...takers].filter(([type]) => !sources.has(type));
@@ -54,11 +50,23 @@ export function checkLinks(graph: Graph, report: Report, surroundings: Surroundi
       report(
         'UNUSED_RESULT',
         `Nothing takes ${nameOf(type)}, which ${step.name} gives.`,
-        'Take it as a parameter, a constraint or the output, or stop returning it.',
+        'Take it as a parameter, a constraint or the output, or leave it out of "returns" ([] for none).',
         'If this workflow needs only some of these steps, set "prune: true".',
       );
     }
   }
+}
+
+function reportDuplicate(type: TwType, names: readonly string[], report: Report): void {
+  const distinct = [...new Set(names)];
+  const from = distinct.length === 1 ? `${names[0]} more than once` : listed(distinct);
+  const canReplace = distinct.length > 1 && distinct[0] === INPUT;
+  report(
+    'DUPLICATE_PRODUCER',
+    `${nameOf(type)} comes from ${from}, but a type has one producer.`,
+    'Give each a type of its own (a class, a ModelWrapper or a token), or leave one out.',
+    ...(canReplace ? ['For the input to take the place of the step, set "prune: true".'] : []),
+  );
 }
 
 /** Reports a ring of steps, in which each depends on the next. */
@@ -66,7 +74,8 @@ export function reportCycle(ring: readonly Step[], report: Report): void {
   const links = ring.map((step, index) => {
     const producer = ring[(index + 1) % ring.length]!;
     const type = needsOf(step).find((need) => typesOf(producer.results).includes(need));
-    return `  ${step.name} needs ${nameOf(type)} from ${producer.name}`;
+    const how = step.params.some((param) => param.type === type) ? '' : ', for a @TwConstraint';
+    return `  ${step.name} needs ${nameOf(type)} from ${producer.name}${how}`;
   });
   report(
     'CYCLE',

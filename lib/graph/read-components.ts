@@ -18,7 +18,8 @@ export function readComponents(components: readonly Class[], report: Report): St
       report(
         'DUPLICATE_PRODUCER',
         `${nameOf(component)} is included twice, so each of its steps would run twice.`,
-        'Provide and include it once. To reach it under a second token, use useExisting.',
+        'Provide and include it once: a module in "include" brings all of its providers.',
+        'To reach it under a second token, use useExisting.',
       );
       return [];
     }

@@ -9,7 +9,9 @@ import { NOTHING, readParameter, readShape, readType } from './read-types.js';
 const STEP_RULES: is.Rules = {
   params: is.rule('an array of types', Array.isArray),
   returns: is.anything,
-  priority: is.rule('a TwPriority', (value) => Object.values<unknown>(TwPriority).includes(value)),
+  priority: is.rule('TwPriority.Exclusive, .High, .Medium or .Low', (value) =>
+    Object.values<unknown>(TwPriority).includes(value),
+  ),
   timeout: is.duration,
   retry: is.group({
     attempts: is.required(is.wholeNumber),
@@ -127,7 +129,7 @@ function checkEach(params: Parameter[], options: StepOptions, name: string, repo
 
 function checkUndo(declared: StepDeclaration, name: string, report: Report): void {
   const { component, isStatic, method, options } = declared;
-  if (typeof options.compensate !== 'string') return;
+  if (typeof options.compensate !== 'string' || options.compensate === '') return;
   const owner = (isStatic ? component : component.prototype) as Record<string, unknown>;
   if (options.compensate !== method && typeof owner[options.compensate] === 'function') return;
   report(

@@ -20,11 +20,17 @@ const ERASED = new Map<unknown, { cause: string; fix: string }>([
   [
     Object,
     {
-      cause: 'an interface, a union, an Option, "import type" or a circular import',
+      cause: 'an interface, a union, an Option, any, "import type" or a circular import',
       fix: "Use a class that is imported as a value, token<T>('Name') or optional(T).",
     },
   ],
-  [Array, { cause: 'an array or a tuple', fix: 'Use listOf(T), or [A, B] for a tuple.' }],
+  [
+    Array,
+    {
+      cause: 'an array or a tuple',
+      fix: 'Use listOf(T). A tuple is given as [A, B], and taken member by member.',
+    },
+  ],
   [
     Function,
     {
@@ -49,7 +55,8 @@ export function readType(declared: unknown, place: Place): TwType | undefined {
     fixes.push(`Declare it in "${recordedFor}" of @TwEntrypoint${noResult}.`);
   }
   const verb = recordedFor ? 'was recorded as' : 'is';
-  report('UNKNOWN_TYPE', `${subject} ${verb} ${nameOf(declared)}, which links nothing.`, ...fixes);
+  const found = typeof declared === 'string' ? `the string "${declared}"` : nameOf(declared);
+  report('UNKNOWN_TYPE', `${subject} ${verb} ${found}, which links nothing.`, ...fixes);
   return undefined;
 }
 

@@ -19,7 +19,10 @@ export const rule = (expected: string, accepts: Rule['accepts']): Rule => ({ exp
 export const required = (base: Rule): Rule => ({ ...base, required: true });
 export const numberRule = (expected: string, accepts: (value: number) => boolean): Rule =>
   rule(expected, (value) => typeof value === 'number' && accepts(value));
-export const group = (members: Rules): Rule => ({ ...rule('an object', isRecord), members });
+export const group = (members: Rules): Rule => ({
+  ...rule(`an object, with any of: ${Object.keys(members).join(', ')}`, isRecord),
+  members,
+});
 
 export const anything = rule('anything', () => true);
 export const flag = rule('true or false', (value) => typeof value === 'boolean');
@@ -65,17 +68,15 @@ export function checkOptions(
     valid = false;
     report('INVALID_OPTIONS', what, fix);
   };
+  const known = () => `The options here are: ${Object.keys(rules).join(', ')}.`;
   if (!isRecord(options)) {
-    refuse(
-      `The options of ${owner} are ${show(options)}.`,
-      'They must be an object. For none, give {}.',
-    );
+    const found = options === undefined ? 'nothing' : show(options);
+    refuse(`Expected an object for the options of ${owner}, but found ${found}.`, known());
     return false;
   }
   for (const key of Object.keys(options)) {
-    if (Object.hasOwn(rules, key)) continue;
-    const known = Object.keys(rules).join(', ');
-    refuse(`Option "${prefix}${key}" of ${owner} is unknown.`, `The options here are: ${known}.`);
+    if (!Object.hasOwn(rules, key))
+      refuse(`Option "${prefix}${key}" of ${owner} is unknown.`, known());
   }
   for (const [key, { accepts, expected, required, members }] of Object.entries(rules)) {
     const value = options[key];

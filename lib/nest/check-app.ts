@@ -1,5 +1,6 @@
 import type { Cache } from 'cache-manager';
 import type { Definition } from '../container/definition.js';
+import { listed } from '../graph/hints.js';
 import { type Problem, type Report, reportTo, WorkflowGraphError } from '../model/errors.js';
 import type { Feature } from './feature.js';
 
@@ -31,11 +32,15 @@ function checkAgainst(earlier: readonly Feature[], feature: Feature, report: Rep
       'and pass it as "runner".',
     );
   }
-  const namesakes = earlier.filter((other) => other.name === name);
-  if (namesakes.flatMap(tiersOf).some((tier) => tiersOf(feature).includes(tier))) {
+  const rival = earlier.find(
+    (other) =>
+      other.name === name && tiersOf(other).some((tier) => tiersOf(feature).includes(tier)),
+  );
+  if (rival) {
+    const places = listed([...rival.hosts, ...hosts].map((host) => host.name));
     report(
       'INVALID_OPTIONS',
-      `Two workflows named "${name}" use one store, so they would read each other's entries.`,
+      `Two workflows named "${name}", in ${places}, use one store, so they would read each other's entries.`,
       'Give each a "name" of its own.',
     );
   }

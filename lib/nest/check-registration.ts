@@ -10,7 +10,10 @@ import type { Registration } from './registration.js';
 const IDENTITY_RULES: is.Rules = {
   ...GRAPH_RULES,
   runner: is.rule('a class that extends WorkflowRunner.for({ input, output })', isRunnerClass),
-  include: is.classList,
+  include: is.rule(
+    'an array of module and provider classes (an undefined one comes from a circular import)',
+    is.classList.accepts,
+  ),
 };
 const RULES = {
   forFeature: { ...IDENTITY_RULES, ...SETTINGS_RULES },

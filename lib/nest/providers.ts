@@ -36,7 +36,7 @@ export function treeOf(root: Provider): Provider[] {
   const visit = (provider: Provider): Provider[] => {
     if (seen.has(provider)) return [];
     seen.add(provider);
-    const enhancers = (provider.getEnhancersMetadata() ?? []) as Provider[];
+    const enhancers = provider.getEnhancersMetadata() ?? [];
     const needed = [...dependenciesOf(provider).map((need) => need.provider), ...enhancers];
     return [...needed.flatMap(visit), provider];
   };

@@ -23,7 +23,7 @@ export class AppSurroundings implements Surroundings {
     const modules = this.sources.filter((source) => this.modulesOf(source).length > 0);
     return modules.length > 0
       ? `list its class in the "providers" of ${modules.map(nameOf).join(' or ')}`
-      : 'provide its class, and list it in "include"';
+      : 'list its provider in "include"';
   }
 
   whyMissing(type: TwType): string[] {
@@ -33,7 +33,7 @@ export class AppSurroundings implements Surroundings {
       const include = [...this.sources, component].map(nameOf).join(', ');
       return [
         `${name} gives it, in ${where}, but is not part of this workflow.`,
-        `Add its class, or its whole module, to "include": include: [${include}].`,
+        `To add its class, write include: [${include}] in forFeature().`,
       ];
     });
     if (this.app.modules.some(({ providers }) => providers.has(type as Class))) {
@@ -49,7 +49,9 @@ export class AppSurroundings implements Surroundings {
       .filter((module) => this.componentsIn([module]).some((c) => declaredSteps(c).length > 0))
       .map(({ name }) => name);
     return modules.length > 0
-      ? [`There are steps in ${listed(modules)}. To use those, write include: [${modules[0]}].`]
+      ? [
+          `There are steps in ${listed(modules)}. To use one module's, write include: [${modules[0]}].`,
+        ]
       : [];
   }
 

@@ -20,8 +20,22 @@ interface Registry {
 const registries = new WeakMap<ModulesContainer, Registry>();
 
 function registryOf(app: ModulesContainer): Registry {
-  if (!registries.has(app)) registries.set(app, { hosts: [], added$: new ReplaySubject() });
+  if (!registries.has(app)) {
+    const hosts: WorkflowHost[] = [];
+    registries.set(app, { hosts, added$: new ReplaySubject() });
+    forwardShutdown(app, () => hosts.filter((host) => !host.getsHooks));
+  }
   return registries.get(app)!;
+}
+
+/** Nest calls no hook on a lazy module, so its workflows hear through the app's first module. */
+function forwardShutdown(app: ModulesContainer, lazyHosts: () => WorkflowHost[]): void {
+  const hooks: OnModuleDestroy & OnApplicationShutdown = {
+    onModuleDestroy: () => lazyHosts().forEach((host) => host.onModuleDestroy()),
+    onApplicationShutdown: () => lazyHosts().forEach((host) => host.onApplicationShutdown()),
+  };
+  const [first] = app.values();
+  first!.addProvider({ provide: Symbol('lazy workflows'), useValue: hooks });
 }
 
 /** Each workflow of an app: at once those that are there, then each as Nest makes it. */
@@ -32,9 +46,10 @@ export function workflowHostsOf(app: ModulesContainer): Observable<WorkflowHost>
 /** Ties a workflow to the life of its Nest application. */
 export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicationShutdown {
   readonly workflow: Workflow;
+  /** False in a lazy module, and before Nest has called `onModuleInit`. */
+  getsHooks = false;
   private readonly registry: Registry;
   private definition: Definition | undefined;
-  private hasHooks = false;
 
   constructor(
     readonly feature: Feature,
@@ -51,7 +66,7 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
   }
 
   async onModuleInit(): Promise<void> {
-    this.hasHooks = true;
+    this.getsHooks = true;
     // The first to get here checks the whole app, so that one error lists every problem.
     if (!this.definition) this.define(this.allHosts().filter((host) => !host.definition));
     await this.workflow.prepare();
@@ -59,16 +74,11 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
 
   /** Connections are still open here, and their requests must succeed. */
   onModuleDestroy(): void {
-    for (const { workflow } of this.wards()) workflow.drain();
+    this.workflow.drain();
   }
 
   onApplicationShutdown(): void {
-    for (const { workflow } of this.wards()) workflow.close();
-  }
-
-  /** Itself, and those of lazy modules, on which Nest calls no hook. */
-  private wards(): WorkflowHost[] {
-    return this.registry.hosts.filter((host) => host === this || !host.hasHooks);
+    this.workflow.close();
   }
 
   /** In the order of registration. */
