@@ -1,0 +1,139 @@
+import {
+  each,
+  listOf,
+  type Option,
+  optional,
+  TwConstraint,
+  TwEntrypoint,
+} from 'nestjs-typed-workflow';
+import type { Observable } from 'rxjs';
+import { Customer, Price, Product, ProductId, value } from './shop.js';
+
+export class WrongParameters {
+  // refused: parameters must match params
+  @TwEntrypoint({ params: [Product] })
+  otherBrand(_price: Price) {}
+
+  // refused: parameters must match params
+  @TwEntrypoint({ params: [Product, Price] })
+  swapped(_price: Price, _product: Product) {}
+
+  // refused: parameters must match params
+  @TwEntrypoint({ params: [Product] })
+  tooFewListed(_product: Product, _signal: AbortSignal) {}
+
+  // refused: parameters must match params
+  @TwEntrypoint({ params: [Product, Price] })
+  tooManyListed(_product: Product) {}
+
+  // refused: parameters must match params
+  @TwEntrypoint({ params: [optional(Product)] })
+  noOption(_product: Product) {}
+
+  // refused: parameters must match params
+  @TwEntrypoint({ params: [each(Product)] })
+  wholeList(_products: Product[]) {}
+
+  // refused: parameters must match params
+  @TwEntrypoint({ params: [Customer] })
+  otherInterface(_customer: { id: number }) {}
+
+  // refused: list these parameters in params
+  @TwEntrypoint()
+  erasedOption(_product: Option<Product>) {}
+
+  // refused: list these parameters in params
+  @TwEntrypoint()
+  erasedList(_products: Product[]) {}
+
+  // refused: use optional() in params, not ?
+  @TwEntrypoint()
+  questionMark(_product?: Product) {}
+}
+
+export class WrongResults {
+  // refused: return type must match returns
+  @TwEntrypoint({ returns: Product })
+  async otherBrand(): Promise<Price> {
+    return value();
+  }
+
+  // refused: return type must match returns
+  @TwEntrypoint({ returns: Product })
+  async nothing() {}
+
+  // refused: return type must match returns
+  @TwEntrypoint({ returns: [Product, Price] })
+  swapped(): [Price, Product] {
+    return value();
+  }
+
+  // refused: return type must match returns
+  @TwEntrypoint({ params: [each(ProductId)], returns: listOf(Product) })
+  listForOneItem(_id: ProductId): Product {
+    return value();
+  }
+
+  // refused: declare this type in returns
+  @TwEntrypoint()
+  async promised(): Promise<Product> {
+    return value();
+  }
+
+  // refused: declare this type in returns
+  @TwEntrypoint()
+  observed(): Observable<Product> {
+    return value();
+  }
+
+  // refused: declare this type in returns
+  @TwEntrypoint()
+  tuple(): [Product, Price] {
+    return value();
+  }
+}
+
+export class WrongOptions {
+  // refused: 'retries' does not exist
+  @TwEntrypoint({ retries: 3 })
+  unknownOption() {}
+
+  // refused: Property 'attempts' is missing
+  @TwEntrypoint({ retry: { delay: 1 } })
+  noAttempts() {}
+
+  // refused: is not assignable to type 'TwPriority
+  @TwEntrypoint({ priority: 1 })
+  numberForPriority() {}
+
+  // refused: Type 'TwEach<typeof Product>' is not assignable
+  @TwEntrypoint({ returns: each(Product) })
+  eachInReturns(): never {
+    return value();
+  }
+
+  // refused: Type 'Price' is not assignable
+  @TwEntrypoint({ returns: Product, fallback: () => new Price(1) })
+  otherFallback(): Product {
+    return value();
+  }
+
+  // refused: Types of parameters '_price' and
+  @TwEntrypoint({ params: [Product], fallback: (_error, _price: Price) => {} })
+  otherFallbackParameter(_product: Product) {}
+
+  // refused: the compensate method must accept
+  @TwEntrypoint({ compensate: 'release' })
+  reserve(_id: ProductId): Product {
+    return value();
+  }
+  release(_id: ProductId) {}
+
+  // refused: is not assignable to parameter of type 'TwType'
+  @TwConstraint(optional(Product))
+  optionalConstraint() {}
+
+  // refused: Unable to resolve signature of property decorator
+  @TwEntrypoint()
+  property = () => {};
+}
