@@ -1,3 +1,5 @@
+import { config } from './config.js';
+
 /** What to try first, as lines to paste into a shell. */
 export function tour(url: string): string {
   const send = (method: string, path: string, body: object) =>
@@ -13,6 +15,8 @@ export function tour(url: string): string {
     `curl '${url}/products?ids=1,2,3'`,
     send('PUT', '/products/1/price', { cents: 4500 }),
     send('POST', '/orders', order),
+    ...(config.redisUrl ? [send('POST', '/order-jobs', order)] : []),
+    ...(config.isProduction ? [] : [`Then see those runs at ${url}/workflows`]),
     '',
   ].join('\n');
 }

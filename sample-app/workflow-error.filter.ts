@@ -1,4 +1,9 @@
-import { type ArgumentsHost, Catch, GatewayTimeoutException } from '@nestjs/common';
+import {
+  type ArgumentsHost,
+  Catch,
+  GatewayTimeoutException,
+  ServiceUnavailableException,
+} from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
 import { WorkflowError } from 'nestjs-typed-workflow';
 
@@ -6,6 +11,17 @@ import { WorkflowError } from 'nestjs-typed-workflow';
 @Catch(WorkflowError)
 export class WorkflowErrorFilter extends BaseExceptionFilter {
   override catch(error: WorkflowError, host: ArgumentsHost): void {
-    super.catch(error.code === 'TIMEOUT' ? new GatewayTimeoutException() : error, host);
+    super.catch(forClient(error), host);
+  }
+}
+
+function forClient(error: WorkflowError): Error {
+  switch (error.code) {
+    case 'TIMEOUT':
+      return new GatewayTimeoutException();
+    case 'QUEUE_UNAVAILABLE':
+      return new ServiceUnavailableException('The queue does not answer. Try again later.');
+    default:
+      return error;
   }
 }

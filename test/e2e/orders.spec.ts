@@ -101,6 +101,15 @@ describe('an order', () => {
   });
 });
 
+describe('without Redis', () => {
+  it('the routes for jobs say what they need', async () => {
+    const refusal = { status: 503, body: { message: expect.stringContaining('REDIS_URL') } };
+
+    expect(await shop.post('/order-jobs', orderOf({ 1: 1 }))).toMatchObject(refusal);
+    expect(await shop.get(`/order-jobs/${crypto.randomUUID()}`)).toMatchObject(refusal);
+  });
+});
+
 describe('stock', () => {
   it('is right on a cached page as soon as the order is answered', async () => {
     const id = await shop.addProduct();

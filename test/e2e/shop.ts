@@ -39,8 +39,8 @@ export async function startShop(env: Record<string, string> = {}) {
 }
 
 export function clientOf(url: string) {
-  async function send(method: string, path: string, body?: unknown) {
-    const headers = { 'content-type': 'application/json' };
+  async function send(method: string, path: string, body?: unknown, extra = {}) {
+    const headers = { 'content-type': 'application/json', ...extra };
     const response = await fetch(url + path, { method, headers, body: JSON.stringify(body) });
     const isJson = response.headers.get('content-type')?.includes('json');
     const content = await (isJson ? response.json() : response.text());
@@ -50,7 +50,7 @@ export function clientOf(url: string) {
     url,
     get: (path: string) => send('GET', path),
     put: (path: string, body: unknown) => send('PUT', path, body),
-    post: (path: string, body: unknown) => send('POST', path, body),
+    post: (path: string, body: unknown, headers = {}) => send('POST', path, body, headers),
   };
 }
 

@@ -63,6 +63,12 @@ describe('npm start', () => {
     }
 
     expect(statuses).toEqual(['200', '200', '200', '201']);
+    expect(shop.output()).toContain(`${shop.url}/workflows`);
+    const page = await shop.get('/workflows');
+    expect(page.headers.get('content-type')).toContain('text/html');
+    for (const name of ['product-page', 'product-cards', 'checkout']) {
+      expect(page.body).toContain(name);
+    }
     expect(await shop.stop('SIGINT', 'group')).toBe(0);
     expect(shop.output()).not.toMatch(/WARN|ERROR/);
   }, 120_000);
@@ -74,6 +80,7 @@ describe('npm start', () => {
     expect((await shop.post('/orders', orderOf({ 2: 1 }))).body.totalCents).toBe(900);
     expect((await shop.get('/products/2')).body.stock).toBe(49);
     expect((await shop.get('/products?ids=2')).body[0].price.cents).toBe(900);
+    expect((await shop.post('/order-jobs', orderOf({ 2: 1 }))).status).toBe(503);
 
     expect(await shop.stop('SIGTERM', 'npm')).toBe(0);
   }, 120_000);
