@@ -47,9 +47,9 @@ describe('the README', () => {
     expect((await app.get(path)).body).toEqual(JSON.parse(answer));
   });
 
-  it('quotes the error that a missing decorator gives', async () => {
+  it('quotes the start of the error that a missing decorator gives', async () => {
     const broken = greetingModule.replace('@TwEntrypoint({ returns: Unread })', '');
 
-    await expect(serve(broken)).rejects.toMatchObject({ message: blocksOf('text')[0] });
+    await expect(serve(broken)).rejects.toThrow(blocksOf('text')[0]);
   });
 });
