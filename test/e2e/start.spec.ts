@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { afterEach, beforeAll, describe, expect, it } from '@jest/globals';
-import { until } from '../support/async.js';
+import { deferred } from '../support/async.js';
 import { freePort } from '../support/redis-server.js';
 import { clientOf, orderOf } from './shop.js';
 
@@ -26,11 +26,14 @@ async function npmStart(env: Record<string, string> = {}) {
   });
   groups.push(npm.pid!);
   let output = '';
-  for (const stream of [npm.stdout, npm.stderr]) stream.on('data', (text) => (output += text));
+  const opened = deferred();
+  for (const stream of [npm.stdout, npm.stderr]) {
+    stream.on('data', (text) => (output += text).includes('The shop is open') && opened.resolve());
+  }
   // Unlike `exit`, this waits for every process that holds the pipes, so an orphan would show.
   const closed = once(npm, 'close').finally(() => groups.splice(groups.indexOf(npm.pid!), 1));
 
-  await until(() => output.includes('The shop is open') || npm.exitCode !== null);
+  await Promise.race([opened.promise, closed]);
   expect(output).toContain(`The shop is open at http://127.0.0.1:${port}.`);
   return {
     ...clientOf(`http://127.0.0.1:${port}`),
