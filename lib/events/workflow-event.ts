@@ -5,6 +5,11 @@ interface Event<Type> {
   readonly time: number;
 }
 
+/** Lets `event.step` be read before the type is known. */
+interface Stepless {
+  readonly step?: undefined;
+}
+
 interface RunEvent<Type> extends Event<Type> {
   /** Unique in this process. */
   readonly runId: number;
@@ -35,8 +40,8 @@ export type Trigger = 'call' | 'load' | 'refresh';
 
 /** Something that happened in a workflow. No event holds an input or a result. */
 export type WorkflowEvent =
-  | (RunEvent<'run:start'> & { readonly trigger: Trigger })
-  | (RunEvent<'run:end'> & Ended)
+  | (RunEvent<'run:start'> & Stepless & { readonly trigger: Trigger })
+  | (RunEvent<'run:end'> & Stepless & Ended)
   | StepEvent<'step:start'>
   | (StepEvent<'step:end'> &
       Timed & {
@@ -61,11 +66,13 @@ export type WorkflowEvent =
         readonly error: unknown;
       })
   | (StepEvent<'step:compensate'> & PerItem & Ended)
-  | (Event<'cache:hit' | 'cache:stale' | 'cache:miss' | 'cache:refresh'> & {
-      /** How many keys: 1, unless the cache is a `batch`. */
-      readonly count: number;
-    })
-  | (Event<'cache:error'> & {
-      readonly operation: 'read' | 'write' | 'delete' | 'lease' | 'refresh';
-      readonly error: unknown;
-    });
+  | (Event<'cache:hit' | 'cache:stale' | 'cache:miss' | 'cache:refresh'> &
+      Stepless & {
+        /** How many keys: 1, unless the cache is a `batch`. */
+        readonly count: number;
+      })
+  | (Event<'cache:error'> &
+      Stepless & {
+        readonly operation: 'read' | 'write' | 'delete' | 'lease' | 'refresh';
+        readonly error: unknown;
+      });
