@@ -30,6 +30,11 @@ export class Freshness {
     return age < this.ttl ? 'stale' : 'missing';
   }
 
+  /** Whether an entry from another process makes our own load, or refresh of `stale`, needless. */
+  replaces(entry: Entry | undefined, stale: Entry | undefined): boolean {
+    return this.of(entry) !== 'missing' && entry!.startedAt !== stale?.startedAt;
+  }
+
   mayRefresh(key: string, { storedAt }: Entry): boolean {
     const failures = this.failures.get(key);
     return failures?.storedAt !== storedAt || Date.now() >= failures.retryAt;

@@ -48,9 +48,9 @@ export class Loader {
         break;
       }
 
-      const good = load.isRefresh ? ['fresh'] : ['fresh', 'stale'];
       const turns = claims.map((claim, i) => {
-        return { ...claim, flight: open[i]!, isFound: good.includes(freshness.of(claim.entry)) };
+        const flight = open[i]!;
+        return { ...claim, flight, isFound: freshness.replaces(claim.entry, flight.stale) };
       });
       const found = turns.filter(({ isFound }) => isFound);
       const unfound = turns.filter(({ isFound }) => !isFound);

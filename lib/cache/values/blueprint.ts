@@ -44,10 +44,10 @@ export function propertiesOf(value: object, blueprint: Blueprint): string[] {
 /** Refuses an array, a Date, a Map or a Set that has more to it, or less, than its contents. */
 export function checkNoExtras(value: object, blueprint: Blueprint): void {
   const keys = Reflect.ownKeys(value);
-  // An array lists its indexes, then its length, then anything else.
+  // An array lists its indexes, then its length, then anything else. A fake Date has `constructor`.
   const isPlain = Array.isArray(value)
     ? keys.length === value.length + 1 && keys.at(-1) === 'length'
-    : keys.length === 0;
+    : keys.every((key) => key === 'constructor' && blueprint.kind === 'Date');
   if (!isPlain) throw new Unfit(`${nounFor(blueprint)} with holes or properties of its own`);
 }
 
@@ -63,6 +63,8 @@ const instanceOf = (type: Class) => `an instance of ${type.name || 'an anonymous
 
 // Built-ins go by name, not identity: jest and `node:vm` have their own Object, Date and Map.
 function judge(prototype: object): Blueprint | string {
+  // Fake timers put a subclass in Date's place.
+  if (prototype === Date.prototype) return { kind: 'Date' };
   const classes: Class[] = [];
   let hasMethods = false;
   for (
