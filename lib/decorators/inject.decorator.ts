@@ -1,5 +1,5 @@
 import type { ProviderToken } from '../model/settings.js';
-import { decoratedMethod, marksFor, recordedParamTypes } from './marks.js';
+import { decoratedMethod, followForwardRef, marksFor, recordedParamTypes } from './marks.js';
 
 /**
  * Has a static method called once, before the first run, with its parameters resolved by
@@ -24,11 +24,6 @@ export function TwInject(): MethodDecorator {
       })),
     );
   };
-}
-
-function followForwardRef(token: unknown): unknown {
-  const { forwardRef } = (token ?? {}) as { forwardRef?: () => unknown };
-  return forwardRef && typeof token === 'object' ? forwardRef() : token;
 }
 
 /**

@@ -84,3 +84,9 @@ export function memberName(owner: object, key: string | symbol | undefined): str
 export function recordedParamTypes(owner: object, key: string): unknown[] | undefined {
   return Reflect.getOwnMetadata('design:paramtypes', owner, key) as unknown[] | undefined;
 }
+
+/** The token behind Nest's `forwardRef(() => token)`. Any other token comes back as it is. */
+export function followForwardRef(token: unknown): unknown {
+  const { forwardRef } = (token ?? {}) as { forwardRef?: () => unknown };
+  return forwardRef && typeof token === 'object' ? forwardRef() : token;
+}

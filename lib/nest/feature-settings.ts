@@ -4,7 +4,7 @@ import type { Report } from '../model/errors.js';
 import { checkOptions, isRecord } from '../model/option-rules.js';
 import type { CacheOptions, WorkflowSettings } from '../model/settings.js';
 import { nameOf } from '../model/types.js';
-import type { AppView, NestModule } from './app-view.js';
+import { type AppView, type NestModule, visibleFrom } from './app-view.js';
 import { behindAlias, isPending, isSingleton, type Provider } from './providers.js';
 import { type Registration, SETTINGS } from './registration.js';
 
@@ -59,7 +59,7 @@ export class FeatureSettings {
 
   private get storeProvider(): Provider | undefined {
     const store = this.given.cache?.store;
-    return isToken(store) ? this.app.visibleFrom([this.module, ...this.hosts], store) : undefined;
+    return isToken(store) ? visibleFrom([this.module, ...this.hosts], store) : undefined;
   }
 
   private hasOneValue(provider: Provider): boolean {

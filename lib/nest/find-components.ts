@@ -2,7 +2,7 @@ import { declaredSteps, isComponent } from '../decorators/declarations.js';
 import { listed } from '../graph/hints.js';
 import type { Report } from '../model/errors.js';
 import { type Class, nameOf } from '../model/types.js';
-import type { AppView, NestModule } from './app-view.js';
+import { type AppView, type NestModule, visibleFrom } from './app-view.js';
 import { behindAlias, componentOf, isSingleton, type Provider } from './providers.js';
 
 /** A provider, or a class of static steps that no module provides. */
@@ -65,7 +65,7 @@ function providersFor(
   const modules = app.modules.filter(({ metatype }) => metatype === entry);
   if (modules.length > 0) return app.providersOf(modules);
 
-  const visible = app.visibleFrom(hosts, entry);
+  const visible = visibleFrom(hosts, entry);
   const providers = visible
     ? [visible]
     : app.providersOf().filter((other) => other.token === entry || componentOf(other) === entry);

@@ -2,7 +2,7 @@ import type { Injector, IResolver, IScopedResolver } from '../container/resolver
 import type { Dependency } from '../decorators/marks.js';
 import type { ProviderToken, RunOptions } from '../model/settings.js';
 import type { Class } from '../model/types.js';
-import type { AppView, NestModule } from './app-view.js';
+import { type AppView, type NestModule, visibleFrom } from './app-view.js';
 import type { Found } from './find-components.js';
 import { NestScope, type Recipe, recipeFor } from './nest-scope.js';
 import { behindAlias, isSingleton, moduleRefOf, type Provider } from './providers.js';
@@ -14,7 +14,7 @@ export class NestResolver implements IResolver, Injector {
   private readonly recipes = new Map<unknown, Recipe>();
 
   constructor(
-    private readonly app: AppView,
+    app: AppView,
     private readonly workflow: string,
     /** Where tokens are looked up for a component that no module provides. */
     private readonly home: readonly NestModule[],
@@ -42,7 +42,7 @@ export class NestResolver implements IResolver, Injector {
 
   /** What the component's constructor would be given for the token. */
   providerOf({ token }: Dependency, component: Class): Provider | undefined {
-    const provider = this.app.visibleFrom(this.modulesOf(component), token());
+    const provider = visibleFrom(this.modulesOf(component), token());
     return provider && behindAlias(provider);
   }
 

@@ -1,8 +1,9 @@
-import { type ContextId, ContextIdFactory, type ModuleRef } from '@nestjs/core';
+import { type ContextId, ContextIdFactory, type ModuleRef, REQUEST } from '@nestjs/core';
 import { disposeAll, type IScopedResolver } from '../container/resolver.js';
 import { WorkflowError } from '../model/errors.js';
 import type { ProviderToken, RunOptions } from '../model/settings.js';
-import { labelOf, moduleRefOf, type Provider, requestTakenBy, treeOf } from './providers.js';
+import { dependenciesOf } from './dependencies.js';
+import { labelOf, moduleRefOf, type Provider, treeOf } from './providers.js';
 
 /** What making a per-run component involves, worked out once. */
 export interface Recipe {
@@ -15,17 +16,18 @@ export interface Recipe {
 }
 
 export function recipeFor(provider: Provider, components: ReadonlySet<unknown>): Recipe {
-  const scoped = treeOf(provider).filter((other) => !other.isDependencyTreeStatic());
+  const tree = treeOf(provider, (taker) => dependenciesOf(taker).map((need) => need.provider));
+  const isShared = (other: Provider) =>
+    components.has(other) && !other.isTransient && !other.isDependencyTreeStatic();
   return {
     provider,
     moduleRef: moduleRefOf(provider),
-    alsoMade: scoped.filter(
-      (other) => other !== provider && components.has(other) && !other.isTransient,
+    alsoMade: tree.filter((other) => other !== provider && isShared(other)),
+    requestNeeds: tree.toReversed().flatMap((taker) =>
+      dependenciesOf(taker)
+        .filter((need) => need.provider.token === REQUEST && !need.optional)
+        .map((need) => ({ taker, request: need.provider })),
     ),
-    requestNeeds: scoped.toReversed().flatMap((taker) => {
-      const request = requestTakenBy(taker);
-      return request ? { taker, request } : [];
-    }),
   };
 }
 

@@ -1,6 +1,6 @@
 // Reads Nest's records of providers.
 import { Scope } from '@nestjs/common';
-import { type DiscoveryService, ModuleRef, REQUEST } from '@nestjs/core';
+import { type DiscoveryService, ModuleRef } from '@nestjs/core';
 import { isComponent } from '../decorators/declarations.js';
 import { type Class, nameOf } from '../model/types.js';
 
@@ -21,7 +21,7 @@ export function isSingleton(provider: Provider): boolean {
 /** Whether it looks like a singleton for which Nest still holds an empty placeholder. */
 export function isPending(provider: Provider): boolean {
   if (isBuilt(provider) || provider.isTransient) return false;
-  return treeOf(provider).every(({ scope }) => scope !== Scope.REQUEST);
+  return treeOf(provider, linkedSoFar).every(({ scope }) => scope !== Scope.REQUEST);
 }
 
 /** What a `useExisting` provider stands for. */
@@ -31,23 +31,14 @@ export function behindAlias(provider: Provider): Provider {
 }
 
 /** A provider and all that it depends on, each after its own dependencies. */
-export function treeOf(root: Provider): Provider[] {
+export function treeOf(root: Provider, needsOf: (provider: Provider) => Provider[]): Provider[] {
   const seen = new Set<Provider>();
   const visit = (provider: Provider): Provider[] => {
     if (seen.has(provider)) return [];
     seen.add(provider);
-    const enhancers = provider.getEnhancersMetadata() ?? [];
-    const needed = [...dependenciesOf(provider).map((need) => need.provider), ...enhancers];
-    return [...needed.flatMap(visit), provider];
+    return [...needsOf(provider).flatMap(visit), provider];
   };
   return visit(root);
-}
-
-/** The provider of `REQUEST`, if `taker` itself injects that without `@Optional()`. */
-export function requestTakenBy(taker: Provider): Provider | undefined {
-  return dependenciesOf(taker).find(
-    ({ provider, optional }) => provider.token === REQUEST && !optional,
-  )?.provider;
 }
 
 /** What to call it in a message. */
@@ -65,22 +56,14 @@ function isBuilt({ metatype, initTime }: Provider): boolean {
   return !metatype || metatype === (ModuleRef as Class) || initTime !== undefined;
 }
 
-function dependenciesOf(taker: Provider): { provider: Provider; optional: boolean }[] {
-  const listed = (key: string) =>
-    ((taker.metatype && Reflect.getMetadata(key, taker.metatype)) ?? []) as unknown[];
-  const isOptional = (index: number) =>
-    taker.inject
-      ? (taker.inject[index] as { optional?: boolean } | undefined)?.optional === true
-      : listed('optional:paramtypes').includes(index);
-
-  const params = ((taker.getCtorMetadata() ?? []) as (Provider | undefined)[]).flatMap(
-    (provider, index) => (provider ? { provider, optional: isOptional(index) } : []),
-  );
-  const properties = (taker.getPropertiesMetadata() ?? []).map(({ key, wrapper }) => ({
-    provider: wrapper,
-    optional: listed('optional:properties_metadata').includes(key),
-  }));
-  return [...params, ...properties];
+/** The dependencies from which Nest would now work out the provider's scope. */
+function linkedSoFar(provider: Provider): Provider[] {
+  const linked: (Provider | undefined)[] = [
+    ...(provider.getCtorMetadata() ?? []),
+    ...(provider.getPropertiesMetadata() ?? []).map(({ wrapper }) => wrapper),
+    ...(provider.getEnhancersMetadata() ?? []),
+  ];
+  return linked.filter((other) => other !== undefined);
 }
 
 function classOf(instance: unknown): unknown {

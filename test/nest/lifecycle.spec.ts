@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { Global, Inject, Injectable, Scope } from '@nestjs/common';
-import { LazyModuleLoader, ModuleRef } from '@nestjs/core';
+import { LazyModuleLoader, ModuleRef, NestFactory } from '@nestjs/core';
 import { TwEntrypoint, TwInject, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
 import { expectMessages, problemCodesOf } from '../graph/golden.js';
 import { component, nestModule, Price, ProductId } from '../graph/shop.js';
@@ -166,9 +166,9 @@ describe('a lazy module', () => {
 });
 
 describe('on app.close()', () => {
-  async function start(Steps, options = {}, ...others) {
+  async function start(Steps, options = {}) {
     const imports = [forFeature({ runner: PriceWorkflow, ...options })];
-    const app = await startApp({ imports, providers: [Steps, ...others] });
+    const app = await startApp({ imports, providers: [Steps] });
     return { app, prices: app.get(PriceWorkflow) };
   }
 
@@ -194,7 +194,11 @@ describe('on app.close()', () => {
         seen.push(await this.prices.run(new ProductId(2)));
       }
     }
-    const { app } = await start(PriceSteps, { cache: { ttl: 60_000 } }, Flusher);
+    const Host = nestModule('Host', {
+      imports: [forFeature({ runner: PriceWorkflow, cache: { ttl: 60_000 } })],
+      providers: [PriceSteps, Flusher],
+    });
+    const app = await NestFactory.createApplicationContext(Host, { logger: false });
     await app.close();
     expect(seen).toEqual([new Price(2), new Price(2)]);
   });

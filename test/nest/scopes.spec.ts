@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, describe, expect, test } from '@jest/globals';
-import { Inject, Injectable, Optional, Scope } from '@nestjs/common';
+import { forwardRef, Inject, Injectable, Optional, Scope } from '@nestjs/common';
 import { ContextIdFactory, ModuleRef, REQUEST } from '@nestjs/core';
 import { optional, TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
 import { expectMessages } from '../graph/golden.js';
@@ -307,6 +307,14 @@ test('MISSING_REQUEST', () => {
     'in a property': () => run([ByProperty]),
     'in a factory': () =>
       run([{ provide: Steps, useFactory: () => new Steps(), inject: [REQUEST] }]),
+    'in a transient one, through forwardRef': () => {
+      class Forward extends Steps {
+        constructor(@Inject(forwardRef(() => Session)) _session: unknown) {
+          super();
+        }
+      }
+      return run([{ provide: Forward, useClass: Forward, scope: Scope.TRANSIENT }, Session]);
+    },
     'through a dependency': () => run([SessionSteps, Session]),
     'in a context that has none': () =>
       run([SessionSteps, Session], { contextId: ContextIdFactory.create() }),
@@ -325,4 +333,9 @@ test('an @Optional() REQUEST may be missing', async () => {
   const { runner } = await start([Steps], { output: Page });
   expect(await runner.run()).toEqual(new Page('nobody'));
   expect(await runner.run(undefined, { request: 'ada' })).toEqual(new Page('ada'));
+
+  const inject = [{ token: REQUEST, optional: true }];
+  const useFactory = (request) => new Steps(request);
+  const made = await start([{ provide: Steps, useFactory, inject }], { output: Page });
+  expect(await made.runner.run()).toEqual(new Page('nobody'));
 });

@@ -1,0 +1,42 @@
+// What a provider injects, read from its declaration. Nest's own record would not do: Nest 11
+// has none for a request-scoped provider until it has first been made.
+import { followForwardRef } from '../decorators/marks.js';
+import { visibleFrom } from './app-view.js';
+import type { Provider } from './providers.js';
+
+interface Declared {
+  readonly token: unknown;
+  readonly optional: boolean;
+}
+
+export function dependenciesOf(taker: Provider): { provider: Provider; optional: boolean }[] {
+  const declared = taker.inject?.map(ofFactory) ?? (taker.metatype ? ofClass(taker.metatype) : []);
+  return declared.flatMap(({ token, optional }) => {
+    const provider = visibleFrom([taker.host!], followForwardRef(token));
+    return provider ? { provider, optional } : [];
+  });
+}
+
+function ofFactory(entry: unknown): Declared {
+  const wrapped = typeof entry === 'object' ? (entry as Partial<Declared>) : undefined;
+  return { token: wrapped?.token ?? entry, optional: wrapped?.optional === true };
+}
+
+function ofClass(type: object): Declared[] {
+  const listed = <T>(key: string) => (Reflect.getMetadata(key, type) ?? []) as T[];
+  const tokens = [...listed('design:paramtypes')];
+  for (const { index, param } of listed<{ index: number; param: unknown }>('self:paramtypes')) {
+    tokens[index] = param;
+  }
+  const params = Array.from(tokens, (token, index) => ({
+    token,
+    optional: listed('optional:paramtypes').includes(index),
+  }));
+  const properties = listed<{ key: string; type: unknown }>('self:properties_metadata').map(
+    ({ key, type }) => ({
+      token: type,
+      optional: listed('optional:properties_metadata').includes(key),
+    }),
+  );
+  return [...params, ...properties];
+}
