@@ -41,7 +41,7 @@ export class Waiters {
       };
       const waiter: Waiter = {
         resolve: (outcome) => (leave(), resolve(outcome)),
-        reject: (error) => (leave(), reject(error as Error)),
+        reject: (error) => (leave(), reject(error)),
       };
       const stopWatching = signal && watchSignal(signal, (reason) => waiter.reject(reason));
       this.byJob.set(jobId, waiters.add(waiter));

@@ -35,9 +35,8 @@ const keyOf = (step: string, item: number | undefined) => `${item ?? ''}:${step}
 /** One run's side of a `CheckpointStore`. */
 export class Journal {
   private readonly earlier: Map<string, Checkpoint>;
-  private readonly unsaved = new Map<string, Success[]>();
+  private readonly unsaved = new Map<string, Success>();
   private readonly checkpointOf = new Map<Success, Checkpoint>();
-  private readonly undoneCounts = new Map<Checkpoint, number>();
   private mayUndo = true;
 
   constructor(private readonly store: CheckpointStore) {
@@ -68,20 +67,19 @@ export class Journal {
     const key = keyOf(step.name, item);
     if (this.earlier.has(key)) return this.earlier.get(key)!.result;
     return andThen(work(), async (returned) => {
-      const successes = this.unsaved.get(key) ?? [];
+      const success = this.unsaved.get(key);
       const result = step.results.ports.length > 0 ? returned : undefined;
-      const checkpoint = { step: step.name, item, result, toUndo: successes.map((s) => s.result) };
+      const checkpoint = { step: step.name, item, result, toUndo: success ? [success.result] : [] };
       await this.store.save(checkpoint);
       this.unsaved.delete(key);
-      for (const success of successes) this.checkpointOf.set(success, checkpoint);
+      if (success) this.checkpointOf.set(success, checkpoint);
       return result;
     });
   }
 
   succeeded(success: Success): void {
     if (this.checkpointOf.has(success)) return;
-    const key = keyOf(success.step.name, success.item);
-    this.unsaved.set(key, [...(this.unsaved.get(key) ?? []), success]);
+    this.unsaved.set(keyOf(success.step.name, success.item), success);
   }
 
   /** Take them one at a time: they end early if the store calls a halt. */
@@ -94,11 +92,7 @@ export class Journal {
 
   async undone(success: Success): Promise<void> {
     const checkpoint = this.checkpointOf.get(success);
-    if (!checkpoint) return;
-    // A policy may have called the step more than once.
-    const count = (this.undoneCounts.get(checkpoint) ?? 0) + 1;
-    this.undoneCounts.set(checkpoint, count);
-    if (count === checkpoint.toUndo.length) this.mayUndo = await this.store.undone(checkpoint);
+    if (checkpoint) this.mayUndo = await this.store.undone(checkpoint);
   }
 
   private *whileAllowed(successes: Success[]): Iterable<Success> {
