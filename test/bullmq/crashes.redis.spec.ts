@@ -129,29 +129,32 @@ describe('after a worker is killed', () => {
   });
 });
 
-describe.each([false, true])('a stalled worker that comes back (checkpoints: %s)', (checkpoints) => {
-  test.each(['succeeds', 'fails'])('changes nothing when its step %s', async (how) => {
-    const { shop, queue, child, stuck } = await stuckAt('pay', { checkpoints });
-    child.freeze();
-    const successor = new Script();
-    const printed = deferred();
-    successor.on.receipt = () => printed.promise;
-    await shop.start({}, successor);
-    await until(() => successor.calls.includes('receipt'));
-    const before = await redis.client.hgetall(shop.keyOf('job'));
+describe.each([false, true])(
+  'a stalled worker that comes back (checkpoints: %s)',
+  (checkpoints) => {
+    test.each(['succeeds', 'fails'])('changes nothing when its step %s', async (how) => {
+      const { shop, queue, child, stuck } = await stuckAt('pay', { checkpoints });
+      child.freeze();
+      const successor = new Script();
+      const printed = deferred();
+      successor.on.receipt = () => printed.promise;
+      await shop.start({}, successor);
+      await until(() => successor.calls.includes('receipt'));
+      const before = await redis.client.hgetall(shop.keyOf('job'));
 
-    if (how === 'succeeds') stuck.resolve();
-    else stuck.reject(new Error('too late'));
-    child.thaw();
-    expect(await child.close()).toBe(0);
+      if (how === 'succeeds') stuck.resolve();
+      else stuck.reject(new Error('too late'));
+      child.thaw();
+      expect(await child.close()).toBe(0);
 
-    expect(child.script.calls.filter((call) => /release|refund/.test(call))).toEqual([]);
-    const after = await redis.client.hgetall(shop.keyOf('job'));
-    expect({ ...after, 'tw:progress': '' }).toEqual({ ...before, 'tw:progress': '' });
-    printed.resolve();
-    expect(await queue.result('job')).toEqual(receiptOf('a', 'b'));
-  });
-});
+      expect(child.script.calls.filter((call) => /release|refund/.test(call))).toEqual([]);
+      const after = await redis.client.hgetall(shop.keyOf('job'));
+      expect({ ...after, 'tw:progress': '' }).toEqual({ ...before, 'tw:progress': '' });
+      printed.resolve();
+      expect(await queue.result('job')).toEqual(receiptOf('a', 'b'));
+    });
+  },
+);
 
 test('a worker that loses its lock in mid-undo leaves the rest to its successor', async () => {
   const on = { receipt: fail('out of paper') };

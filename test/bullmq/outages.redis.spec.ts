@@ -28,6 +28,7 @@ test('an app starts without Redis, refuses calls, logs once, and works when Redi
 
   expect(error.code).toBe('QUEUE_UNAVAILABLE');
   expect(error.message).toContain('it did not answer in 1000 ms');
+  expect(error.cause.code).toBe('ECONNREFUSED');
   await server.start();
   await until(() => queue.enqueue(orderOf('b'), { id: 'later' }).catch(() => false));
   expect(await queue.result('later')).toEqual(receiptOf('b'));
@@ -45,7 +46,12 @@ describe.each(['down', 'frozen'] as const)('with Redis %s', (outage) => {
 
     await outages[outage]();
 
-    const calls = [queue.enqueue(orderOf('b')), queue.status(id), queue.result(id), queue.cancel(id)];
+    const calls = [
+      queue.enqueue(orderOf('b')),
+      queue.status(id),
+      queue.result(id),
+      queue.cancel(id),
+    ];
     const errors = await Promise.all(calls.map(errorOf));
     expect(errors.map(({ code }) => code)).toEqual(Array(4).fill('QUEUE_UNAVAILABLE'));
   });
@@ -120,6 +126,22 @@ test('a job and a wait for it outlast a freeze, and broken connections', async (
 
   expect(await wait).toEqual(receiptOf('a'));
   expect(script.calls).toEqual(['hold a', 'pay', 'receipt']);
+});
+
+test('a job goes on when Redis refuses a report of its progress', async () => {
+  await server.start();
+  const { queue, script } = await shopWith().start({ worker: {} });
+  script.on.pay = async () => {
+    await command('CONFIG', 'SET', 'maxmemory', '1');
+    await until(async () => `${await command('INFO', 'errorstats')}`.includes('errorstat_OOM'));
+    await command('CONFIG', 'SET', 'maxmemory', '0');
+  };
+
+  const id = await queue.enqueue(orderOf('a'));
+
+  await until(() => script.calls.includes('receipt'));
+  expect(await queue.result(id)).toEqual(receiptOf('a'));
+  expect(await queue.status(id)).toMatchObject({ attempts: 1 });
 });
 
 describe('a save that fails undoes nothing, and the job is recovered as after a crash', () => {

@@ -18,9 +18,17 @@ const VERSION = 1;
 type Stored = Record<string, unknown>;
 export type OrderedCheckpoint = Checkpoint & { readonly order: number };
 
+/** That a job has failed for good. It is written before the first undo. */
+export interface Verdict {
+  readonly failure: Failure;
+  /** BullMQ's count of stalls at the time. A higher one means that the undoing was cut off. */
+  readonly stalls: number;
+}
+
 /** Turns what one workflow's jobs hold into JSON, and back. */
 export class JobCodec {
   readonly stepNames: readonly string[];
+  private readonly isStep: ReadonlySet<string>;
   private readonly classes: KnownClasses;
   private readonly takes: string;
   private readonly graph: string;
@@ -31,6 +39,7 @@ export class JobCodec {
     classes: readonly Class[] | undefined,
   ) {
     this.stepNames = plan.steps.map(({ name }) => name);
+    this.isStep = new Set(this.stepNames);
     this.classes = knownClassesOf(plan, classes);
     this.takes = signatureOf(plan.input, plan);
     this.graph = fingerprintOf(plan);
@@ -95,9 +104,14 @@ export class JobCodec {
     return JSON.stringify({ v: VERSION, graph: this.graph });
   }
 
-  checkHeader(text: string): void {
-    if (this.reading('checkpoints', () => open(JSON.parse(text))).graph === this.graph) return;
-    throw this.graphChanged('has checkpoints of another graph: steps, types or links have changed');
+  isOwnHeader(text: string): boolean {
+    return this.reading('checkpoints', () => open(JSON.parse(text))).graph === this.graph;
+  }
+
+  otherGraph(): WorkflowError {
+    return this.graphChanged(
+      'has checkpoints of another graph: steps, types or links have changed',
+    );
   }
 
   writeCheckpoint({ step, item, result, toUndo }: Checkpoint, order: number): string {
@@ -112,9 +126,22 @@ export class JobCodec {
     return this.reading('checkpoints', () => {
       const stored = JSON.parse(text) as OrderedCheckpoint & { undo: Encoded[][] };
       const { order, step, item } = stored;
+      if (!this.isStep.has(step) || !Array.isArray(stored.undo)) throw malformed();
       const result = decode(stored.result, this.classes);
       const toUndo = stored.undo.map((own) => (own.length ? decode(own[0], this.classes) : result));
       return { order, step, item, result, toUndo };
+    });
+  }
+
+  writeVerdict(verdict: Verdict): string {
+    return JSON.stringify(verdict);
+  }
+
+  readVerdict(text: string): Verdict {
+    return this.reading('checkpoints', () => {
+      const stored: unknown = JSON.parse(text);
+      if (!isRecord(stored) || !isRecord(stored.failure)) throw malformed();
+      return stored as unknown as Verdict;
     });
   }
 
@@ -163,3 +190,5 @@ function open(stored: unknown): Stored {
       : `Its format is version ${version}, and this release knows version ${VERSION}.`,
   );
 }
+
+const malformed = () => new Error('A stored record is malformed.');

@@ -26,6 +26,7 @@ export class Link {
   private readonly unsent = new Set<() => void>();
   /** Each call in flight, with how to end it. */
   private readonly calls = new Map<Promise<unknown>, (error: Error) => void>();
+  private lastError: unknown = undefined;
   private isSevered = false;
 
   constructor(
@@ -33,8 +34,14 @@ export class Link {
     private readonly context: QueueContext,
   ) {
     const backend = (this.backend = owner.getBackend());
-    owner.on('error', (error) => this.isSevered || context.complain(error));
-    backend.on('ready', () => this.sendAll());
+    owner.on('error', (error) => {
+      this.lastError = error;
+      if (!this.isSevered) context.complain(error);
+    });
+    backend.on('ready', () => {
+      this.lastError = undefined;
+      this.sendAll();
+    });
     backend.client.then((client) => ((this.client = client), this.sendAll()), ignore);
 
     // BullMQ uses a client that it was given as it is, except to block on, for which it makes a copy.
@@ -53,7 +60,8 @@ export class Link {
     if (this.isSevered) return Promise.reject(queueClosed(name));
     let fail!: (error: Error) => void;
     let send!: () => void;
-    const late = () => fail(unavailable(name, `it did not answer in ${redisTimeout} ms`));
+    const late = () =>
+      fail(unavailable(name, `it did not answer in ${redisTimeout} ms`, this.lastError));
     const timer = setTimeout(late, redisTimeout);
     const call = new Promise<T>((resolve, reject) => {
       fail = reject;

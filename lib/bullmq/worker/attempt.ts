@@ -155,9 +155,10 @@ export class Attempt implements CheckpointStore {
     const hasNews = !this.checkpoints && this.done.size > this.reported;
     this.reported = this.done.size;
     const progress = () => JSON.stringify({ attempt: this.job.attemptsStarted, steps: this.steps });
-    this.lock
-      .write(hasNews ? { [FIELD.progress]: progress() } : {})
-      .then(() => (this.isChecking = false), ignore);
+    void this.lock
+      .report(hasNews ? { [FIELD.progress]: progress() } : {})
+      .catch(ignore)
+      .then(() => (this.isChecking = false));
   }
 
   private async decide(error: unknown): Promise<Sequel> {

@@ -5,13 +5,6 @@ import type { JobCodec, OrderedCheckpoint } from '../formats/job-codec.js';
 import { FIELD } from '../redis/scripts.js';
 import type { JobLock } from './job-lock.js';
 
-/** That a job has failed for good. It is written before the first undo. */
-interface Verdict {
-  readonly failure: Failure;
-  /** BullMQ's count of stalls at the time. A higher one means that the undoing was cut off. */
-  readonly stalls: number;
-}
-
 /** The checkpoints of one job: a field each, so that a save costs the same however many there are. */
 export class Checkpoints {
   /** From earlier attempts, in the order in which they were saved. */
@@ -31,11 +24,12 @@ export class Checkpoints {
     const fields = await this.lock.read();
     const [header, verdictText] = [fields[FIELD.header], fields[FIELD.verdict]];
     if (header === undefined) return;
-    const verdict = verdictText === undefined ? undefined : (JSON.parse(verdictText) as Verdict);
+    const isSameGraph = this.codec.isOwnHeader(header);
+    const verdict = verdictText === undefined ? undefined : this.codec.readVerdict(verdictText);
     // The job failed, was undone, and has been retried by hand. It starts over.
     if (verdict?.stalls === this.job.stalledCounter) return this.lock.clear();
 
-    this.codec.checkHeader(header);
+    if (!isSameGraph) throw this.codec.otherGraph();
     const saved = Object.entries(fields)
       .filter(([field]) => field.startsWith(FIELD.step) || field.startsWith(FIELD.item))
       .map(([, text]) => this.codec.readCheckpoint(text))
@@ -54,10 +48,9 @@ export class Checkpoints {
   }
 
   condemn(failure: Failure): Promise<void> {
-    const verdict: Verdict = { failure, stalls: this.job.stalledCounter };
     return this.lock.write({
       [FIELD.header]: this.codec.writeHeader(),
-      [FIELD.verdict]: JSON.stringify(verdict),
+      [FIELD.verdict]: this.codec.writeVerdict({ failure, stalls: this.job.stalledCounter }),
     });
   }
 

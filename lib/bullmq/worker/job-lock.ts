@@ -28,6 +28,11 @@ export class JobLock {
     this.note(await this.request(() => this.records.write(this.job.id!, this.token, fields)));
   }
 
+  /** The same, for news that may as well be lost: a failure leaves the lock as it is. */
+  async report(fields: Record<string, string>): Promise<void> {
+    this.note(await this.records.write(this.job.id!, this.token, fields));
+  }
+
   async clear(): Promise<void> {
     this.note(await this.request(() => this.records.clear(this.job.id!, this.token)));
   }

@@ -1,5 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { type Job, Worker } from 'bullmq';
+import { messageOf } from '../../model/errors.js';
+import { logError } from '../../model/log.js';
 import { ignore } from '../../model/maybe-async.js';
 import { stalledError } from '../formats/failure.js';
 import type { QueueWorkerOptions } from '../options.js';
@@ -40,7 +42,7 @@ export class JobWorker {
   private closing: Promise<void> | undefined = undefined;
 
   constructor(private readonly context: QueueContext) {
-    const { options, complain } = context;
+    const { options, log } = context;
     const given = Object.entries(options.worker!).filter(([, value]) => value !== undefined);
     const settings: QueueWorkerOptions = (this.settings = Object.fromEntries(given));
     const { maxStartedAttempts } = settings;
@@ -61,12 +63,21 @@ export class JobWorker {
     worker.on('failed', (job) => {
       if (job && !job.finishedOn) this.records.hurryIfCancelled(job.id!).catch(ignore);
     });
-    worker.waitUntilReady().then(() => worker.run().catch(complain), ignore);
+    this.work().catch((error) => {
+      const what = `The worker of queue "${options.name}" has stopped`;
+      if (!this.closing) logError(log, `${what}: ${messageOf(error)}`, error);
+    });
   }
 
   /** Takes no more jobs, and waits for the active ones for as long as Redis answers. */
   close(): Promise<void> {
     return (this.closing ??= this.drain());
+  }
+
+  /** A worker that has begun before it is connected cannot be closed until it is. */
+  private async work(): Promise<void> {
+    await this.worker.waitUntilReady();
+    await this.worker.run();
   }
 
   private async process(job: Job, token: string): Promise<unknown> {

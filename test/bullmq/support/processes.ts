@@ -19,7 +19,8 @@ export async function forkWorker(options: object, script = new Script()) {
   const exit = once(child, 'exit').finally(() => running.delete(child));
   const send = (message: object) => child.send(message, () => {});
   let output = '';
-  for (const stream of [child.stdout!, child.stderr!]) stream.on('data', (text) => (output += text));
+  for (const stream of [child.stdout!, child.stderr!])
+    stream.on('data', (text) => (output += text));
   child.on('message', ({ question, call, firstSku }: Record<string, string>) => {
     if (question === undefined) return;
     script.play(call!, new AbortController().signal, firstSku).then(
