@@ -10,7 +10,7 @@ const NOTICEABLE_MS = 1;
 export interface Wait {
   /** The index of the step whose end let it start. */
   readonly on: number;
-  readonly for: 'value' | 'phase' | 'slot' | 'thread';
+  readonly for: 'value' | 'phase' | 'slot' | 'exclusive' | 'thread';
 }
 
 /** By step index. A step that started at once, or never, has none. */
@@ -25,14 +25,20 @@ export function waitsOf(description: WorkflowDescription, run: RunRecord): Map<n
 
   // Replays the run, and notes the latest step to have held others up in each way.
   const waits = new Map<number, Wait>();
-  const latest: { ended?: number; phase?: number; slot?: number; thread?: number } = {};
+  const latest: {
+    ended?: number;
+    phase?: number;
+    slot?: number;
+    exclusive?: number;
+    thread?: number;
+  } = {};
   let phase: TwPriority | undefined;
   let running = 0;
   for (const { step, isStart } of inOrder(records)) {
     const { start, end } = records[step]!;
     if (!isStart) {
-      const limit = phase === TwPriority.Exclusive ? 1 : concurrency;
-      if (running-- >= limit) latest.slot = step;
+      if (phase === TwPriority.Exclusive) latest.exclusive = step;
+      if (running-- >= concurrency) latest.slot = step;
       if (end!.at - start.at >= NOTICEABLE_MS) latest.thread = step;
       latest.ended = step;
       continue;
@@ -44,7 +50,10 @@ export function waitsOf(description: WorkflowDescription, run: RunRecord): Map<n
     // Of several reasons to wait for the same step, the first is the one to give.
     const reasons = [
       ...producers[step]!.map((on) => ({ on, for: 'value' }) as const),
-      ...(['phase', 'slot', 'thread'] as const).map((why) => ({ on: latest[why], for: why })),
+      ...(['phase', 'exclusive', 'slot', 'thread'] as const).map((why) => ({
+        on: latest[why],
+        for: why,
+      })),
     ];
     let last = -1;
     for (const { on, for: why } of reasons) {

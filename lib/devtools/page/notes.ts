@@ -7,9 +7,10 @@ import { type Content, type Markup, markup } from '../markup.js';
 
 /** A wait for a value needs no words: the graph shows it. */
 const WAITS: Record<Exclude<Wait['for'], 'value'>, string> = {
-  phase: 'the last step of higher priority',
-  slot: 'which held the last free place to run',
-  thread: 'which kept the event loop busy',
+  phase: ', the last step of higher priority',
+  exclusive: ' to finish, as exclusive steps run one at a time',
+  slot: ' to finish, as the concurrency limit was reached',
+  thread: ', which kept the event loop busy',
 };
 
 /** What there is to say about a step in a run, beyond its outcome and its time. */
@@ -21,7 +22,7 @@ export function notesOn(view: StepView, run: RunView): Content[] {
     wait &&
       wait.for !== 'value' &&
       view.isCritical &&
-      markup`Waited for ${link(run.steps[wait.on]!)}, ${WAITS[wait.for]}.`,
+      markup`Waited for ${link(run.steps[wait.on]!)}${WAITS[wait.for]}.`,
     ...retryNotes(record),
     ending(record, run),
     record.undo && undoNote(record.undo, run),

@@ -56,7 +56,7 @@ body::before {
 .brand { display: flex; align-items: center; gap: 10px; padding: 22px 20px 14px; font-size: 16px; font-weight: 650 }
 nav li a { position: relative; display: block; padding: 7px 10px; border-radius: 8px; color: inherit; text-decoration: none; outline-offset: -2px }
 nav li a:hover { background: var(--wash) }
-nav li a[aria-current=true] { background: color-mix(in srgb, var(--accent) 11%, transparent); scroll-initial-target: nearest }
+nav li a[aria-current=true] { background: color-mix(in srgb, var(--accent) 11%, transparent); scroll-initial-target: nearest; scroll-margin: 24px }
 nav li a[aria-current=true] :is(.name, .id) { color: var(--accent); font-weight: 600 }
 .workflows { flex: none; max-height: 42vh; padding: 0 10px 12px; overflow-y: auto }
 .workflows .name { display: block; font-size: 13.5px; font-weight: 500 }

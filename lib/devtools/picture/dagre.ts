@@ -1,6 +1,17 @@
 import * as dagre from '@dagrejs/dagre';
 import type { End } from '../../inspect/edges.js';
 import type { Axes, Point, Rectangle, Size } from './geometry.js';
+import { squeeze } from './squeeze.js';
+
+/** A picture wider than this has to shrink on a laptop. */
+export const COMFORTABLE_WIDTH = 1200;
+
+export interface Style {
+  readonly axes: Axes;
+  /** For a broad graph: narrow boxes, and more room between the rows. */
+  readonly isCompact: boolean;
+  readonly margin: Point;
+}
 
 /** An edge that must descend exactly `rows` rows. */
 export interface Link {
@@ -30,8 +41,7 @@ interface Dagre {
 export function place(
   sizes: ReadonlyMap<End, Size>,
   links: readonly Link[],
-  axes: Axes,
-  margin: Point,
+  { axes, isCompact, margin }: Style,
 ): Placement {
   const { Graph, layout } = dagre as unknown as Dagre;
   // dagre writes its results into these objects, in place of the zeros.
@@ -50,7 +60,8 @@ export function place(
     marginy: margin.y,
     nodesep: 20,
     edgesep: 12,
-    ...(axes.along === 'y' ? { rankdir: 'TB', ranksep: 52 } : { rankdir: 'LR', ranksep: 64 }),
+    rankdir: axes.along === 'y' ? 'TB' : 'LR',
+    ranksep: isCompact ? 96 : 58,
   };
 
   const graph = new Graph({ multigraph: true });
@@ -59,10 +70,24 @@ export function place(
   links.forEach(({ from, to }, i) => graph.setEdge(`n${from}`, `n${to}`, labels[i]!, `e${i}`));
   layout(graph);
 
-  return {
-    width: Math.ceil(whole.width),
-    height: Math.ceil(whole.height),
-    nodes,
-    links: labels.map((label) => ({ label, via: label.points.slice(1, -1) })),
-  };
+  const placed = labels.map((label) => ({
+    label,
+    via: label.points
+      .slice(1, -1)
+      .map(({ x, y }) =>
+        label.width > 0 && x === label.x && y === label.y ? label : { x, y, width: 0 },
+      ),
+  }));
+  if (axes.along === 'y' && whole.width > COMFORTABLE_WIDTH) {
+    // The input and the output are stretched to meet their edges, so they pull at none.
+    const stepAt = (end: End) => (typeof end === 'number' ? [nodes.get(end)!] : []);
+    const chains = links.map(({ from, to }, i) => [
+      ...stepAt(from),
+      ...placed[i]!.via,
+      ...stepAt(to),
+    ]);
+    const items = [...nodes.values(), ...placed.flatMap(({ via }) => via)];
+    whole.width = squeeze(items, chains, COMFORTABLE_WIDTH, margin.x);
+  }
+  return { width: Math.ceil(whole.width), height: Math.ceil(whole.height), nodes, links: placed };
 }

@@ -1,5 +1,6 @@
 import type { WorkflowDescription } from '../../inspect/description.js';
 import { type Edge, edgeLabel, type End } from '../../inspect/edges.js';
+import { formatDuration } from '../format.js';
 import type { RunView, StepView } from '../history/run-view.js';
 import { classes, type Markup, markup } from '../markup.js';
 import { wordFor } from '../outcomes.js';
@@ -18,12 +19,12 @@ const HEADS: Record<Edge['kind'], string> = {
 };
 
 /** A picture shrinks to fit its frame, but not below this scale, where its text gets too small. */
-const SMALLEST_SCALE = 0.4;
+const SMALLEST_SCALE = 0.55;
 /** About how much of a wide window is not the picture's. */
 const AROUND_PICTURE = 370;
 
 export function drawGraph(description: WorkflowDescription, layout: Layout, run?: RunView): Markup {
-  const { width, height, nodes, bands, axes } = layout;
+  const { width, height, nodes, bands, axes, isCompact } = layout;
   const lines = layout.edges.map((edge) => {
     const state = run && stateOf(edge, run);
     const names = classes(edge.kind, state, `at-${edge.from}`, `at-${edge.to}`);
@@ -40,7 +41,7 @@ export function drawGraph(description: WorkflowDescription, layout: Layout, run?
     const names = classes('node step', view?.outcome, view?.isCritical && 'critical');
     return markup`
       <a id="node-${end}" class="${names}" href="#step-${end}" transform="${cornerOf(box)}">
-        <title>${step.name}${view && `: ${statusOf(view)}`}</title>${drawBox(step, view)}
+        <title>${step.name}${view && `: ${statusOf(view)}`}</title>${drawBox(step, isCompact, view)}
       </a>`;
   };
   const inReadingOrder = [...nodes].sort(
@@ -106,8 +107,10 @@ function cornerOf({ x, y, width, height }: Rectangle): Markup {
   return markup`translate(${x - width / 2} ${y - height / 2})`;
 }
 
-function statusOf({ outcome, isCritical }: StepView): string {
-  return wordFor(outcome).toLowerCase() + (isCritical ? ', on the critical path' : '');
+function statusOf({ outcome, duration, isCritical }: StepView): string {
+  const took = duration !== undefined && formatDuration(duration);
+  const parts = [wordFor(outcome).toLowerCase(), took, isCritical && 'on the critical path'];
+  return parts.filter(Boolean).join(', ');
 }
 
 /** An edge is idle when no value went along it into a step that ran, or into the output. */

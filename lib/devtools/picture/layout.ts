@@ -2,7 +2,7 @@ import type { TwPriority } from '../../decorators/step-options.js';
 import type { WorkflowDescription } from '../../inspect/description.js';
 import { type Edge, edgeLabel, edgesOf, type End } from '../../inspect/edges.js';
 import { shorten } from '../format.js';
-import { type Link, place } from './dagre.js';
+import { COMFORTABLE_WIDTH, type Link, place, type Style } from './dagre.js';
 import {
   type Axes,
   DOWNWARDS,
@@ -26,8 +26,7 @@ export const LIMITS = { steps: 200, span: 1500 };
 
 const SIDE: Size = { width: 72, height: 28 };
 const LONGEST_LABEL = 36;
-/** A picture wider than this has to shrink on a laptop. */
-const COMFORTABLE_WIDTH = 1300;
+const ROW_WIDTH_SIDEWAYS = 270;
 
 export interface PlacedEdge extends Edge {
   readonly label: Rectangle & { readonly text: string };
@@ -36,6 +35,7 @@ export interface PlacedEdge extends Edge {
 
 export interface Layout extends Size {
   readonly axes: Axes;
+  readonly isCompact: boolean;
   readonly nodes: ReadonlyMap<End, Rectangle>;
   readonly edges: readonly PlacedEdge[];
   /** The rows of each phase, if there are several phases. */
@@ -58,12 +58,19 @@ export function layOut(description: WorkflowDescription): Layout | undefined {
   ];
   if (links.reduce((span, link) => span + link.rows, 0) > LIMITS.span) return undefined;
 
-  const sizes = new Map(
-    [...rows.keys()].map((end) => [end, typeof end === 'number' ? boxOf(steps[end]!) : SIDE]),
-  );
-  const axes = axesFor(sizes, rows);
   const hasPhases = steps[0]?.phase !== steps.at(-1)?.phase;
-  const { nodes, links: placed, ...size } = place(sizes, links, axes, marginOf(axes, hasPhases));
+  const sizesOf = (isCompact: boolean) =>
+    new Map(
+      [...rows.keys()].map((end) => [
+        end,
+        typeof end === 'number' ? boxOf(steps[end]!, isCompact) : SIDE,
+      ]),
+    );
+  const isCompact = fullestRow(sizesOf(false), rows) > COMFORTABLE_WIDTH;
+  const sizes = sizesOf(isCompact);
+  const axes = axesFor(sizes, rows);
+  const style: Style = { axes, isCompact, margin: marginOf(axes, hasPhases) };
+  const { nodes, links: placed, ...size } = place(sizes, links, style);
   const ways = edges.map((edge, i) => ({ ...edge, ...placed[i]! }));
   stretch(
     nodes,
@@ -82,6 +89,7 @@ export function layOut(description: WorkflowDescription): Layout | undefined {
   return {
     ...size,
     axes,
+    isCompact,
     nodes,
     edges: edges.map((edge, i) => ({
       ...edge,
@@ -101,26 +109,32 @@ function tethers(rows: ReadonlyMap<End, number>, edges: readonly Edge[]): Link[]
     .map(([to, row]) => ({ from: top!, to, rows: row, label: { width: 0, height: 0 } }));
 }
 
+function fullestRow(sizes: ReadonlyMap<End, Size>, rows: ReadonlyMap<End, number>): number {
+  const widths: number[] = [];
+  for (const [end, row] of rows) widths[row] = (widths[row] ?? 0) + sizes.get(end)!.width + 20;
+  return Math.max(...widths);
+}
+
 /** Downwards, unless that is too wide and sideways is narrower: pages scroll best downwards. */
 function axesFor(sizes: ReadonlyMap<End, Size>, rows: ReadonlyMap<End, number>): Axes {
-  const widths: number[] = [];
-  for (const [end, row] of rows) widths[row] = (widths[row] ?? 0) + sizes.get(end)!.width + 60;
-  const [downwards, sideways] = [Math.max(...widths), (widths.length - 1) * 270];
-  return downwards > COMFORTABLE_WIDTH && sideways < downwards ? SIDEWAYS : DOWNWARDS;
+  const sideways = Math.max(COMFORTABLE_WIDTH, Math.max(...rows.values()) * ROW_WIDTH_SIDEWAYS);
+  return fullestRow(sizes, rows) > sideways ? SIDEWAYS : DOWNWARDS;
 }
 
 /** Leaves room for the bands and their names. */
 function marginOf(axes: Axes, hasPhases: boolean): Point {
-  if (!hasPhases) return { x: 16, y: 10 };
-  return axes === DOWNWARDS ? { x: 92, y: 14 } : { x: 16, y: 48 };
+  if (!hasPhases) return { x: 36, y: 12 };
+  return axes === DOWNWARDS ? { x: 84, y: 14 } : { x: 16, y: 48 };
 }
 
 /** Makes the input or the output a bar as broad as its edges, which can then be straight. */
 function stretch(nodes: Map<End, Rectangle>, side: End, axes: Axes, reach: readonly Point[]): void {
   const box = nodes.get(side);
   if (!box) return;
-  const across = reach.flatMap((point) => sidesOf({ ...SIDE, ...point }, axes.across));
-  nodes.set(side, spanning(axes, sidesOf(box, axes.along), across));
+  const places = reach.map((point) => point[axes.across]);
+  const [first, last] = [Math.min(...places), Math.max(...places)];
+  const overhang = Math.max(20, (SIDE[axes.breadth] - (last - first)) / 2);
+  nodes.set(side, spanning(axes, sidesOf(box, axes.along), [first - overhang, last + overhang]));
 }
 
 function bandsOf(

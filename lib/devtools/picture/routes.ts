@@ -36,17 +36,33 @@ export function routesOf(
   const { along, across, depth } = axes;
   const rowDepths = new Map<number, number>();
   const depthAt = (point: Point) => rowDepths.get(Math.round(point[along])) ?? 0;
-  for (const box of nodes.values())
+  // Sideways, a label is as deep as a box.
+  const labels = along === 'x' ? ways.map(({ label }) => label) : [];
+  for (const box of [...nodes.values(), ...labels]) {
     rowDepths.set(Math.round(box[along]), Math.max(box[depth], depthAt(box)));
+  }
   const through = (point: Point): Pass => ({
     near: point[along] - depthAt(point) / 2,
     far: point[along] + depthAt(point) / 2,
     across: point[across],
   });
 
-  // Between two rows of boxes, only an edge that has its label there must pass a given point.
-  const middles = ways.map(({ via, label }) =>
-    via.filter((point) => depthAt(point) > 0 || point[along] === label[along]).map(through),
+  // Between two rows of boxes, a line need pass only its own label, and round any in its way.
+  const isHemmedIn = (point: Point, before: Point, after: Point) =>
+    ways.some(({ label }) => {
+      if (label[along] !== point[along]) return false;
+      const [near, far] = sidesOf(label, across);
+      const [a, b] = [before[across], after[across]];
+      return far > Math.min(a, b) && near < Math.max(a, b);
+    });
+  const middles = ways.map(({ from, to, via, label }) =>
+    via
+      .filter((point, i) => {
+        if (depthAt(point) > 0 || point === label) return true;
+        const before = via[i - 1] ?? (from === 'input' ? point : nodes.get(from)!);
+        return isHemmedIn(point, before, via[i + 1] ?? (to === 'output' ? point : nodes.get(to)!));
+      })
+      .map(through),
   );
   const portsAt = (side: 'from' | 'to') => {
     const ports: number[] = [];

@@ -40,15 +40,17 @@ export function tagsOf({ priority, policies }: StepDescription): Tag[] {
   return Object.entries(texts).flatMap(([kind, text]) => (text ? ({ kind, text } as Tag) : []));
 }
 
-export function boxOf(step: StepDescription): StepBox {
+/** A compact box has no room for a duration, and has its icon there. */
+export function boxOf(step: StepDescription, isCompact: boolean): StepBox {
   let inner = Math.max(
-    textWidth(shorten(step.component, LONGEST_NAME), 11) + ROOM_FOR.icon,
-    textWidth(shorten(step.method, LONGEST_NAME), 14.5) + ROOM_FOR.duration,
+    textWidth(shorten(step.component, LONGEST_NAME), 11) + (isCompact ? 0 : ROOM_FOR.icon),
+    textWidth(shorten(step.method, LONGEST_NAME), 14.5) + ROOM_FOR[isCompact ? 'icon' : 'duration'],
   );
   let [x, y] = [0, HEAD_HEIGHT - 2];
   const tags = tagsOf(step).map((tag) => {
     const width = textWidth(tag.text, 10) + 2 * TAG.padding;
-    if (x > 0 && x + width > Math.max(inner, TAG.rowWidth)) [x, y] = [0, y + TAG.height + TAG.gap];
+    if (x > 0 && x + width > Math.max(inner, isCompact ? 0 : TAG.rowWidth))
+      [x, y] = [0, y + TAG.height + TAG.gap];
     const placed = { ...tag, x: PADDING + x, y, width };
     inner = Math.max(inner, x + width);
     x += width + TAG.gap;
@@ -59,8 +61,8 @@ export function boxOf(step: StepDescription): StepBox {
 }
 
 /** Draws a box with its corner at the origin. */
-export function drawBox(step: StepDescription, view: StepView | undefined): Markup {
-  const box = boxOf(step);
+export function drawBox(step: StepDescription, isCompact: boolean, view?: StepView): Markup {
+  const box = boxOf(step, isCompact);
   const right = box.width - PADDING;
   const tags = box.tags.map(
     ({ kind, text, x, y, width }) => markup`
@@ -73,8 +75,8 @@ export function drawBox(step: StepDescription, view: StepView | undefined): Mark
     <rect class="box" width="${box.width}" height="${box.height}" rx="10"/>
     <text class="component" x="${PADDING}" y="20">${shorten(step.component, LONGEST_NAME)}</text>
     <text class="method" x="${PADDING}" y="38">${shorten(step.method, LONGEST_NAME)}</text>
-    ${view && iconFor(view.outcome, right - 14, 8)}
-    ${view && markup`<text class="took" x="${right + 1}" y="38">${tookOf(view)}</text>`}
+    ${view && iconFor(view.outcome, right - 14, isCompact ? 26 : 8)}
+    ${view && !isCompact && markup`<text class="took" x="${right + 1}" y="38">${tookOf(view)}</text>`}
     ${tags}`;
 }
 

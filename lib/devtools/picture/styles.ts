@@ -3,7 +3,7 @@ export const GRAPH_STYLES = `
   padding: 14px; overflow-x: auto; outline-offset: -2px;
   background: radial-gradient(var(--border) 1px, transparent 1.2px) 0 0 / 18px 18px, var(--canvas);
 }
-.graph { display: block; max-width: 100%; height: auto; margin: auto; text-rendering: geometricPrecision }
+.graph { display: block; max-width: 100%; height: auto; margin: auto; overflow: visible; text-rendering: geometricPrecision }
 .zoom { display: flex; align-items: center; gap: 6px; color: var(--muted); font-size: 12.5px; accent-color: var(--accent) }
 .card:has(.zoom :checked) .graph { max-width: none }
 .card:has(.zoom :checked) .canvas { max-height: 85vh; overflow: auto }
