@@ -11,11 +11,12 @@ import {
   VersioningType,
 } from '@nestjs/common';
 import { LazyModuleLoader } from '@nestjs/core';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { TypedWorkflowModule } from 'nestjs-typed-workflow';
 import { WorkflowDevtoolsModule } from 'nestjs-typed-workflow/devtools';
 import { map } from 'rxjs';
 import { component } from './graphs.js';
-import { ADAPTERS, FastifyAdapter, moduleOf, serve } from './serve.js';
+import { ADAPTERS, moduleOf, serve } from './serve.js';
 
 const feature = (name: string, method = 'work', takes: string[] = []) =>
   moduleOf({

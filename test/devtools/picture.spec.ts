@@ -127,7 +127,7 @@ it('draws any graph inside its frame, with nothing on top of anything else', asy
 });
 
 describe('a graph past the limits', () => {
-  const NOTICE = /too large to lay out .* The limits are 200 steps, and edges that span 1,500 rows/;
+  const NOTICE = /too large to lay out .* The limits are 200 steps, and edges that span 1,000 rows/;
 
   it('is drawn at 200 steps, and listed at 201', async () => {
     expect((await draw([chain(200)])).steps).toHaveLength(200);

@@ -10,6 +10,8 @@ const { pass, slow, finish } = controlledClock();
 const fail = (message: string) => () => {
   throw new Error(message);
 };
+const untilAborted = (signal: AbortSignal) =>
+  new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
 const critical = (rows: Record<string, string>) =>
   Object.keys(rows).filter((step) => rows[step]!.includes('◆'));
 
@@ -151,10 +153,7 @@ it('says why each skipped step was skipped', async () => {
 describe('a failed run', () => {
   it('shows the step that failed it, and what became of the others', async () => {
     const steps = component('S', {
-      heeds: {
-        params: [AbortSignal],
-        run: (signal) => new Promise((_, reject) => (signal.onabort = () => reject(signal.reason))),
-      },
+      heeds: { params: [AbortSignal], run: untilAborted },
       ignores: { run: slow('ignores') },
       failsToo: { run: slow('failsToo') },
       hangs: { run: slow('hangs') },
@@ -187,6 +186,21 @@ describe('a failed run', () => {
     const { rows, text } = await openRun();
     expect(text).toContain('TIMEOUT: Workflow "Flow" took longer than its timeout');
     expect(critical(rows)).toEqual(['hangs']);
+  });
+
+  it('has a critical path that ends at the failure, not at a step that it aborted', async () => {
+    const steps = component('S', {
+      heeds: { params: [AbortSignal], compensate: 'undo', run: untilAborted },
+      breaks: { run: slow('breaks') },
+    });
+    Object.assign(steps.prototype, { undo() {} });
+    const { runner, openRun } = await serveWorkflow([steps]);
+    watch(runner.run());
+    await finish('breaks', 20, new Error('No'));
+
+    const { rows } = await openRun();
+    expect(rows.heeds).toContain('Aborted');
+    expect(critical(rows)).toEqual(['breaks']);
   });
 
   it('shows what was undone, and what could not be', async () => {

@@ -1,15 +1,10 @@
-import { afterEach, jest } from '@jest/globals';
+import { afterEach } from '@jest/globals';
 import { type INestApplication, Module, type ModuleMetadata } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
 import { WorkflowDevtoolsModule } from 'nestjs-typed-workflow/devtools';
-
-// Fastify's middleware plugin requires an ES module, which jest cannot do before Node 24.
-const ES_ONLY = '../../node_modules/@fastify/middie/node_modules/path-to-regexp/dist/index.js';
-const pathToRegexp = await import(ES_ONLY);
-jest.doMock(ES_ONLY, () => pathToRegexp);
-export const { FastifyAdapter } = await import('@nestjs/platform-fastify');
 
 export const ADAPTERS = {
   Express: () => new ExpressAdapter(),

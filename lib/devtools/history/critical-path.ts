@@ -93,7 +93,7 @@ function lastStepOf(run: RunRecord): string | undefined {
   const steps = [...run.steps].filter(([, { state }]) => state !== 'skipped');
   const unfinished = steps.find((step) => endOf(step) >= runEnd);
   const last = steps
-    .filter((step) => endOf(step) < runEnd)
+    .filter((step) => endOf(step) < runEnd && step[1].state !== 'aborted')
     .sort((a, b) => endOf(a) - endOf(b))
     .at(-1);
   const endedIt = run.end !== undefined && last?.[1].state === 'failed';

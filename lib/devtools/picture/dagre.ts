@@ -67,7 +67,10 @@ export function place(
   const graph = new Graph({ multigraph: true });
   graph.setGraph(whole);
   for (const [end, node] of nodes) graph.setNode(`n${end}`, node);
-  links.forEach(({ from, to }, i) => graph.setEdge(`n${from}`, `n${to}`, labels[i]!, `e${i}`));
+  // Where crossings do not decide, dagre puts the last edge first.
+  for (const [i, { from, to }] of [...links.entries()].reverse()) {
+    graph.setEdge(`n${from}`, `n${to}`, labels[i]!, `e${i}`);
+  }
   layout(graph);
 
   const placed = labels.map((label) => ({

@@ -22,7 +22,7 @@ import { textWidth } from './text-width.js';
  * dagre works synchronously, and its time grows with the steps and with the span: the rows that
  * each edge descends, summed over all edges. A graph past either limit is not laid out.
  */
-export const LIMITS = { steps: 200, span: 1500 };
+export const LIMITS = { steps: 200, span: 1000 };
 
 const SIDE: Size = { width: 72, height: 28 };
 const LONGEST_LABEL = 36;

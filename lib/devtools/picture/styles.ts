@@ -27,7 +27,7 @@ export const GRAPH_STYLES = `
 .step:is(.skipped, .waiting, .unreached) .box { fill: var(--canvas); stroke: var(--wire); stroke-dasharray: 4 3; filter: none }
 .step:is(.skipped, .waiting, .unreached) .method { fill: var(--muted) }
 .step.critical .box { stroke: var(--accent); stroke-width: 2.2 }
-.step:is(.failed, .undo-failed) .box { stroke: var(--bad) }
+.step:is(.failed, .undo-failed) .box { --tint: 14%; stroke: var(--bad); stroke-width: 2.2 }
 .step:hover .box { stroke: var(--text) }
 .component { fill: var(--muted); font-size: 11px }
 .method { fill: var(--text); font-size: 14px; font-weight: 600 }
