@@ -1,6 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { expect, it } from '@jest/globals';
+import { expect, it, jest } from '@jest/globals';
 import { listOf, mapOf } from 'nestjs-typed-workflow';
 import { deferred, flush, watch } from '../support/async.js';
 import { controlledClock } from './clock.js';
@@ -110,4 +110,24 @@ it('counts the keys of a batch, not its calls', async () => {
   await runner.run([1, 2, 4]);
 
   expect((await get('/workflows')).text).toContain('33% 2 fresh · 0 stale · 4 missed');
+});
+
+it('counts a stale read as a hit, and shows a refresh that failed', async () => {
+  let loads = 0;
+  const run = () => (loads++ === 0 ? 1 : Promise.reject(new Error('Down')));
+  const steps = component('S', { load: { takes: ['Id'], gives: 'Page', run } });
+  const { runner, openRun } = await serveWorkflow([steps], {
+    input: type('Id'),
+    output: type('Page'),
+    cache: { ttl: 600_000 },
+  });
+  await runner.run(1);
+  pass(400_000);
+  jest.spyOn(Date, 'now').mockReturnValue(Date.now() + 400_000);
+  await runner.run(1);
+  await flush();
+
+  const { text } = await openRun();
+  expect(text).toContain('50% 0 fresh · 1 stale · 1 missed · 1 refresh · 1 error');
+  expect(text).toMatch(/Background refresh at .* Error: Down/);
 });
