@@ -4,11 +4,11 @@ export interface StepPlan {
   /** Names of plain types. For other kinds, give `params` and `returns`. */
   takes?: string[];
   gives?: string;
-  run?: (...args: any[]) => unknown;
+  run?: (...args) => unknown;
   [option: string]: unknown;
 }
 
-const types = new Map<string, any>();
+const types = new Map();
 
 /** The one token of this name. */
 export function type(name: string) {
@@ -22,12 +22,12 @@ export function component(name: string, steps: Record<string, StepPlan>) {
   for (const [method, { takes = [], gives, run, ...options }] of Object.entries(steps)) {
     const descriptor = { value: (...args) => (run ? run(...args) : 1), writable: true };
     Object.defineProperty(made.prototype, method, descriptor);
-    const declared: any = {
+    const declared = {
       params: takes.map(type),
       ...(gives && { returns: type(gives) }),
       ...options,
     };
-    (TwEntrypoint(declared) as any)(made.prototype, method, descriptor);
+    TwEntrypoint(declared)(made.prototype, method, descriptor as never);
   }
   return made;
 }

@@ -251,7 +251,7 @@ describe('in production', () => {
 });
 
 it.each([
-  ['workflows', 'They must be an object.'],
+  ['workflows', 'The options here are: path, guards, imports.'],
   [{ guard: [] }, 'Option "guard" of WorkflowDevtoolsModule.register() is unknown.'],
   [{ path: 7 }, 'It must be a path such as'],
   [{ path: 'flows/:id' }, 'is "flows/:id". It must be a path such as'],
@@ -262,7 +262,7 @@ it.each([
   [{ guards: [() => false] }, 'each with a canActivate() method'],
   [{ imports: KeysModule }, 'It must be an array of modules.'],
 ])('refuses the options %j', (options, message) => {
-  expect(() => WorkflowDevtoolsModule.register(options as any)).toThrow(
+  expect(() => WorkflowDevtoolsModule.register(options as never)).toThrow(
     expect.objectContaining({ code: 'INVALID_OPTIONS', message: expect.stringContaining(message) }),
   );
 });

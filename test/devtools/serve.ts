@@ -1,6 +1,6 @@
 import { afterEach } from '@jest/globals';
 import { type INestApplication, Module, type ModuleMetadata } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { type AbstractHttpAdapter, NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
@@ -23,7 +23,10 @@ export function moduleOf(metadata: ModuleMetadata) {
 /** Serves an app on a free loopback port, and closes it after the test. */
 export async function serve(
   metadata: ModuleMetadata,
-  { adapter = ADAPTERS.Express as () => any, setUp = (_app: INestApplication): unknown => 0 } = {},
+  {
+    adapter = ADAPTERS.Express as () => AbstractHttpAdapter,
+    setUp = (_app: INestApplication): unknown => 0,
+  } = {},
 ) {
   const options = { logger: false as const, abortOnError: false, forceCloseConnections: true };
   const app = await NestFactory.create(moduleOf(metadata), adapter(), options);
@@ -40,7 +43,7 @@ export async function serve(
 }
 
 /** Serves the page for one workflow of these components. */
-export async function serveWorkflow(components: any[], options: any = {}) {
+export async function serveWorkflow(components, options = {}) {
   const served = await serve({
     imports: [
       TypedWorkflowModule.forFeature({ name: 'Flow', ...options }),
