@@ -101,9 +101,23 @@ export const componentChecks: Checks = {
       },
       async (app, url) => {
         const runner = app.get(WorkflowRunner);
+        // Also before the component was ever made, when Nest 11 knows less about it.
+        await assert.rejects(runner.run(), { code: 'MISSING_REQUEST' });
         assert.equal(await runner.run(undefined, { request: { url: '/given' } }), '/given');
         assert.equal(await (await fetch(`${url}/joined`)).text(), '/joined');
         await assert.rejects(runner.run(), { code: 'MISSING_REQUEST' });
+      },
+    ),
+
+  'takes a request-scoped component and its alias for one': () =>
+    withApp(
+      {
+        imports: [TypedWorkflowModule.forFeature({ output: String })],
+        providers: [{ provide: 'alias', useExisting: VisitorSteps }, VisitorSteps, Visitor],
+      },
+      async (app) => {
+        const request = { url: '/given' };
+        assert.equal(await app.get(WorkflowRunner).run(undefined, { request }), '/given');
       },
     ),
 

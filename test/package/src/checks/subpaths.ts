@@ -15,7 +15,8 @@ const id = new ProductId(1);
 const drawsOn = (Adapter: typeof ExpressAdapter | typeof FastifyAdapter) => () =>
   withApp(
     { imports: [feature(), WorkflowDevtoolsModule.register({ path: 'graphs' })], providers },
-    async (_, url) => assert.match(await (await fetch(`${url}/graphs`)).text(), /<text[^>]*>PageSteps/),
+    async (_, url) =>
+      assert.match(await (await fetch(`${url}/graphs`)).text(), /<text[^>]*>PageSteps/),
     new Adapter(),
   );
 
