@@ -68,7 +68,7 @@ export class Waiters {
   }
 
   private listen(lastEventId: string): () => Promise<void> {
-    const { options, complain } = this.context;
+    const { options } = this.context;
     const events = new QueueEvents(options.name, { ...connectionOptionsOf(options), lastEventId });
     const link = new Link(events, this.context);
     events.on('completed', ({ jobId, returnvalue }) =>
@@ -78,7 +78,7 @@ export class Waiters {
       this.heard(jobId, () => ({ state: 'failed', stored: failedReason })),
     );
     events.on('progress', ({ jobId }) => this.heard(jobId));
-    const timer = setInterval(() => void this.sweep().catch(complain), SWEEP_INTERVAL);
+    const timer = setInterval(() => void this.sweep().catch(ignore), SWEEP_INTERVAL);
     return () => {
       this.stopListening = undefined;
       clearInterval(timer);
@@ -93,7 +93,7 @@ export class Waiters {
     this.read([jobId]).then(({ found: [found] }) => {
       const outcome = found === 'missing' ? told?.() : found;
       if (outcome && outcome !== 'pending') this.end(jobId, outcome);
-    }, this.context.complain);
+    }, ignore);
   }
 
   private async sweep(): Promise<void> {

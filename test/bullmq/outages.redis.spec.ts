@@ -41,7 +41,7 @@ test('an app starts without Redis, refuses calls, logs once, and works when Redi
 describe.each(['down', 'frozen'] as const)('with Redis %s', (outage) => {
   test('every call rejects at its deadline', async () => {
     await server.start();
-    const { queue } = await shopWith().start();
+    const { queue, logs } = await shopWith().start();
     const id = await queue.enqueue(orderOf('a'));
 
     await outages[outage]();
@@ -54,6 +54,7 @@ describe.each(['down', 'frozen'] as const)('with Redis %s', (outage) => {
     ];
     const errors = await Promise.all(calls.map(errorOf));
     expect(errors.map(({ code }) => code)).toEqual(Array(4).fill('QUEUE_UNAVAILABLE'));
+    expect(trouble(logs)).toHaveLength(1);
   });
 
   test('from the start, a closed app lets its process end', async () => {

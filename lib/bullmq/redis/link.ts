@@ -60,13 +60,15 @@ export class Link {
     if (this.isSevered) return Promise.reject(queueClosed(name));
     let fail!: (error: Error) => void;
     let send!: () => void;
-    const late = () =>
-      fail(unavailable(name, `it did not answer in ${redisTimeout} ms`, this.lastError));
+    const giveUp = (why: string, cause: unknown) => {
+      if (!this.isSevered) this.context.complain(why);
+      fail(unavailable(name, why, cause));
+    };
+    const late = () => giveUp(`it did not answer in ${redisTimeout} ms`, this.lastError);
     const timer = setTimeout(late, redisTimeout);
     const call = new Promise<T>((resolve, reject) => {
       fail = reject;
-      send = () =>
-        void work().then(resolve, (error) => fail(unavailable(name, reasonOf(error), error)));
+      send = () => void work().then(resolve, (error) => giveUp(reasonOf(error), error));
     }).finally(() => {
       clearTimeout(timer);
       this.unsent.delete(send);
