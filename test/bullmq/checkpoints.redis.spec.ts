@@ -138,29 +138,41 @@ test('nones, fallbacks, tuples and per-run components are restored as they were'
 });
 
 test('a step that outlasts its failed attempt saves nothing, and runs again', async () => {
-  class Flow extends WorkflowRunner.for({ output: [String, Number] }) {}
-  const [late, retried] = [deferred<string>(), deferred<number>()];
+  class Flow extends WorkflowRunner.for({ input: Boolean, output: [String, Number] }) {}
+  const [late, retried, between] = [deferred<string>(), deferred<number>(), deferred<number>()];
   let [slowCalls, quickCalls] = [0, 0];
   @Injectable()
   class Steps {
     @TwEntrypoint({ returns: String })
-    async slow(): Promise<string> {
-      return ++slowCalls === 1 ? late.promise : 'second';
+    async slow(isOther: boolean): Promise<string> {
+      return !isOther && ++slowCalls === 1 ? late.promise : 'second';
     }
 
     @TwEntrypoint({ returns: Number })
-    async quick(): Promise<number> {
+    async quick(isOther: boolean): Promise<number> {
+      if (isOther) return between.promise;
       if (++quickCalls === 1) throw new Error('down');
       return quickCalls === 2 ? retried.promise : 3;
     }
   }
-  const { queue } = await startQueue(Flow, [Steps], options());
-  const id = await queue.enqueue(undefined, { attempts: 3 });
+  // With another job between them, BullMQ gives both attempts the same lock token.
+  const place = options();
+  const { queue } = await startQueue(Flow, [Steps], { ...place, worker: undefined });
+  const id = await queue.enqueue(false, { attempts: 3, backoff: HOUR });
+  await queue.enqueue(true);
+  await startQueue(Flow, [Steps], place);
+  const retryNow = async () => {
+    await until(async () => (await queue.status(id))!.state === 'delayed');
+    await withBullMQ(place, (other) => other.promoteJobs());
+  };
+  await retryNow();
+  between.resolve(0);
   await until(async () => (await queue.status(id))!.steps.length === 1);
 
   late.resolve('first');
   await queue.status(id);
   retried.reject(new Error('down again'));
+  await retryNow();
 
   expect(await queue.result(id)).toEqual(['second', 3]);
 });

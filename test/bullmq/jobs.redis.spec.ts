@@ -262,6 +262,29 @@ describe("BullMQ's options", () => {
     expect(await redis.client.exists(`{eu}:${shop.name}:id-here`)).toBe(1);
   });
 
+  test('"telemetry" reaches both the queue and the worker', async () => {
+    const spans: string[] = [];
+    const nothing = () => {};
+    const span = {
+      setSpanOnContext: nothing,
+      setAttributes: nothing,
+      addEvent: nothing,
+      end: nothing,
+    };
+    const telemetry = {
+      tracer: { startSpan: (name: string) => (spans.push(name), span) },
+      contextManager: { active: nothing, getMetadata: nothing, with: (_, work) => work() },
+    };
+    const shop = shopOn(redis);
+    const { queue } = await shop.start({ worker: {}, telemetry });
+
+    await queue.result(await queue.enqueue(orderOf()));
+
+    expect(spans).toEqual(
+      expect.arrayContaining([`add ${shop.name}.Checkout`, `process ${shop.name}`]),
+    );
+  });
+
   test.each([
     [{ jobId: 'x' }, 'Option "jobId" of enqueue()'],
     [{ priority: 1.5 }, 'Option "priority"'],

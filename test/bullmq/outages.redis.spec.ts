@@ -68,7 +68,8 @@ describe.each(['down', 'frozen'] as const)('with Redis %s', (outage) => {
 
   test.each([
     ['at once', 0],
-    ["after BullMQ's watchdog has tried to reconnect", 2_500],
+    // The worker's watchdog fires after 2 s here, and that of the events after 11 s.
+    ["after BullMQ's watchdogs have begun to reconnect", outage === 'down' ? 12_000 : 2_500],
   ])('an app that is working and waiting closes %s, and its process ends', async (_, ms) => {
     await server.start();
     const shop = shopWith({ checkpoints: true });

@@ -25,7 +25,7 @@ const STARTS_TO_UNDO = 2;
 const PROBE_INTERVAL = 250;
 
 class StoppableWorker extends Worker {
-  /** What `close()` does last, which it never gets to while a command has no answer. */
+  /** What `close()` does last. With ioredis 5 and Redis down, it never gets that far. */
   async stopTimers(): Promise<void> {
     await Promise.all([this.pause(true), this.lockManager.close()]);
   }
