@@ -290,7 +290,7 @@ describe("BullMQ's options", () => {
     [{ priority: 1.5 }, 'Option "priority"'],
     [{ attempts: -1 }, 'Option "attempts"'],
     [{ backoff: { delay: 5 } }, 'Option "backoff.type"'],
-    ['an-id', 'They must be an object.'],
+    ['an-id', 'Expected an object'],
   ])('enqueue refuses %j', async (options, text) => {
     const { queue } = await shopOn(redis).start();
     await expect(queue.enqueue(orderOf(), options as never)).rejects.toMatchObject({

@@ -55,7 +55,7 @@ test('a URL in place of the options is refused, and its password is not shown', 
 test.each([
   [{}, 'needs one source of settings'],
   [{ useFactory: () => ({}) }, 'Option "connection" of the settings factory of queue "checkout"'],
-  [{ useFactory: () => undefined }, 'They must be an object.'],
+  [{ useFactory: () => undefined }, 'Expected an object'],
   [{ useFactory: () => ({ connection }), worker: {} }, 'Option "worker"'],
 ])('forFeatureAsync refuses bad options (%#)', async (options, text) => {
   const all = { queue: CheckoutQueue, name: 'checkout', ...options };
