@@ -27,5 +27,7 @@ export default {
     // Fastify's middie requires an ESM-only version, which jest cannot do. Take Nest's own.
     '^path-to-regexp$': fromNest.resolve('path-to-regexp'),
   },
+  // Node never frees a suite's ES modules, so a worker that has grown is replaced.
+  workerIdleMemoryLimit: '1GB',
   testTimeout: 60_000,
 };
