@@ -1,0 +1,31 @@
+import { fork } from 'node:child_process';
+
+/** Calls a module's export in a new process. Gives its result, and the process to end. */
+export function spawn(module, name, ...args) {
+  const job = JSON.stringify([module, name, args]);
+  const child = fork(new URL('child.js', import.meta.url), [job], { execArgv: ['--expose-gc'] });
+  const exit = new Promise((resolve) => child.once('exit', resolve));
+  return new Promise((resolve, reject) => {
+    child.once('message', (result) => resolve({ result, end: () => (child.disconnect(), exit) }));
+    exit.then(() => reject(new Error(`${name}(${args.join(', ')}) gave no result.`)));
+  });
+}
+
+export async function isolated(module, name, ...args) {
+  const { result, end } = await spawn(module, name, ...args);
+  await end();
+  return result;
+}
+
+/** Each contestant's median over several rounds, so that a slow spell hits all of them alike. */
+export async function inRounds(rounds, contestants, measure) {
+  const samples = Object.fromEntries(contestants.map((name) => [name, []]));
+  for (let round = 0; round < rounds; round++) {
+    for (const name of contestants) samples[name].push(await measure(name));
+  }
+  return Object.fromEntries(contestants.map((name) => [name, median(samples[name])]));
+}
+
+export function median(numbers) {
+  return numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+}
