@@ -50,7 +50,7 @@ export function knownClassesOf(plan: Plan, listed: readonly Class[] = []): Known
 /** A hit makes no run, so the checks that a run would make are made here. */
 export function checkCachedCall(program: Program, input: unknown, options?: RunOptions): void {
   const { plan, environment } = program;
-  unpackInput(plan, input, []);
+  program.writeInput(input, []);
   if (environment.settings.cache!.batch && !Array.isArray(input)) {
     const what = `Workflow "${plan.name}" takes ${nameOf(plan.input.ports[0]!.type)}`;
     throw new WorkflowError(

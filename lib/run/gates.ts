@@ -1,4 +1,5 @@
 import type { Plan, Step } from '../graph/plan.js';
+import { walk } from '../graph/walk.js';
 
 /** A slot that must have a value, or must have none, for a step to run. */
 export interface Gate {
@@ -13,6 +14,23 @@ export function gatesOf({ params, constraints }: Step, { slotOf }: Plan): Gate[]
       .map(({ type }) => ({ slot: slotOf.get(type)!, wantsNone: false })),
     ...constraints.map(({ type, hasNone }) => ({ slot: slotOf.get(type)!, wantsNone: hasNone })),
   ];
+}
+
+/** By step: only the gates that can ever block it. */
+export function liveGatesOf(plan: Plan): Gate[][] {
+  const live: Gate[][] = plan.steps.map(() => []);
+  const mayBeNone = (slot: number) => {
+    const producer = plan.producerOf[slot];
+    // What has no producer and is no input stands in for one, and may be none.
+    if (!producer) return plan.input.ports[slot]?.optional ?? true;
+    const port = producer.results.ports[slot - producer.firstSlot]!;
+    return port.optional || live[producer.index]!.length > 0;
+  };
+  for (const index of walk(plan.steps.map(({ producers }) => producers)).order) {
+    const gates = gatesOf(plan.steps[index]!, plan);
+    live[index] = gates.filter(({ slot, wantsNone }) => wantsNone || mayBeNone(slot));
+  }
+  return live;
 }
 
 export function blockingGate(gates: readonly Gate[], values: readonly unknown[]): Gate | undefined {

@@ -4,11 +4,11 @@ import type { Plan, PlannedStep } from '../graph/plan.js';
 import type { Log } from '../model/log.js';
 import type { RunOptions, WorkflowSettings } from '../model/settings.js';
 import type { Class } from '../model/types.js';
-import { type Gate, gatesOf } from './gates.js';
+import { type Gate, liveGatesOf } from './gates.js';
 import type { OpenRuns } from './open-runs.js';
-import type { Order, Phase } from './schedule.js';
+import type { Ordered, Phase } from './schedule.js';
 import type { ComponentSource, Owner } from './scope.js';
-import { outputReader } from './slots.js';
+import { inputWriter, isPlain, outputReader } from './slots.js';
 import { type StepCaller, stepCaller } from './step-caller.js';
 
 /** What a plan needs from its container in order to run. */
@@ -28,18 +28,25 @@ export interface Variant {
   readonly journaled?: boolean;
 }
 
-export interface BoundStep {
+export interface BoundStep extends Ordered<BoundStep> {
   readonly planned: PlannedStep;
-  readonly gates: readonly Gate[];
-  readonly call: StepCaller;
+  /** `undefined` if nothing can keep it from running. */
+  readonly gates: readonly Gate[] | undefined;
+  /** Where its result goes if that is one plain value, else -1. */
+  readonly plainSlot: number;
+  readonly caller: StepCaller;
 }
 
 /** A plan bound to its components: all that its runs have in common, worked out once. */
 export class Program {
   readonly steps: readonly BoundStep[];
-  readonly order: Order;
+  readonly firstPhase: Phase;
+  /** By step: how many steps it waits for. */
+  readonly producerCounts: readonly number[];
   /** The slots as a run starts with them. */
   readonly blankValues: readonly unknown[];
+  /** Throws `INVALID_INPUT`. */
+  readonly writeInput: (input: unknown, values: unknown[]) => void;
   readonly readOutput: (values: readonly unknown[]) => unknown;
   readonly compensates: boolean;
   readonly log: Log;
@@ -49,14 +56,24 @@ export class Program {
     readonly environment: Environment,
     { standIns = [], journaled = false }: Variant = {},
   ) {
-    this.steps = plan.steps.map((planned) => ({
+    const gates = liveGatesOf(plan);
+    const steps = plan.steps.map((planned, index) => ({
+      index,
+      dependents: [] as BoundStep[],
       planned,
-      gates: gatesOf(planned, plan),
-      call: stepCaller(planned, plan, this.ownerOf(planned), journaled),
+      gates: gates[index]!.length > 0 ? gates[index] : undefined,
+      plainSlot: isPlain(planned.results) ? planned.firstSlot : -1,
+      caller: stepCaller(planned, plan, this.ownerOf(planned), journaled),
     }));
-    this.order = orderOf(plan.steps, environment.settings.concurrency);
+    for (const step of steps) {
+      for (const producer of step.planned.producers) steps[producer]!.dependents.push(step);
+    }
+    this.steps = steps;
+    this.firstPhase = phasesOf(plan.steps, environment.settings.concurrency);
+    this.producerCounts = plan.steps.map(({ producers }) => producers.length);
     const standInAt = new Map(standIns.map((value, i) => [plan.input.ports.length + i, value]));
     this.blankValues = plan.labelOf.map((_, slot) => standInAt.get(slot));
+    this.writeInput = inputWriter(plan);
     this.readOutput = outputReader(plan);
     this.compensates = plan.steps.some(({ options }) => options.compensate !== undefined);
     this.log = environment.log;
@@ -68,15 +85,12 @@ export class Program {
   }
 }
 
-function orderOf(steps: readonly PlannedStep[], concurrency = Infinity): Order {
-  const dependents = steps.map((): number[] => []);
-  const phases: Phase[] = [];
-  for (const { index, producers, phase } of steps) {
-    for (const producer of producers) dependents[producer]!.push(index);
+function phasesOf(steps: readonly PlannedStep[], concurrency = Infinity): Phase {
+  let next: Phase | undefined;
+  for (const { index, phase } of steps.toReversed()) {
     if (steps[index + 1]?.phase === phase) continue;
     const limit = phase === TwPriority.Exclusive ? 1 : Math.min(concurrency, steps.length);
-    phases.push({ end: index + 1, limit });
+    next = { end: index + 1, limit, next };
   }
-  if (phases.length === 0) phases.push({ end: 0, limit: 0 });
-  return { producerCounts: steps.map(({ producers }) => producers.length), dependents, phases };
+  return next ?? { end: 0, limit: 0, next };
 }

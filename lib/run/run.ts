@@ -5,13 +5,13 @@ import { messageOf, WorkflowError } from '../model/errors.js';
 import { logError } from '../model/log.js';
 import { isThenable } from '../model/maybe-async.js';
 import type { RunOptions } from '../model/settings.js';
-import { blockingGate } from './gates.js';
+import { blockingGate, type Gate } from './gates.js';
 import { type CheckpointStore, Journal } from './journal.js';
 import { isObservable, lastValue } from './observables.js';
 import type { BoundStep, Program } from './program.js';
-import { NO_STEP, Schedule } from './schedule.js';
+import { Schedule } from './schedule.js';
 import { Scope } from './scope.js';
-import { invalidResult, unpack, unpackInput } from './slots.js';
+import { invalidResult, unpack } from './slots.js';
 import { type Failure, type Listener, Trace } from './trace.js';
 import { UndoLog } from './undo-log.js';
 
@@ -30,7 +30,7 @@ export class Run {
   trace: Trace | undefined = undefined;
   journal: Journal | undefined = undefined;
 
-  private readonly schedule: Schedule;
+  private readonly schedule: Schedule<BoundStep>;
   private failure: Failure | undefined = undefined;
   private isSettled = false;
   private resolve: ((output: unknown) => void) | undefined = undefined;
@@ -48,8 +48,8 @@ export class Run {
     private readonly options: RunOptions | undefined,
   ) {
     this.values = program.blankValues.slice();
-    unpackInput(program.plan, input, this.values);
-    this.schedule = new Schedule(program.order);
+    program.writeInput(input, this.values);
+    this.schedule = new Schedule(program.steps, program.firstPhase, program.producerCounts.slice());
   }
 
   get hasFailed(): boolean {
@@ -117,58 +117,74 @@ export class Run {
   private advance(): void {
     const { schedule } = this;
     while (this.failure === undefined) {
-      const index = schedule.take();
-      if (index === NO_STEP) break;
-      this.startStep(this.program.steps[index]!);
+      const step = schedule.take();
+      if (step === undefined) break;
+      if (step.gates === undefined || !this.skips(step, step.gates)) this.startStep(step);
     }
     if (schedule.running === 0) this.finish();
   }
 
-  private startStep(step: BoundStep): void {
-    const { planned, gates, call } = step;
+  private skips(step: BoundStep, gates: readonly Gate[]): boolean {
     const gate = blockingGate(gates, this.values);
-    if (gate !== undefined) {
-      this.trace?.skipped(planned, gate);
-      return this.schedule.settle(planned.index);
-    }
+    if (gate === undefined) return false;
+    this.trace?.skipped(step.planned, gate);
+    this.schedule.settle(step);
+    return true;
+  }
+
+  private startStep(step: BoundStep): void {
+    const { caller } = step;
     try {
-      const returned = this.trace ? this.trace.callStep(planned, call, this) : call(this);
-      if (isThenable(returned)) this.wait(step, returned);
+      const returned =
+        this.trace === undefined
+          ? caller.call(this)
+          : this.trace.callStep(step.planned, caller, this);
+      if (returned instanceof Promise) this.wait(step, returned);
+      else if (isThenable(returned)) this.wait(step, Promise.resolve(returned));
       else this.accept(step, returned);
     } catch (error) {
       this.failStep(step, error);
     }
   }
 
-  private wait(step: BoundStep, pending: PromiseLike<unknown>): void {
-    Promise.resolve(pending).then(
-      (value) => {
-        try {
-          this.accept(step, value);
-        } catch (error) {
-          this.failStep(step, error);
-        }
-        this.advance();
-      },
-      (error) => {
-        this.failStep(step, error);
-        this.advance();
-      },
+  private wait(step: BoundStep, pending: Promise<unknown>): void {
+    pending.then(
+      (value) => this.resume(step, value),
+      (error) => this.resumeFailed(step, error),
     );
+  }
+
+  private resume(step: BoundStep, value: unknown): void {
+    try {
+      this.accept(step, value);
+    } catch (error) {
+      this.failStep(step, error);
+    }
+    this.advance();
+  }
+
+  private resumeFailed(step: BoundStep, error: unknown): void {
+    this.failStep(step, error);
+    this.advance();
   }
 
   private accept(step: BoundStep, value: unknown): void {
     if (isObservable(value)) return this.wait(step, lastValue(value, this.cancellation));
-    const { planned } = step;
-    const fault = unpack(planned.results, value, this.values, planned.firstSlot);
-    if (fault !== undefined) throw invalidResult(this.program.plan, planned, fault);
-    this.trace?.stepEnded(planned);
-    this.schedule.settle(planned.index);
+    if (step.plainSlot < 0 || value === undefined || value === null)
+      this.unpack(step.planned, value);
+    else this.values[step.plainSlot] = value;
+    this.trace?.stepEnded(step.planned);
+    this.schedule.settle(step);
   }
 
-  private failStep({ planned }: BoundStep, error: unknown): void {
-    this.failAt(planned, error);
-    this.schedule.settle(planned.index);
+  private unpack(step: PlannedStep, value: unknown): void {
+    const fault = unpack(step.results, value, this.values, step.firstSlot);
+    if (fault !== undefined) throw invalidResult(this.program.plan, step, fault);
+  }
+
+  private failStep(step: BoundStep, error: unknown): void {
+    this.failAt(step.planned, error);
+    this.schedule.settle(step);
   }
 
   /** Called once, when no step is running and none will start. */

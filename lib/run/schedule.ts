@@ -1,10 +1,11 @@
-/** The part of a plan that decides order. Steps are their indexes, which go by phase. */
-export interface Order {
-  /** By step: how many steps it waits for. */
-  readonly producerCounts: readonly number[];
-  /** By step: those that wait for it. */
-  readonly dependents: readonly (readonly number[])[];
-  readonly phases: readonly Phase[];
+import { popFirst, push } from './heap.js';
+
+/** A step, as far as order goes. */
+export interface Ordered<Step> {
+  /** Goes by phase, then by declaration. */
+  readonly index: number;
+  /** The steps that wait for it. */
+  readonly dependents: readonly Step[];
 }
 
 export interface Phase {
@@ -12,81 +13,66 @@ export interface Phase {
   readonly end: number;
   /** Most steps in flight at once. */
   readonly limit: number;
+  readonly next: Phase | undefined;
 }
-
-export const NO_STEP = -1;
 
 /**
  * Says which step of one run starts next: always the first that is ready.
- * A cursor passes over the steps once. Those that get ready behind it go to a heap.
+ * A cursor passes over the steps once. Those that get ready behind it are queued.
  */
-export class Schedule {
+export class Schedule<Step extends Ordered<Step>> {
   /** Steps taken and not yet settled. */
   running = 0;
-  private settled = 0;
   private cursor = 0;
-  private phase = 0;
-  private heap: number[] | undefined = undefined;
-  private readonly waiting: number[];
+  /** The head of the queue. Most runs never queue two steps, and so need no heap for the rest. */
+  private first: Step | undefined = undefined;
+  private rest: Step[] | undefined = undefined;
 
-  constructor(private readonly order: Order) {
-    this.waiting = order.producerCounts.slice();
+  constructor(
+    private readonly steps: readonly Step[],
+    private phase: Phase,
+    /** By step: how many steps it still waits for. */
+    private readonly waiting: number[],
+  ) {}
+
+  take(): Step | undefined {
+    if (this.running >= this.phase.limit) return undefined;
+    const { first } = this;
+    if (first === undefined) return this.scan();
+    this.first = this.rest === undefined ? undefined : popFirst(this.rest);
+    this.running++;
+    return first;
   }
 
-  take(): number {
-    const { phases } = this.order;
-    if (this.settled === phases[this.phase]!.end) {
-      if (this.phase === phases.length - 1) return NO_STEP;
-      this.phase++;
-    }
-    const { end, limit } = phases[this.phase]!;
-    if (this.running >= limit) return NO_STEP;
-
-    if (this.heap !== undefined && this.heap.length > 0) {
-      this.running++;
-      return popLeast(this.heap);
-    }
-    while (this.cursor < end) {
-      const step = this.cursor++;
-      if (this.waiting[step] !== 0) continue;
-      this.running++;
-      return step;
-    }
-    return NO_STEP;
-  }
-
-  settle(step: number): void {
+  settle({ dependents }: Step): void {
     this.running--;
-    this.settled++;
-    const dependents = this.order.dependents[step]!;
     for (let i = 0; i < dependents.length; i++) {
-      const dependent = dependents[i]!;
-      if (--this.waiting[dependent]! !== 0 || dependent >= this.cursor) continue;
-      if (this.heap === undefined) this.heap = [dependent];
-      else push(this.heap, dependent);
+      const step = dependents[i]!;
+      if (--this.waiting[step.index]! !== 0 || step.index >= this.cursor) continue;
+      if (this.first === undefined) this.first = step;
+      else this.queue(step, this.first);
     }
   }
-}
 
-function push(heap: number[], value: number): void {
-  let at = heap.length;
-  for (let parent; at > 0 && heap[(parent = (at - 1) >> 1)]! > value; at = parent) {
-    heap[at] = heap[parent]!;
+  private scan(): Step | undefined {
+    for (;;) {
+      const { end, next } = this.phase;
+      while (this.cursor < end) {
+        const index = this.cursor++;
+        if (this.waiting[index] !== 0) continue;
+        this.running++;
+        return this.steps[index];
+      }
+      // With nothing running and nothing ready, every step of the phase has settled.
+      if (this.running > 0 || next === undefined) return undefined;
+      this.phase = next;
+    }
   }
-  heap[at] = value;
-}
 
-function popLeast(heap: number[]): number {
-  const least = heap[0]!;
-  const last = heap.pop()!;
-  if (heap.length === 0) return least;
-  let at = 0;
-  for (let child = 1; child < heap.length; child = 2 * at + 1) {
-    if (child + 1 < heap.length && heap[child + 1]! < heap[child]!) child++;
-    if (heap[child]! > last) break;
-    heap[at] = heap[child]!;
-    at = child;
+  private queue(step: Step, first: Step): void {
+    if (step.index < first.index) this.first = step;
+    const later = step.index < first.index ? first : step;
+    if (this.rest === undefined) this.rest = [later];
+    else push(this.rest, later);
   }
-  heap[at] = last;
-  return least;
 }

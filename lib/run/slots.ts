@@ -42,6 +42,19 @@ export function unpackInput(plan: Plan, input: unknown, values: unknown[]): void
   }
 }
 
+export function inputWriter(plan: Plan): (input: unknown, values: unknown[]) => void {
+  const isOneValue = isPlain(plan.input);
+  return (input, values) => {
+    if (isOneValue && input !== undefined && input !== null) values[0] = input;
+    else unpackInput(plan, input, values);
+  };
+}
+
+/** Whether a shape is one value that must be there, as nearly all are. */
+export function isPlain({ ports, isTuple }: Shape): boolean {
+  return !isTuple && ports[0]?.optional === false;
+}
+
 export function invalidResult(plan: Plan, step: PlannedStep, fault: string): WorkflowError {
   const fix = step.returns.isTuple
     ? 'Return an array with a value for each member that is not optional().'

@@ -14,7 +14,9 @@ import { withRetry } from './wrappers/retry.js';
 import { withTimeout } from './wrappers/timeout.js';
 
 /** Calls a step with the run's values, and gives back whatever it returns. */
-export type StepCaller = (run: Run) => unknown;
+export interface StepCaller {
+  call(run: Run): unknown;
+}
 
 // From the method outwards.
 const PER_CALL = [
@@ -38,11 +40,14 @@ export function stepCaller(
   const bare = methodInvoker(step, plan);
   const wrappers = journaled ? JOURNALED : WRAPPERS;
   const invoke = wrappers.reduce((inner, wrap) => wrap(inner, step, plan), bare);
-  const direct = invoke === bare && owner && directCaller(step, plan, owner);
-  if (direct) return direct;
+  const isPlain = invoke === bare && step.params.every(({ kind }) => kind === 'plain');
+  if (isPlain && typeof owner?.[step.method] === 'function') {
+    const slots = step.params.map(({ type }) => plan.slotOf.get(type)!);
+    return new DirectCaller(owner, step.method, slots);
+  }
 
   const readArguments = argumentReader(step, plan);
-  const caller: StepCaller = owner
+  const call: StepCaller['call'] = owner
     ? (run) => invoke(new Call(run, owner, readArguments(run.values)))
     : (run) =>
         andThen(run.scope.instanceOf(step.component), (instance) => {
@@ -50,7 +55,7 @@ export function stepCaller(
           if (run.hasFailed) throw run.cancellation.reason;
           return invoke(new Call(run, instance, readArguments(run.values)));
         });
-  return journaled ? (run) => run.journal!.once(step, undefined, () => caller(run)) : caller;
+  return { call: journaled ? (run) => run.journal!.once(step, undefined, () => call(run)) : call };
 }
 
 // Methods are looked up on every call, so that a spy set after start-up is seen.
@@ -68,22 +73,31 @@ function methodInvoker(step: PlannedStep, plan: Plan): Invoke {
   };
 }
 
-/** The common step needs no `Call` and no array of arguments. */
-function directCaller(step: PlannedStep, plan: Plan, owner: Owner): StepCaller | undefined {
-  const { method, params } = step;
-  if (typeof owner[method] !== 'function' || params.some(({ kind }) => kind !== 'plain')) return;
-  const slots = params.map(({ type }) => plan.slotOf.get(type)!);
-  const [a, b, c] = slots as [number, number, number];
-  switch (slots.length) {
-    case 0:
-      return () => owner[method]!();
-    case 1:
-      return ({ values }) => owner[method]!(values[a]);
-    case 2:
-      return ({ values }) => owner[method]!(values[a], values[b]);
-    case 3:
-      return ({ values }) => owner[method]!(values[a], values[b], values[c]);
-    default:
-      return ({ values }) => owner[method]!(...slots.map((slot) => values[slot]));
+/** The common step: a singleton's method with plain parameters. It needs no `Call`. */
+class DirectCaller implements StepCaller {
+  constructor(
+    private readonly owner: Owner,
+    private readonly method: string,
+    private readonly slots: readonly number[],
+  ) {}
+
+  call({ values }: Run): unknown {
+    const { owner, method, slots } = this;
+    switch (slots.length) {
+      case 1:
+        return owner[method]!(values[slots[0]!]);
+      case 2:
+        return owner[method]!(values[slots[0]!], values[slots[1]!]);
+      case 3:
+        return owner[method]!(values[slots[0]!], values[slots[1]!], values[slots[2]!]);
+      default:
+        return owner[method]!(...pick(values, slots));
+    }
   }
+}
+
+function pick(values: readonly unknown[], slots: readonly number[]): unknown[] {
+  const picked = new Array<unknown>(slots.length);
+  for (let i = 0; i < slots.length; i++) picked[i] = values[slots[i]!];
+  return picked;
 }

@@ -43,12 +43,16 @@ export class Trace {
   }
 
   /** Announces a step and calls it, inside its span if there is a tracer. */
-  callStep<R>({ index, name: step }: PlannedStep, call: (run: R) => unknown, run: R): unknown {
+  callStep<R>(
+    { index, name: step }: PlannedStep,
+    caller: { call(run: R): unknown },
+    run: R,
+  ): unknown {
     const { workflow, runId } = this;
     const time = (this.stepStartedAt[index] = now());
     this.emit({ type: 'step:start', workflow, runId, step, time });
     const { tracer } = this.hub;
-    return tracer ? tracer.inStep(runId, step, () => call(run)) : call(run);
+    return tracer ? tracer.inStep(runId, step, () => caller.call(run)) : caller.call(run);
   }
 
   stepEnded(planned: PlannedStep): void {

@@ -5,6 +5,12 @@ import { MAP_KEY, MEMBER, Unfit } from './unfit.js';
 const MAX_DEPTH = 32;
 const MAX_LENGTH = 100_000;
 
+/** An object's property names as it has them, and in the order of its key. */
+interface Layout {
+  readonly names: readonly string[];
+  readonly fields: readonly { readonly name: string; readonly label: string }[];
+}
+
 /**
  * Writes a value as a string that equal values share and no other has. Each piece starts with a
  * mark of its kind and says where it ends, so no text inside a value can pass for structure.
@@ -12,6 +18,8 @@ const MAX_LENGTH = 100_000;
 export class KeyWriter {
   private readonly tags = new WeakMap<Class, string>();
   private readonly usesOfName = new Map<string, number>();
+  /** By depth: that of the last object written there. */
+  private readonly layouts: Layout[] = [];
 
   /** A key that leaves the process has only names to tell classes apart. */
   constructor(private readonly leavesProcess: boolean) {}
@@ -81,17 +89,28 @@ export class KeyWriter {
     const type = blueprint.kind === 'Instance' ? blueprint.type : undefined;
     // The compiler lets a literal pass for the declared class, with its optional fields left out.
     const isDeclared = typeof declared === 'function' && (type === declared || type === undefined);
-    const names = propertiesOf(value, blueprint);
-    if (names.length > 1) names.sort();
+    const fields = this.fieldsOf(propertiesOf(value, blueprint), depth);
 
     let key = type === undefined || isDeclared ? '{' : this.tagOf(type, blueprint);
-    for (const name of names) {
+    for (const { name, label } of fields) {
       const field = (value as Record<string, unknown>)[name];
       if (field === undefined && isDeclared) continue;
-      key += `${name.length}:${name}${this.member(field, undefined, depth, name)}`;
+      key += label + this.member(field, undefined, depth, name);
       bounded(key.length);
     }
     return `${key}}`;
+  }
+
+  /** Sorting costs more than the rest of a small key, and one input is much like the last. */
+  private fieldsOf(names: readonly string[], depth: number): Layout['fields'] {
+    const last = this.layouts[depth];
+    if (last?.names.length === names.length && names.every((name, i) => name === last.names[i])) {
+      return last.fields;
+    }
+    bounded(names.length);
+    const fields = names.toSorted().map((name) => ({ name, label: `${name.length}:${name}` }));
+    this.layouts[depth] = { names, fields };
+    return fields;
   }
 
   private member(
