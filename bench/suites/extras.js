@@ -28,7 +28,13 @@ export async function time(name, quick) {
 }
 
 export async function report({ quick }) {
-  const µs = await inRounds(quick ? 1 : 5, Object.keys(CASES), (name) => isolated(import.meta.url, 'time', name, quick));
-  const rows = Object.entries(µs).map(([name, time]) => ({ 'the page shape with': name, µs: time, added: time - µs[PLAIN] }));
+  const µs = await inRounds(quick ? 1 : 5, Object.keys(CASES), (name) =>
+    isolated(import.meta.url, 'time', name, quick),
+  );
+  const rows = Object.entries(µs).map(([name, time]) => ({
+    'the page shape with': name,
+    µs: time,
+    added: time - µs[PLAIN],
+  }));
   printTable('What features cost', rows);
 }

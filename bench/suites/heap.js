@@ -7,8 +7,12 @@ import { printTable } from '../support/table.js';
 export async function heapSizes(runs) {
   const { moduleFor, runnerOf } = await import('../support/nest.js');
   const failure = new Error('down');
-  const stock = (query) => (query.sku % 10 === 0 ? Promise.reject(failure) : page.steps.stock(query));
-  const shape = { steps: { ...page.steps, stock }, needs: { ...page.needs, product: ['query', 'signal'] } };
+  const stock = (query) =>
+    query.sku % 10 === 0 ? Promise.reject(failure) : page.steps.stock(query);
+  const shape = {
+    steps: { ...page.steps, stock },
+    needs: { ...page.needs, product: ['query', 'signal'] },
+  };
   const runner = await runnerOf(moduleFor(shape, { timeout: 60_000 }));
   const longLived = new AbortController();
   const outcomes = { done: 0, failed: 0, aborted: 0 };
@@ -17,7 +21,12 @@ export async function heapSizes(runs) {
     const controller = id % 10 === 1 ? new AbortController() : longLived;
     const run = runner.run({ id }, { signal: controller.signal });
     if (controller !== longLived) controller.abort('aborted');
-    outcomes[await run.then(() => 'done', (error) => (error === failure ? 'failed' : error))]++;
+    outcomes[
+      await run.then(
+        () => 'done',
+        (error) => (error === failure ? 'failed' : error),
+      )
+    ]++;
   }
 
   const sizes = {};

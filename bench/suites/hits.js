@@ -33,7 +33,10 @@ const CONTESTANTS = {
   },
   async 'async-cache-dedupe'(load) {
     const { createCache } = await import('async-cache-dedupe');
-    const cache = createCache({ ttl: TTL / 1_000, storage: { type: 'memory' } }).define('page', load);
+    const cache = createCache({ ttl: TTL / 1_000, storage: { type: 'memory' } }).define(
+      'page',
+      load,
+    );
     return () => cache.page(new Query(7, 'en'));
   },
   async bentocache(load) {
@@ -62,6 +65,10 @@ export async function report({ quick }) {
   const µs = await inRounds(quick ? 1 : 5, Object.keys(CONTESTANTS), (contestant) =>
     isolated(import.meta.url, 'time', contestant, quick),
   );
-  const rows = Object.entries(µs).map(([cache, time]) => ({ cache, µs: time, 'its time / ours': times(time / µs.ours) }));
+  const rows = Object.entries(µs).map(([cache, time]) => ({
+    cache,
+    µs: time,
+    'its time / ours': times(time / µs.ours),
+  }));
   printTable('A memory hit', rows);
 }

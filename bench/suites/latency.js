@@ -28,7 +28,8 @@ const CONTESTANTS = {
   },
   'Promise.all, level by level': () => async () => {
     const results = { input: 0 };
-    const run = async (name) => (results[name] = await steps[name](...needs[name].map((need) => results[need])));
+    const run = async (name) =>
+      (results[name] = await steps[name](...needs[name].map((need) => results[need])));
     for (const level of LEVELS) await Promise.all(Object.keys(level).map(run));
     return results.join;
   },

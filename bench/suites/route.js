@@ -13,7 +13,10 @@ export async function serve(platform, contestant) {
 
   class Pages {
     constructor(runner) {
-      this.run = contestant === 'ours' ? (input) => runner.run(input) : (input) => page.byHand(page.steps, input);
+      this.run =
+        contestant === 'ours'
+          ? (input) => runner.run(input)
+          : (input) => page.byHand(page.steps, input);
     }
     show(id) {
       return this.run({ id: Number(id) });
@@ -26,14 +29,23 @@ export async function serve(platform, contestant) {
 
   const adapters = await import(`@nestjs/platform-${platform.toLowerCase()}`);
   const adapter = new adapters[`${platform}Adapter`]();
-  const app = await NestFactory.create(moduleFor(page, { controllers: [Pages] }), adapter, { logger: ['error'] });
+  const app = await NestFactory.create(moduleFor(page, { controllers: [Pages] }), adapter, {
+    logger: ['error'],
+  });
   await app.listen(0, '127.0.0.1');
   return `${await app.getUrl()}/pages/${page.input.id}`;
 }
 
 async function requestsASecond(url, limit) {
   const expectBody = JSON.stringify(page.expected);
-  const result = await autocannon({ url, connections: 32, pipelining: 4, expectBody, sampleInt: 50, ...limit });
+  const result = await autocannon({
+    url,
+    connections: 32,
+    pipelining: 4,
+    expectBody,
+    sampleInt: 50,
+    ...limit,
+  });
   strictEqual(result.errors + result.non2xx + result.mismatches, 0);
   return result['2xx'] / ((result.finish - result.start) / 1_000);
 }
@@ -42,13 +54,15 @@ async function requestsASecond(url, limit) {
 async function contest(platform, quick) {
   const servers = [];
   try {
-    for (const name of ['ours', 'by hand']) servers.push(await spawn(import.meta.url, 'serve', platform, name));
+    for (const name of ['ours', 'by hand'])
+      servers.push(await spawn(import.meta.url, 'serve', platform, name));
     const turn = quick ? { amount: 256 } : { duration: 0.5 };
     if (!quick) for (const { result } of servers) await requestsASecond(result, { duration: 3 });
     const pairs = [];
     for (let round = 0; round < (quick ? 1 : 6); round++) {
       const rates = [];
-      for (const index of round % 2 ? [1, 0] : [0, 1]) rates[index] = await requestsASecond(servers[index].result, turn);
+      for (const index of round % 2 ? [1, 0] : [0, 1])
+        rates[index] = await requestsASecond(servers[index].result, turn);
       pairs.push(rates);
     }
     return pairs;
@@ -61,7 +75,8 @@ export async function report({ quick }) {
   const rows = [];
   for (const platform of ['Express', 'Fastify']) {
     const pairs = [];
-    for (let round = 0; round < (quick ? 1 : 5); round++) pairs.push(...(await contest(platform, quick)));
+    for (let round = 0; round < (quick ? 1 : 5); round++)
+      pairs.push(...(await contest(platform, quick)));
     rows.push({
       platform,
       ours: median(pairs.map(([ours]) => ours)),

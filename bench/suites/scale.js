@@ -8,7 +8,8 @@ function shapeOf(size) {
   const nameOf = (index) => (index < 0 ? 'input' : `s${index}`);
   for (let index = 0; index < size; index++) {
     shape.needs[nameOf(index)] = [nameOf(index - 1), nameOf((index >> 1) - 1)];
-    shape.steps[nameOf(index)] = index % 2 ? async ({ n }) => ({ n: n + 1 }) : ({ n }) => ({ n: n + 1 });
+    shape.steps[nameOf(index)] =
+      index % 2 ? async ({ n }) => ({ n: n + 1 }) : ({ n }) => ({ n: n + 1 });
   }
   return shape;
 }

@@ -6,7 +6,10 @@ import { token, TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from '../../
  * A module whose workflow is a shape: `needs` has each step's parameters by name, and the last
  * step gives the output. `scope` and `input` (its type) go to the component and the workflow.
  */
-export function moduleFor({ steps, needs }, { scope, input = token('input'), controllers, ...settings } = {}) {
+export function moduleFor(
+  { steps, needs },
+  { scope, input = token('input'), controllers, ...settings } = {},
+) {
   const names = Object.keys(needs);
   const types = { input, signal: AbortSignal };
   for (const name of names) types[name] = token(name);
@@ -19,7 +22,11 @@ export function moduleFor({ steps, needs }, { scope, input = token('input'), con
     TwEntrypoint({ params, returns: types[name] })(Steps.prototype, name);
   }
 
-  const feature = TypedWorkflowModule.forFeature({ input, output: types[names.at(-1)], ...settings });
+  const feature = TypedWorkflowModule.forFeature({
+    input,
+    output: types[names.at(-1)],
+    ...settings,
+  });
   class BenchModule {}
   Module({ imports: [feature], providers: [Steps], controllers })(BenchModule);
   return BenchModule;

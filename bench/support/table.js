@@ -2,7 +2,11 @@
 export function printTable(title, rows) {
   const lines = [Object.keys(rows[0]), ...rows.map((row) => Object.values(row).map(cell))];
   const widths = lines[0].map((_, column) => Math.max(...lines.map((line) => line[column].length)));
-  lines.splice(1, 0, widths.map((width) => '-'.repeat(width)));
+  lines.splice(
+    1,
+    0,
+    widths.map((width) => '-'.repeat(width)),
+  );
   console.log(`\n${title}\n`);
   for (const line of lines) {
     console.log(`| ${line.map((text, column) => text.padEnd(widths[column])).join(' | ')} |`);
