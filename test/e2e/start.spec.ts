@@ -41,7 +41,8 @@ async function npmStart(env: Record<string, string> = {}) {
     /** Signals npm alone, as a supervisor does, or with its children, as Ctrl+C does. */
     async stop(signal: NodeJS.Signals, whom: 'npm' | 'group') {
       process.kill(whom === 'npm' ? npm.pid! : -npm.pid!, signal);
-      return (await closed)[0];
+      const [code, fatalSignal] = await closed;
+      return code ?? fatalSignal;
     },
   };
 }
@@ -72,7 +73,8 @@ describe('npm start', () => {
     for (const name of ['product-page', 'product-cards', 'checkout']) {
       expect(page.body).toContain(name);
     }
-    expect(await shop.stop('SIGINT', 'group')).toBe(0);
+    // npm passes the signal on, so the shop gets a second, which can land while it exits.
+    expect([0, 'SIGINT']).toContain(await shop.stop('SIGINT', 'group'));
     expect(shop.output()).not.toMatch(/WARN|ERROR/);
   }, 120_000);
 
