@@ -42,7 +42,7 @@ export async function time(size, quick) {
 
 export async function report({ quick }) {
   const rows = [];
-  for (const steps of [100, 1_000, 10_000]) {
+  for (const steps of [100, 1_000, 10_000, 30_000]) {
     const { start, run } = await isolated(import.meta.url, 'time', steps, quick);
     rows.push({
       steps,
