@@ -17,6 +17,14 @@ export interface LoaderParts {
 
 const FIRST_POLL = 10;
 const LONGEST_POLL = 100;
+/**
+ * One, and its successor if it dies. A busy process whose runs store nothing takes the lease again
+ * between two polls, so waiting for every holder could go on for ever.
+ */
+const HOLDERS_TO_WAIT_FOR = 2;
+
+/** A run's leases. It has none if no store was there to ask, or if it has waited long enough. */
+type Warrant = Map<Flight, Lease> | 'unasked' | 'out of turn';
 
 /** Sees a load through: gets the right to run, runs, stores the results and hands them out. */
 export class Loader {
@@ -25,7 +33,7 @@ export class Loader {
   /** Never rejects: a failure goes to the waiters, or to the log. */
   perform(load: Load): Promise<void> {
     const { leases } = this.parts.store;
-    return leases ? this.takeTurns(load, leases) : this.run(load, [...load.flights]);
+    return leases ? this.takeTurns(load, leases) : this.run(load, [...load.flights], 'unasked');
   }
 
   /** Runs for the keys whose lease is free, and waits for the entries of the others. */
@@ -33,6 +41,7 @@ export class Loader {
     const { flights, freshness } = this.parts;
     const runs: Promise<void>[] = [];
     let open = [...load.flights];
+    const holdersOf = new Map(open.map((flight) => [flight, new Set<string>()]));
     for (
       let poll = FIRST_POLL;
       !load.cancellation.aborted;
@@ -44,7 +53,7 @@ export class Loader {
       const isFirst = poll === FIRST_POLL;
       const claims = await this.patiently(open, (p) => leases.claim(keys, p), isFirst);
       if (!claims) {
-        runs.push(this.run(load, open));
+        runs.push(this.run(load, open, 'unasked'));
         break;
       }
 
@@ -57,13 +66,18 @@ export class Loader {
       const ours = new Map(
         unfound.flatMap(({ flight, lease }) => (lease ? [[flight, lease]] : [])),
       );
-      const theirs = unfound.filter(({ lease }) => !lease);
+      const others = unfound.filter(({ lease }) => !lease);
+      for (const { flight, holder } of others) holdersOf.get(flight)!.add(holder);
+      const isOverdue = (flight: Flight) => holdersOf.get(flight)!.size > HOLDERS_TO_WAIT_FOR;
+      const overdue = others.map(({ flight }) => flight).filter(isOverdue);
+      const theirs = others.filter(({ flight }) => !isOverdue(flight));
 
       this.giveBack(found.flatMap(({ lease }) => lease ?? []));
       flights.land(
         found.map(({ flight, entry }) => ({ flight, value: entry!.value, validAt: askedAt })),
       );
       if (ours.size > 0) runs.push(this.run(load, [...ours.keys()], ours));
+      if (overdue.length > 0) runs.push(this.run(load, overdue, 'out of turn'));
       if (theirs.length === 0) break;
       open = theirs.map(({ flight }) => flight);
       const wait = theirs.reduce((least, { heldFor }) => Math.min(least, heldFor), poll);
@@ -72,8 +86,9 @@ export class Loader {
     await Promise.all(runs);
   }
 
-  private async run(load: Load, group: Flight[], held?: Map<Flight, Lease>): Promise<void> {
+  private async run(load: Load, group: Flight[], warrant: Warrant): Promise<void> {
     const { compute, flights, store } = this.parts;
+    const held = typeof warrant === 'string' ? undefined : warrant;
     const began = tick();
     const startedAt = stamp();
     // At once, for an aborted run may go on for long.
@@ -93,9 +108,11 @@ export class Loader {
     }
 
     const storedAt = Date.now();
+    // Without the lease, an invalidation elsewhere goes unnoticed.
+    const validAt = warrant === 'out of turn' ? began : Infinity;
     const results = group.map((flight, i) => {
       const entry = { value: values[i], storedAt, startedAt };
-      return { flight, key: flight.key, entry, value: entry.value, validAt: Infinity };
+      return { flight, key: flight.key, entry, value: entry.value, validAt };
     });
     if (held) {
       const settledAt = tick();

@@ -141,3 +141,43 @@ test('in any traffic, no read gives a version older than the last invalidation',
   );
   expect(Math.min(...invalidated)).toBeGreaterThan(50);
 });
+
+describe('while a busy replica takes the lease again and again, and stores nothing', () => {
+  /** Hands the lease from holder to holder, with no moment between, until the waiter runs. */
+  async function outwait() {
+    const [busy, waiter, client] = [replica(), replica(), await redis.client()];
+    await busy.ask(1);
+    await until(() => busy.runs.length);
+    const [lease] = await client.keys('*/lease');
+    const call = waiter.runner.run(new Id(1));
+    const claims = async () =>
+      /cmdstat_eval:calls=(\d+)/.exec(await client.info('commandstats'))![1];
+    for (const holder of ['second', 'third']) {
+      // The second claim from now shows that the waiter has read the answer to the first.
+      const before = Number(await claims());
+      await until(async () => Number(await claims()) >= before + 2);
+      expect(waiter.runs).toEqual([]);
+      await client.set(lease, holder, { KEEPTTL: true });
+    }
+    await until(() => waiter.runs.length);
+    return { busy, waiter, client, lease, call };
+  }
+
+  test('a waiter runs by itself at the third holder, and writes nothing', async () => {
+    const { waiter, client, lease, call } = await outwait();
+    await waiter.finish(0, 'value');
+    expect(await call).toBe('value');
+    expect(await client.keys('*')).toEqual([lease]);
+    expect(await client.get(lease)).toBe('third');
+  });
+
+  test('that run serves no caller who came after an invalidation elsewhere', async () => {
+    const { busy, waiter, call } = await outwait();
+    await busy.invalidate(1);
+    const later = waiter.runner.run(new Id(1));
+    await waiter.finish(0, 'old');
+    await until(() => waiter.runs.length === 2);
+    await waiter.finish(1, 'new');
+    expect([await call, await later]).toEqual(['old', 'new']);
+  });
+});

@@ -5,8 +5,9 @@ import type { Claim, Lease, Leases, Patience, Settlement } from './store.js';
 
 // MGET, because GET would fail on a foreign key of another type.
 const CLAIM = `
-  local granted = redis.call('SET', KEYS[2], ARGV[1], 'NX', 'PX', ARGV[2])
-  return { granted and 1 or 0, redis.call('PTTL', KEYS[2]), redis.call('MGET', KEYS[1])[1] }`;
+  redis.call('SET', KEYS[2], ARGV[1], 'NX', 'PX', ARGV[2])
+  local found = redis.call('MGET', KEYS[1], KEYS[2])
+  return { found[2] or '', redis.call('PTTL', KEYS[2]), found[1] }`;
 const RENEW = `
   if redis.call('GET', KEYS[2]) ~= ARGV[1] then return 0 end
   return redis.call('PEXPIRE', KEYS[2], ARGV[2])`;
@@ -64,9 +65,9 @@ export class LeasedStore extends SharedStore implements Leases {
   private async claimOne(key: string): Promise<Claim> {
     const token = randomUUID();
     const reply = await this.redis.run(CLAIM, key, token, this.duration);
-    const [granted, heldFor, stored] = reply as [number, number, unknown];
+    const [holder, heldFor, stored] = reply as [string, number, unknown];
     const entry = this.connection.format.read(key, await this.redis.unwrap(stored));
-    return { entry, heldFor, lease: granted ? { key, token } : undefined };
+    return { entry, holder, heldFor, lease: holder === token ? { key, token } : undefined };
   }
 
   private async settleOne({ lease: { key, token }, entry }: Settlement): Promise<boolean> {

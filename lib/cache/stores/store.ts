@@ -45,7 +45,9 @@ export interface Claim {
   readonly entry: Entry | undefined;
   /** `undefined` while another process has it. */
   readonly lease: Lease | undefined;
-  /** Milliseconds until that other lease runs out. */
+  /** The token of whoever has the lease now. */
+  readonly holder: string;
+  /** Milliseconds until that lease runs out. */
   readonly heldFor: number;
 }
 
