@@ -18,7 +18,12 @@ export type KeyOf = (input: unknown) => string;
 const LONGEST_KEY_IN_MEMORY = 256;
 
 /** Makes the function that gives an input's key in the store. It throws `UNKEYABLE_INPUT`. */
-export function keyMaker(workflow: string, options: CacheOptions, shape: KeyedShape): KeyOf {
+export function keyMaker(
+  workflow: string,
+  output: string,
+  options: CacheOptions,
+  shape: KeyedShape,
+): KeyOf {
   const { key, store, version = '', batch = false } = options;
   const keyOf = key ? customKey(workflow, key) : defaultKey(workflow, shape, store !== undefined);
   if (store === undefined) {
@@ -30,7 +35,7 @@ export function keyMaker(workflow: string, options: CacheOptions, shape: KeyedSh
   // No colon, which Keyv would take for a namespace. The braces keep an entry and its lease in
   // one slot of a Redis cluster.
   const prefix = `typed-workflow/${workflow.replace(/[^\w.-]/g, '_').slice(0, 64)}/`;
-  const scope = JSON.stringify([workflow, version, batch]);
+  const scope = JSON.stringify([workflow, output, version, batch]);
   return (input) => `${prefix}{${hash(scope + keyOf(input))}}`;
 }
 

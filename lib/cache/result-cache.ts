@@ -21,6 +21,8 @@ export interface CacheSetup {
   /** What `options.store` stands for. */
   readonly cache: Cache | undefined;
   readonly shape: KeyedShape;
+  /** Names the results' type, so that a release with another one never reads them. */
+  readonly output: string;
   readonly classes: KnownClasses;
   readonly events: EventHub;
   readonly log: Log;
@@ -37,13 +39,13 @@ export class ResultCache {
   private readonly reporter: Reporter;
   private state: 'open' | 'draining' | 'closed' = 'open';
 
-  constructor({ source, options, cache, shape, classes, events, log }: CacheSetup) {
+  constructor({ source, options, cache, shape, output, classes, events, log }: CacheSetup) {
     const { workflow } = events;
     const reporter = (this.reporter = new Reporter(events, log));
     const store = (this.store = openStore(options, cache, classes, reporter));
     const storeTimeout = (this.storeTimeout = options.storeTimeout ?? DEFAULT_STORE_TIMEOUT);
     const freshness = (this.freshness = new Freshness(options));
-    this.keyOf = keyMaker(workflow, options, shape);
+    this.keyOf = keyMaker(workflow, output, options, shape);
     this.isBatch = options.batch ?? false;
 
     const flights = (this.flights = new Flights(

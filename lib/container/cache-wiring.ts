@@ -2,6 +2,7 @@ import type { Cache } from 'cache-manager';
 import type { KeyedShape } from '../cache/keys.js';
 import { ResultCache } from '../cache/result-cache.js';
 import { KnownClasses } from '../cache/values/known-classes.js';
+import { signatureOf } from '../graph/labels.js';
 import { type Plan, typesOf } from '../graph/plan.js';
 import { type Problem, reportTo, WorkflowError, WorkflowGraphError } from '../model/errors.js';
 import { andThen, type MaybePromise } from '../model/maybe-async.js';
@@ -30,6 +31,7 @@ export function cacheFor(
       options,
       cache,
       shape: keyedShapeOf(plan, options),
+      output: signatureOf(plan.output, plan),
       classes: knownClassesOf(plan, options.classes),
       events: environment.events,
       log: environment.log,

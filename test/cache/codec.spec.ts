@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
-import { listOf } from 'nestjs-typed-workflow';
+import { listOf, Option, optional } from 'nestjs-typed-workflow';
 import { cachedWorkflow, captureLog, Id, useFakeClock } from './support/harness.js';
 import { slowStore } from './support/slow-store.js';
 import { Money, supportedValue, Weight } from './support/values.js';
@@ -193,4 +193,15 @@ test('format 1, as committed, is read whole', async () => {
   const store = slowStore(new Map(Object.entries(fixture.entries)));
   const { readBack, expected } = await import('./fixtures/format-1.js');
   expect(await readBack(store.cache, true)).toStrictEqual(expected);
+});
+
+test('a release with another output does not read the entries of the one before', async () => {
+  const cache = { ttl: 60_000, store: slowStore().cache };
+  const run = (output, value) =>
+    cachedWorkflow(cache, () => value, { output }).runner.run(new Id(1));
+  expect(await run(String, 'one')).toBe('one');
+  expect(await run(String, 'a miss')).toBe('one');
+  expect(await run(Number, 1)).toBe(1);
+  expect(await run([Number], [2])).toEqual([2]);
+  expect(await run(optional(Number), 3)).toEqual(Option.some(3));
 });

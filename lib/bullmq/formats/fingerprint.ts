@@ -1,12 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { Plan, PlannedStep, Shape } from '../../graph/plan.js';
-import type { TwType } from '../../model/types.js';
-
-/** Such as `Order` or `[Order, Coupon?]`. */
-export function signatureOf({ ports, isTuple }: Shape, plan: Plan): string {
-  const names = ports.map(({ type, optional }) => `${labelOf(type, plan)}${optional ? '?' : ''}`);
-  return isTuple ? `[${names.join(', ')}]` : (names[0] ?? 'nothing');
-}
+import { labelOf, signatureOf } from '../../graph/labels.js';
+import type { Plan, PlannedStep } from '../../graph/plan.js';
 
 /**
  * Stands for all that a checkpoint relies on: the steps, their types and links, and which can be
@@ -31,8 +25,4 @@ function essenceOf(step: PlannedStep, plan: Plan): unknown[] {
     signatureOf(step.results, plan),
     step.options.compensate !== undefined,
   ];
-}
-
-function labelOf(type: TwType, plan: Plan): string {
-  return plan.labelOf[plan.slotOf.get(type)!]!;
 }

@@ -3,6 +3,7 @@ import { encode, type Encoded } from '../../cache/values/encode.js';
 import type { KnownClasses } from '../../cache/values/known-classes.js';
 import { Unfit } from '../../cache/values/unfit.js';
 import { knownClassesOf } from '../../container/cache-wiring.js';
+import { signatureOf } from '../../graph/labels.js';
 import type { Plan } from '../../graph/plan.js';
 import { messageOf, WorkflowError } from '../../model/errors.js';
 import { isRecord } from '../../model/option-rules.js';
@@ -10,7 +11,7 @@ import type { Class } from '../../model/types.js';
 import type { Checkpoint } from '../../run/journal.js';
 import { unpack } from '../../run/slots.js';
 import { cancelledError, type Failure, failureOf, stalledError } from './failure.js';
-import { fingerprintOf, signatureOf } from './fingerprint.js';
+import { fingerprintOf } from './fingerprint.js';
 
 /** Of every record below. docs/queues.md describes them, and test/bullmq/fixtures has samples. */
 const VERSION = 1;
@@ -176,7 +177,7 @@ export class JobCodec {
     return new WorkflowError(
       'GRAPH_CHANGED',
       `This job of workflow "${this.workflow}" ${how}. Nothing more was run or undone, and the ` +
-        'job keeps its input. Retry it on a worker with the earlier graph, or enqueue it anew.',
+        'job keeps its input. Retry it on a worker with the earlier graph, or enqueue it under a new id.',
     );
   }
 }
