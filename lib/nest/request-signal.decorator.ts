@@ -25,7 +25,13 @@ const decorator = createParamDecorator((_: unknown, context: ExecutionContext): 
  * Outside HTTP it never aborts.
  */
 export function RequestSignal(): ParameterDecorator {
-  return decorator();
+  return (target, method, index) => {
+    decorator()(target, method, index);
+    // With `validateCustomDecorators`, ValidationPipe would try to construct the declared class.
+    const types = Reflect.getOwnMetadata('design:paramtypes', target, method!) as
+      unknown[] | undefined;
+    if (types) types[index] = Object;
+  };
 }
 
 // The request's own `close` is no use: it comes as soon as a POST's body has been read.

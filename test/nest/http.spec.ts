@@ -13,6 +13,7 @@ import {
   Post,
   Req,
   UseGuards,
+  UsePipes,
   ValidationPipe,
 } from '@nestjs/common';
 import { ContextIdFactory, NestFactory, REQUEST } from '@nestjs/core';
@@ -83,6 +84,12 @@ class PagesController {
   @UseGuards({ canActivate: () => (now.atGuard.resolve(), now.pastGuard.promise) })
   guarded(@RequestSignal() signal: AbortSignal) {
     return this.get(signal);
+  }
+
+  @Get('validated')
+  @UsePipes(new ValidationPipe({ validateCustomDecorators: true, transform: true }))
+  validated(@RequestSignal() signal: AbortSignal) {
+    return { isSignal: signal instanceof AbortSignal, aborted: signal.aborted };
   }
 
   @Get('twice')
@@ -192,6 +199,11 @@ describe.each([
     await now.entered.promise;
     now.answer.reject(new NotFoundException('No such product'));
     expect(await reply).toMatchObject({ status: 404, body: { message: 'No such product' } });
+  });
+
+  test('the signal passes a pipe that validates custom decorators', async () => {
+    const reply = await replyTo(send('GET', 'validated'));
+    expect(reply).toEqual({ status: 200, body: { isSignal: true, aborted: false } });
   });
 
   test.each(['user', 'joined'])('components get their own request through /%s', async (path) => {
