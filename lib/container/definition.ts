@@ -22,6 +22,8 @@ export interface DefinitionSource extends GraphSource {
   readonly name: string;
   readonly hasOwnName: boolean;
   readonly settings: WorkflowSettings;
+  /** Reports a component that cannot be made in a run that has no caller. */
+  readonly checkCacheable?: (component: Class) => void;
 }
 
 /** Reports every problem. What it returns makes the definition, if there was none. */
@@ -29,6 +31,10 @@ export function checkWorkflow(source: DefinitionSource, report: Report): () => D
   const { name, hasOwnName, signature, settings, components } = source;
   const graph = checkGraph(source, report);
   const { cache } = settings;
-  if (isRecord(cache)) checkCache(cache, { graph, signature, hasOwnName }, report);
+  if (isRecord(cache)) {
+    checkCache(cache, { graph, signature, hasOwnName }, report);
+    const made = graph.steps.filter(({ isStatic }) => !isStatic).map(({ component }) => component);
+    for (const component of new Set(made)) source.checkCacheable?.(component);
+  }
   return () => ({ graph, plan: layOut(name, graph), settings, components });
 }

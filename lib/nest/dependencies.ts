@@ -1,15 +1,42 @@
 // What a provider injects, read from its declaration. Nest's own record would not do: Nest 11
 // has none for a request-scoped provider until it has first been made.
+import { REQUEST } from '@nestjs/core';
 import { followForwardRef } from '../decorators/marks.js';
 import { visibleFrom } from './app-view.js';
-import type { Provider } from './providers.js';
+import { labelOf, type Provider, treeOf } from './providers.js';
 
 interface Declared {
   readonly token: unknown;
   readonly optional: boolean;
 }
 
-export function dependenciesOf(taker: Provider): { provider: Provider; optional: boolean }[] {
+/** A provider that cannot do without `REQUEST`. */
+export interface RequestNeed {
+  readonly taker: Provider;
+  readonly request: Provider;
+}
+
+export function declaredTreeOf(root: Provider): Provider[] {
+  return treeOf(root, (taker) => dependenciesOf(taker).map(({ provider }) => provider));
+}
+
+/** The provider's own need first, then those of what it depends on. */
+export function requestNeedsOf(root: Provider): RequestNeed[] {
+  return declaredTreeOf(root)
+    .reverse()
+    .flatMap((taker) =>
+      dependenciesOf(taker)
+        .filter(({ provider, optional }) => provider.token === REQUEST && !optional)
+        .map(({ provider }) => ({ taker, request: provider })),
+    );
+}
+
+/** For a message about `root`. */
+export function injectsRequest(root: Provider, taker: Provider): string {
+  return taker === root ? 'injects REQUEST' : `injects REQUEST through ${labelOf(taker)}`;
+}
+
+function dependenciesOf(taker: Provider): { provider: Provider; optional: boolean }[] {
   const declared = taker.inject?.map(ofFactory) ?? (taker.metatype ? ofClass(taker.metatype) : []);
   return declared.flatMap(({ token, optional }) => {
     const provider = visibleFrom([taker.host!], followForwardRef(token));

@@ -7,6 +7,7 @@ import type { Class } from '../model/types.js';
 import type { AppView, NestModule } from './app-view.js';
 import { checkInjections } from './check-injections.js';
 import { checkRegistration } from './check-registration.js';
+import { injectsRequest, requestNeedsOf } from './dependencies.js';
 import { FeatureSettings } from './feature-settings.js';
 import { componentsAmong, type Included, includedProviders } from './find-components.js';
 import { NestResolver } from './nest-resolver.js';
@@ -75,6 +76,8 @@ export class Feature {
       prune: options.prune,
       surroundings: new AppSurroundings(app, sources, included),
       settings: this.settings.read(report),
+      checkCacheable: (component: Class) =>
+        refuseRequest(resolver.providers.get(component), report),
     };
     return checkWorkflow(source, report);
   }
@@ -90,4 +93,14 @@ function mayHaveSteps(entry: Included): Provider[] {
   if (typeof entry === 'function') return [];
   const provider = behindAlias(entry);
   return provider.inject || componentOf(provider) ? [provider] : [];
+}
+
+function refuseRequest(provider: Provider | undefined, report: Report): void {
+  const need = provider && requestNeedsOf(provider)[0];
+  if (!need) return;
+  report(
+    'INVALID_OPTIONS',
+    `${labelOf(provider)} ${injectsRequest(provider, need.taker)}, but a cached workflow has no request.`,
+    'Put what its steps need in the input, or take "cache" off.',
+  );
 }

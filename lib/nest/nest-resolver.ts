@@ -10,7 +10,8 @@ import { behindAlias, isSingleton, moduleRefOf, type Provider } from './provider
 /** Nest's dependency injection, as one workflow sees it. */
 export class NestResolver implements IResolver, Injector {
   readonly owner: object;
-  private providers = new Map<unknown, Provider | undefined>();
+  /** By component. */
+  providers: ReadonlyMap<unknown, Provider | undefined> = new Map();
   private readonly recipes = new Map<unknown, Recipe>();
 
   constructor(

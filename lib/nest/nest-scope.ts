@@ -1,9 +1,14 @@
-import { type ContextId, ContextIdFactory, type ModuleRef, REQUEST } from '@nestjs/core';
+import { type ContextId, ContextIdFactory, type ModuleRef } from '@nestjs/core';
 import { disposeAll, type IScopedResolver } from '../container/resolver.js';
 import { WorkflowError } from '../model/errors.js';
 import type { ProviderToken, RunOptions } from '../model/settings.js';
-import { dependenciesOf } from './dependencies.js';
-import { labelOf, moduleRefOf, type Provider, treeOf } from './providers.js';
+import {
+  declaredTreeOf,
+  injectsRequest,
+  type RequestNeed,
+  requestNeedsOf,
+} from './dependencies.js';
+import { labelOf, moduleRefOf, type Provider } from './providers.js';
 
 /** What making a per-run component involves, worked out once. */
 export interface Recipe {
@@ -11,23 +16,18 @@ export interface Recipe {
   readonly moduleRef: ModuleRef;
   /** The workflow's other request-scoped components that Nest makes on the way. */
   readonly alsoMade: readonly Provider[];
-  /** Who injects `REQUEST`: the component, or something that it depends on. */
-  readonly requestNeeds: readonly { taker: Provider; request: Provider }[];
+  readonly requestNeeds: readonly RequestNeed[];
 }
 
 export function recipeFor(provider: Provider, components: ReadonlySet<unknown>): Recipe {
-  const tree = treeOf(provider, (taker) => dependenciesOf(taker).map((need) => need.provider));
+  const tree = declaredTreeOf(provider);
   const isShared = (other: Provider) =>
     components.has(other) && !other.isTransient && !other.isDependencyTreeStatic();
   return {
     provider,
     moduleRef: moduleRefOf(provider),
     alsoMade: tree.filter((other) => other !== provider && isShared(other)),
-    requestNeeds: tree.toReversed().flatMap((taker) =>
-      dependenciesOf(taker)
-        .filter((need) => need.provider.token === REQUEST && !need.optional)
-        .map((need) => ({ taker, request: need.provider })),
-    ),
+    requestNeeds: requestNeedsOf(provider),
   };
 }
 
@@ -80,10 +80,9 @@ export class NestScope implements IScopedResolver {
     for (const { taker, request } of requestNeeds) {
       const getsPayload = contextId.payload !== undefined && taker.isDependencyTreeDurable();
       if (getsPayload || request.getInstanceByContextId(contextId).instance) continue;
-      const through = taker === provider ? '' : ` through ${labelOf(taker)}`;
       throw new WorkflowError(
         'MISSING_REQUEST',
-        `${labelOf(provider)} of workflow "${this.workflow}" injects REQUEST${through}, but ` +
+        `${labelOf(provider)} of workflow "${this.workflow}" ${injectsRequest(provider, taker)}, but ` +
           'this run has none. Call run(input, { request }), or put what it needs in the input, ' +
           'as a cached or queued workflow must.',
       );

@@ -2,8 +2,9 @@ import { afterEach, beforeEach, describe, expect, test } from '@jest/globals';
 import { forwardRef, Inject, Injectable, Optional, Scope } from '@nestjs/common';
 import { ContextIdFactory, ModuleRef, REQUEST } from '@nestjs/core';
 import { optional, TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import { checkWorkflows } from 'nestjs-typed-workflow/testing';
 import { expectMessages } from '../graph/golden.js';
-import { Page, Product } from '../graph/shop.js';
+import { nestModule, Page, Product } from '../graph/shop.js';
 import { startApp } from '../support/app.js';
 import { deferred, flush, watch } from '../support/async.js';
 
@@ -338,4 +339,36 @@ test('an @Optional() REQUEST may be missing', async () => {
   const useFactory = (request) => new Steps(request);
   const made = await start([{ provide: Steps, useFactory, inject }], { output: Page });
   expect(await made.runner.run()).toEqual(new Page('nobody'));
+});
+
+describe('a cached workflow with a component that needs REQUEST', () => {
+  const cache = { ttl: 60_000 };
+  @Injectable()
+  class Visitor {
+    constructor(_session: Session) {}
+    @TwEntrypoint()
+    visit(_product: Product): void {}
+  }
+  @Injectable()
+  class Pages {
+    constructor(@Optional() @Inject(REQUEST) _request: unknown) {}
+    @TwEntrypoint()
+    page(product: Product): Page {
+      return new Page(product.value);
+    }
+  }
+  const providers = [Pages, Visitor, Session];
+  const options = { input: Product, output: Page, cache };
+
+  test('is refused at start-up, and by checkWorkflows', async () => {
+    const what = 'Visitor injects REQUEST through Session, but a cached workflow has no request.';
+    await expect(start(providers, options)).rejects.toThrow(what);
+    const imports = [TypedWorkflowModule.forFeature(options)];
+    await expect(checkWorkflows(nestModule('Shop', { imports, providers }))).rejects.toThrow(what);
+  });
+
+  test('runs if that component is pruned', async () => {
+    const { runner } = await start(providers, { ...options, prune: true });
+    expect(await runner.run(new Product(1))).toEqual(new Page(1));
+  });
 });
