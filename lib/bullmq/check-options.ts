@@ -123,7 +123,7 @@ export function checkIdentity(options: WorkflowQueueOptions): void {
 
 export function checkQueueOptions(options: WorkflowQueueOptions): void {
   const rules = { ...IDENTITY_RULES, ...SETTINGS_RULES };
-  refuse(options, problemsOf(withoutUrl(options), rules, FOR_FEATURE));
+  refuse(options, settingsProblemsOf(options, rules, FOR_FEATURE));
 }
 
 export function checkAsyncOptions(options: WorkflowQueueAsyncOptions): void {
@@ -139,7 +139,7 @@ export function checkAsyncOptions(options: WorkflowQueueAsyncOptions): void {
 
 export function checkSettings(options: WorkflowQueueAsyncOptions, settings: unknown): void {
   const owner = `the settings factory of queue "${options.name}"`;
-  refuse(options, problemsOf(withoutUrl(settings), SETTINGS_RULES, owner));
+  refuse(options, settingsProblemsOf(settings, SETTINGS_RULES, owner));
 }
 
 export function checkEnqueueOptions(options: EnqueueOptions, queue: string): void {
@@ -147,6 +147,26 @@ export function checkEnqueueOptions(options: EnqueueOptions, queue: string): voi
   if (problems.length === 0) return;
   const lines = problems.map(({ what, fixes }) => [what, ...fixes].join(' '));
   throw new WorkflowError('INVALID_INPUT', lines.join('\n'));
+}
+
+function settingsProblemsOf(settings: unknown, rules: is.Rules, owner: string): Problem[] {
+  const problems = problemsOf(withoutUrl(settings), rules, owner);
+  if (is.isRecord(settings) && hasKeyPrefix(settings.connection)) {
+    const what = `Option "connection" of ${owner} has a "keyPrefix", which BullMQ cannot work with.`;
+    reportTo(problems, '')('INVALID_OPTIONS', what, 'Leave it out, and set the option "prefix".');
+  }
+  return problems;
+}
+
+/** In options, in their URL, or in a client. */
+function hasKeyPrefix(connection: unknown): boolean {
+  if (!is.isRecord(connection)) return false;
+  const { keyPrefix, url, options } = connection;
+  return (
+    !!keyPrefix ||
+    (typeof url === 'string' && /[?&]keyPrefix=[^&]/.test(url)) ||
+    hasKeyPrefix(options)
+  );
 }
 
 function problemsOf(options: unknown, rules: is.Rules, owner: string): Problem[] {

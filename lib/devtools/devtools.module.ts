@@ -1,5 +1,6 @@
-import { type DynamicModule, Inject, Module, type NestModule } from '@nestjs/common';
+import { type DynamicModule, Inject, Module, type NestModule, Optional } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { WorkflowError } from '../model/errors.js';
 import { workflowHostsOf } from '../nest/workflow-host.js';
 import { AppHistory } from './history/app-history.js';
 import { checkDevtoolsOptions, checkGuarded, type DevtoolsOptions } from './options.js';
@@ -32,8 +33,14 @@ export class WorkflowDevtoolsModule implements NestModule {
 
   constructor(
     @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
-    @Inject(CONTROLLER) private readonly controller: PageController,
-  ) {}
+    @Optional() @Inject(CONTROLLER) private readonly controller: PageController,
+  ) {
+    if (controller) return;
+    throw new WorkflowError(
+      'INVALID_OPTIONS',
+      'WorkflowDevtoolsModule was imported as it is. Import WorkflowDevtoolsModule.register().',
+    );
+  }
 
   /** Nest calls this once the adapter is known, and before it reads the routes. */
   configure(): void {

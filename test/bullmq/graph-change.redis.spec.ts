@@ -79,7 +79,11 @@ test.each([
   expect(error.code).toBe('GRAPH_CHANGED');
   expect(error.message).toContain('has checkpoints of another graph');
   expect(calls).toEqual([]);
-  expect(await queue.status('job')).toMatchObject({ state: 'failed', attempts: 2 });
+  expect(await queue.status('job')).toMatchObject({
+    state: 'failed',
+    attempts: 2,
+    steps: ['Steps.first', 'Steps.second'],
+  });
 });
 
 test.each([

@@ -1,5 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { Module } from '@nestjs/common';
+import { Redis } from 'ioredis';
 import { TypedWorkflowModule, WorkflowGraphError } from 'nestjs-typed-workflow';
 import { WorkflowQueue, WorkflowQueueModule } from 'nestjs-typed-workflow/bullmq';
 import { checkWorkflows } from 'nestjs-typed-workflow/testing';
@@ -12,6 +13,7 @@ class CheckoutQueue extends WorkflowQueue.for(Checkout) {}
 
 // None of these apps gets as far as connecting.
 const connection = { host: '127.0.0.1', port: await freePort() };
+const prefixedClient = new Redis({ ...connection, keyPrefix: 'shop:', lazyConnect: true });
 const valid = { queue: CheckoutQueue, name: 'checkout', connection };
 const providers = [Shop, { provide: 'script', useValue: {} }];
 const workflow = () => TypedWorkflowModule.forFeature({ runner: Checkout });
@@ -27,6 +29,8 @@ test.each([
   [{ connection: {} }, 'options with an address'],
   [{ connection: { url: undefined } }, 'options with an address'],
   [{ connection: { host: '', port: connection.port } }, 'options with an address'],
+  [{ connection: { ...connection, keyPrefix: 'shop:' } }, 'set the option "prefix"'],
+  [{ connection: { url: `redis://127.0.0.1:${connection.port}?keyPrefix=a` } }, '"keyPrefix"'],
   [{ name: 'a:b' }, 'without ":"'],
   [{ name: undefined }, 'Option "name"'],
   [{ queue: Checkout }, 'a class that extends WorkflowQueue.for(runner)'],
@@ -55,6 +59,7 @@ test('a URL in place of the options is refused, and its password is not shown', 
 test.each([
   [{}, 'needs one source of settings'],
   [{ useFactory: () => ({}) }, 'Option "connection" of the settings factory of queue "checkout"'],
+  [{ useFactory: () => ({ connection: prefixedClient }) }, 'has a "keyPrefix"'],
   [{ useFactory: () => undefined }, 'Expected an object'],
   [{ useFactory: () => ({ connection }), worker: {} }, 'Option "worker"'],
 ])('forFeatureAsync refuses bad options (%#)', async (options, text) => {

@@ -27,7 +27,7 @@ test('an app starts without Redis, refuses calls, logs once, and works when Redi
   const error = await errorOf(queue.enqueue(orderOf('a'), { id: 'early' }));
 
   expect(error.code).toBe('QUEUE_UNAVAILABLE');
-  expect(error.message).toContain('it did not answer in 1000 ms');
+  expect(error.message).toContain('it did not answer in 1000 ms (connect ECONNREFUSED');
   expect(error.cause.code).toBe('ECONNREFUSED');
   await server.start();
   await until(() => queue.enqueue(orderOf('b'), { id: 'later' }).catch(() => false));

@@ -266,3 +266,9 @@ it.each([
     expect.objectContaining({ code: 'INVALID_OPTIONS', message: expect.stringContaining(message) }),
   );
 });
+
+it('says to call register() when the module is imported without it', async () => {
+  await expect(serve({ imports: [WorkflowDevtoolsModule] })).rejects.toThrow(
+    'Import WorkflowDevtoolsModule.register().',
+  );
+});

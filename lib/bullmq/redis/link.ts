@@ -64,7 +64,13 @@ export class Link {
       if (!this.isSevered) this.context.complain(why);
       fail(unavailable(name, why, cause));
     };
-    const late = () => giveUp(`it did not answer in ${redisTimeout} ms`, this.lastError);
+    const late = () => {
+      const reason = this.lastError === undefined ? '' : reasonOf(this.lastError);
+      giveUp(
+        `it did not answer in ${redisTimeout} ms${reason ? ` (${reason})` : ''}`,
+        this.lastError,
+      );
+    };
     const timer = setTimeout(late, redisTimeout);
     const call = new Promise<T>((resolve, reject) => {
       fail = reject;

@@ -118,6 +118,7 @@ export class Attempt implements CheckpointStore {
     } catch (error) {
       // This comes before any other reason to fail, as it says that nothing was undone.
       this.doom = { error };
+      for (const step of checkpoints.steps) this.done.add(step);
       throw error;
     }
     if (options.checkpoints || checkpoints.saved.length > 0) this.checkpoints = checkpoints;
@@ -145,8 +146,10 @@ export class Attempt implements CheckpointStore {
     if (event.type === 'step:end') this.done.add(event.step);
   }
 
+  /** In the plan's order, and then those that only an earlier graph had. */
   private get steps(): string[] {
-    return this.context.codec.stepNames.filter((step) => this.done.has(step));
+    const planned = this.context.codec.stepNames.filter((step) => this.done.has(step));
+    return planned.length === this.done.size ? planned : [...new Set([...planned, ...this.done])];
   }
 
   private check(): void {

@@ -11,6 +11,8 @@ export class Checkpoints {
   saved: readonly Checkpoint[] = [];
   /** What an earlier attempt failed with for good, before it was cut off while undoing. */
   failure: Failure | undefined = undefined;
+  /** The steps that have one, even if `load` has thrown. */
+  steps: readonly string[] = [];
   private count = 0;
 
   constructor(
@@ -24,6 +26,8 @@ export class Checkpoints {
     const fields = await this.lock.read();
     const [header, verdictText] = [fields[FIELD.header], fields[FIELD.verdict]];
     if (header === undefined) return;
+    const stepFields = Object.keys(fields).filter((field) => field.startsWith(FIELD.step));
+    this.steps = stepFields.map((field) => field.slice(FIELD.step.length)).sort();
     const isSameGraph = this.codec.isOwnHeader(header);
     const verdict = verdictText === undefined ? undefined : this.codec.readVerdict(verdictText);
     // The job failed, was undone, and has been retried by hand. It starts over.
