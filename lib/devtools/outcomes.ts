@@ -10,6 +10,7 @@ const OUTCOMES: Record<Outcome, { word: string; sign: string }> = {
   failed: { word: 'Failed', sign: 'M5.6 5.6l4.8 4.8M10.4 5.6l-4.8 4.8' },
   aborted: { word: 'Aborted', sign: 'M6 6h4v4H6z' },
   skipped: { word: 'Skipped', sign: 'M4.8 5.6L7.2 8l-2.4 2.4M8.8 5.6L11.2 8l-2.4 2.4' },
+  restored: { word: 'Restored', sign: 'M5.6 4.6h4.8v6.8L8 9.6l-2.4 1.8z' },
   running: { word: 'Running', sign: 'M8 4.6V8l2.3 1.5' },
   waiting: { word: 'Waiting', sign: 'M5 8h.1M8 8h.1M11 8h.1' },
   unreached: { word: 'Not run', sign: 'M5.4 8h5.2' },

@@ -57,6 +57,8 @@ export type WorkflowEvent =
       /** That type had no value, or had one where a `hasNone` constraint wants none. */
       readonly reason: 'none' | 'present';
     })
+  /** In a queued job: the step does not run, because an earlier attempt saved its result. */
+  | StepEvent<'step:restore'>
   | (StepEvent<'step:retry'> &
       PerItem & {
         /** The attempt that failed, counted from 1. */

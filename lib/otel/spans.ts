@@ -59,7 +59,9 @@ export class Spans implements Tracer {
         return void run.steps.set(event.step, this.stepSpan(run, event, event.step));
       case 'step:end':
       case 'step:error': {
-        const span = run.steps.get(event.step)!;
+        const span = run.steps.get(event.step);
+        // A restored step has none, and fails if its checkpoint is damaged.
+        if (!span) return;
         run.steps.delete(event.step);
         if (event.type === 'step:end' && event.fallback) {
           span.addEvent('fallback', { 'error.type': errorType(event.error) });
@@ -76,6 +78,8 @@ export class Spans implements Tracer {
           'workflow.step': event.step,
           'workflow.skip.cause': event.cause,
         });
+      case 'step:restore':
+        return void run.span.addEvent('restore', { 'workflow.step': event.step });
       case 'step:compensate': {
         const span = this.stepSpan(run, event, `${event.step} undo`, Date.now() - event.duration);
         return end(span, event.outcome === 'failure', event.error);

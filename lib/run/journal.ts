@@ -62,6 +62,10 @@ export class Journal {
     }
   }
 
+  isRestored({ name }: PlannedStep): boolean {
+    return this.earlier.has(keyOf(name, undefined));
+  }
+
   /** The result that an earlier run saved, or else that of `work`, once it is saved. */
   once(step: PlannedStep, item: number | undefined, work: () => unknown): MaybePromise<unknown> {
     const key = keyOf(step.name, item);

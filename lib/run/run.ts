@@ -80,7 +80,7 @@ export class Run {
     const { plan, environment } = this.program;
     if (extras?.checkpoints) (this.journal = new Journal(extras.checkpoints)).restore(this, plan);
     if (environment.events.observed || extras?.listener) {
-      this.trace = new Trace(plan, environment.events, extras?.listener);
+      this.trace = new Trace(plan, environment.events, extras?.listener, this.journal);
       this.trace.runStarted(extras?.trigger ?? 'call');
     }
     if (environment.settings.timeout !== undefined) this.limitTo(environment.settings.timeout);

@@ -2,6 +2,7 @@ import { type EventHub, now } from '../events/event-hub.js';
 import type { Trigger, WorkflowEvent } from '../events/workflow-event.js';
 import type { Plan, PlannedStep } from '../graph/plan.js';
 import type { Gate } from './gates.js';
+import type { Journal } from './journal.js';
 
 export type Failure = { readonly error: unknown };
 export type Listener = (event: WorkflowEvent) => void;
@@ -28,6 +29,7 @@ export class Trace {
     private readonly plan: Plan,
     private readonly hub: EventHub,
     private readonly listener: Listener | undefined,
+    private readonly journal: Journal | undefined,
   ) {
     this.workflow = plan.name;
   }
@@ -43,19 +45,18 @@ export class Trace {
   }
 
   /** Announces a step and calls it, inside its span if there is a tracer. */
-  callStep<R>(
-    { index, name: step }: PlannedStep,
-    caller: { call(run: R): unknown },
-    run: R,
-  ): unknown {
+  callStep<R>(planned: PlannedStep, caller: { call(run: R): unknown }, run: R): unknown {
     const { workflow, runId } = this;
-    const time = (this.stepStartedAt[index] = now());
-    this.emit({ type: 'step:start', workflow, runId, step, time });
+    const step = planned.name;
+    const time = (this.stepStartedAt[planned.index] = now());
+    const type = this.journal?.isRestored(planned) ? 'step:restore' : 'step:start';
+    this.emit({ type, workflow, runId, step, time });
     const { tracer } = this.hub;
     return tracer ? tracer.inStep(runId, step, () => caller.call(run)) : caller.call(run);
   }
 
   stepEnded(planned: PlannedStep): void {
+    if (this.journal?.isRestored(planned)) return;
     const { workflow, runId } = this;
     const step = planned.name;
     const time = now();

@@ -6,11 +6,15 @@ import {
   type Option,
   optional,
   TwEntrypoint,
+  TypedWorkflowModule,
   WorkflowRunner,
 } from 'nestjs-typed-workflow';
+import { WorkflowQueue, WorkflowQueueModule } from 'nestjs-typed-workflow/bullmq';
+import { WorkflowDevtoolsModule } from 'nestjs-typed-workflow/devtools';
+import { serve } from '../devtools/serve.js';
 import { deferred, until } from '../support/async.js';
 import { errorOf, startQueue, uniqueName, useRedis, withBullMQ } from './support/harness.js';
-import { fail, orderOf, receiptOf, shopOn, STEPS } from './support/shop.js';
+import { Checkout, fail, orderOf, receiptOf, Script, Shop, shopOn, STEPS } from './support/shop.js';
 
 const redis = useRedis();
 const HOUR = 3_600_000;
@@ -210,4 +214,34 @@ describe('a list', () => {
 
     expect(many).toBeLessThan(few * 1.1);
   });
+});
+
+test('a saved step is told as restored, in events and on the page, and is not timed again', async () => {
+  class Queue extends WorkflowQueue.for(Checkout) {}
+  const script = new Script();
+  script.once('pay', fail('down'));
+  script.on.receipt = fail('for good');
+  const { app, get } = await serve({
+    imports: [
+      TypedWorkflowModule.forFeature({ runner: Checkout }),
+      WorkflowQueueModule.forFeature({ queue: Queue, ...options() }),
+      WorkflowDevtoolsModule.register(),
+    ],
+    providers: [Shop, { provide: 'script', useValue: script }],
+  });
+  const events = [];
+  app.get(Checkout).events$.subscribe((event) => events.push(event));
+  const queue = app.get(Queue);
+
+  await errorOf(queue.result(await queue.enqueue(orderOf('a'), { attempts: 2 })));
+
+  const about = (name) => events.filter(({ step }) => step === name).map(({ type }) => type);
+  expect(about('Shop.lines')).toEqual(['step:start', 'step:end', 'step:restore']);
+  expect(about('Shop.hold')).toEqual(['step:start', 'step:end', 'step:restore', 'step:compensate']);
+  const { text } = await get(`/workflows?workflow=Checkout&run=${events.at(-1).runId}`);
+  expect(text).toContain('Shop.lines Restored An earlier attempt of the job saved its result.');
+  expect(text).toContain(
+    'Shop.hold Undone An earlier attempt of the job saved its result. Undone in',
+  );
+  expect(text).toContain('The critical path has 2 steps');
 });

@@ -1,7 +1,7 @@
 import { TwPriority } from '../../decorators/step-options.js';
 import type { WorkflowDescription } from '../../inspect/description.js';
 import { edgesOf } from '../../inspect/edges.js';
-import type { RunRecord, StepRecord } from './run-record.js';
+import { hasRun, type RunRecord, type StepRecord } from './run-record.js';
 
 /** A synchronous step that is quicker than this is not blamed for holding up others. */
 const NOTICEABLE_MS = 1;
@@ -90,7 +90,7 @@ export function criticalPath(
 function lastStepOf(run: RunRecord): string | undefined {
   const runEnd = run.end?.order ?? Infinity;
   const endOf = ([, { end }]: [string, StepRecord]) => end?.order ?? Infinity;
-  const steps = [...run.steps].filter(([, { state }]) => state !== 'skipped');
+  const steps = [...run.steps].filter(([, record]) => hasRun(record));
   const unfinished = steps.find((step) => endOf(step) >= runEnd);
   const last = steps
     .filter((step) => endOf(step) < runEnd && step[1].state !== 'aborted')

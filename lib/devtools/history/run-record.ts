@@ -31,13 +31,18 @@ export interface Undo {
 }
 
 export interface StepRecord {
-  state: 'running' | 'done' | 'fallback' | 'failed' | 'aborted' | 'skipped';
+  state: 'running' | 'done' | 'fallback' | 'failed' | 'aborted' | 'skipped' | 'restored';
   readonly start: Moment;
   end?: Moment;
   error?: ErrorNote;
   skip?: Pick<EventOf<'step:skip'>, 'cause' | 'reason'>;
   retries?: { count: number; readonly first: Retry[] };
   undo?: Undo;
+}
+
+/** Whether the step was called in this run. */
+export function hasRun({ state }: StepRecord): boolean {
+  return state !== 'skipped' && state !== 'restored';
 }
 
 /** What happened in one run, in a fixed amount of memory per step. */
@@ -68,13 +73,15 @@ export class RunRecord {
       return;
     }
 
-    // A step that finished in an earlier attempt of a queued job can be undone with no start.
-    const step = this.steps.get(event.step) ?? { state: 'done', start: moment, end: moment };
+    // A step that finished in an earlier attempt of a queued job is restored, or undone, with no start.
+    const step = this.steps.get(event.step) ?? { state: 'restored', start: moment, end: moment };
     this.steps.set(event.step, step);
     switch (event.type) {
       case 'step:start':
         step.state = 'running';
         step.end = undefined;
+        return;
+      case 'step:restore':
         return;
       case 'step:skip':
         step.state = 'skipped';

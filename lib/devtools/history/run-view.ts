@@ -1,7 +1,7 @@
 import { now } from '../../events/event-hub.js';
 import type { StepDescription, WorkflowDescription } from '../../inspect/description.js';
 import { criticalPath, type Wait, waitsOf } from './critical-path.js';
-import type { RunRecord, StepRecord } from './run-record.js';
+import { hasRun, type RunRecord, type StepRecord } from './run-record.js';
 
 export type Outcome = StepRecord['state'] | 'undone' | 'undo-failed' | 'waiting' | 'unreached';
 
@@ -34,7 +34,7 @@ export function viewOf(description: WorkflowDescription, run: RunRecord): RunVie
   const critical = criticalPath(description, run, waits);
   const steps = description.steps.map((step, index): StepView => {
     const record = run.steps.get(step.name);
-    const ran = record !== undefined && record.state !== 'skipped';
+    const ran = record !== undefined && hasRun(record);
     return {
       index,
       step,
@@ -42,7 +42,7 @@ export function viewOf(description: WorkflowDescription, run: RunRecord): RunVie
       outcome: outcomeOf(record, run),
       duration: ran ? (record.end?.at ?? elapsed) - record.start.at : undefined,
       wait: waits.get(index),
-      isCritical: critical.has(index),
+      isCritical: critical.has(index) && record?.state !== 'restored',
     };
   });
   const producers = new Map(
@@ -53,7 +53,7 @@ export function viewOf(description: WorkflowDescription, run: RunRecord): RunVie
 
 function outcomeOf(step: StepRecord | undefined, run: RunRecord): Outcome {
   if (!step) return run.end || run.error ? 'unreached' : 'waiting';
-  if (!step.undo || (step.state !== 'done' && step.state !== 'fallback')) return step.state;
+  if (!step.undo || !['done', 'fallback', 'restored'].includes(step.state)) return step.state;
   if (step.undo.failures > 0) return 'undo-failed';
   // In a run that succeeded, only an attempt that had timed out is ever undone.
   return run.state === 'done' ? step.state : 'undone';

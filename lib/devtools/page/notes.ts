@@ -64,6 +64,7 @@ function retryNotes({ retries }: StepRecord): Content[] {
 
 function ending({ state, error, end }: StepRecord, { run }: RunView): Content {
   if (state === 'aborted') return 'Stopped because the run had failed.';
+  if (state === 'restored') return 'An earlier attempt of the job saved its result.';
   if (error) return [state === 'fallback' && 'The fallback stood in. ', errorText(error)];
   if (!run.end) return undefined;
   if (!end) return 'Still running, though the run has failed.';

@@ -18,7 +18,7 @@ export const PAGE_STYLES = `
 .fallback, .undone { --tone: var(--warn) }
 .failed, .undo-failed { --tone: var(--bad) }
 .running { --tone: var(--info) }
-.skipped, .aborted, .waiting, .unreached { --tone: var(--muted) }
+.skipped, .restored, .aborted, .waiting, .unreached { --tone: var(--muted) }
 
 * { box-sizing: border-box; margin: 0; padding: 0 }
 body {

@@ -1,4 +1,5 @@
 import { formatCount, formatDuration, formatNumber } from '../format.js';
+import { hasRun } from '../history/run-record.js';
 import type { RunView, StepView } from '../history/run-view.js';
 import { classes, type Markup, markup } from '../markup.js';
 import { iconFor, wordFor } from '../outcomes.js';
@@ -77,8 +78,7 @@ function rowsOf(steps: readonly StepView[]): StepView[] {
 
 function bars({ record, duration = 0 }: StepView, scale: Scale): Markup | undefined {
   if (!record) return undefined;
-  const { start, skip, retries, undo } = record;
-  if (skip) return markup`<circle class="passed" cx="${scale(start.at)}%" cy="50%" r="3.5"/>`;
+  const { start, retries, undo } = record;
   const bar = (name: string, from: number, to: number) => {
     const width = Math.max(THINNEST, scale(to - from));
     const x = Math.min(scale(from), 100 - width);
@@ -89,7 +89,10 @@ function bars({ record, duration = 0 }: StepView, scale: Scale): Markup | undefi
   const pauses = retries?.first.map(({ at, delay, item }) =>
     bar('pause', at, item === undefined ? Math.min(at + delay, end) : at),
   );
-  return markup`${bar('bar', start.at, end)}${pauses}${undo && bar('undo', undo.from, undo.to)}`;
+  const work = hasRun(record)
+    ? bar('bar', start.at, end)
+    : markup`<circle class="passed" cx="${scale(start.at)}%" cy="50%" r="3.5"/>`;
+  return markup`${work}${pauses}${undo && bar('undo', undo.from, undo.to)}`;
 }
 
 function endOf({ record, duration = 0 }: StepView): number {
