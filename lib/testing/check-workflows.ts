@@ -26,7 +26,7 @@ class SharedLogger extends Logger {
  * Rejects with the `WorkflowGraphError` that start-up would give, else describes each workflow.
  *
  * It cannot see what only a factory knows: the settings of `forFeatureAsync`, and the class of a
- * component that `useFactory` provides under some other token.
+ * component that `useFactory` provides under some other token. It does not check queues.
  */
 export async function checkWorkflows(root: Type | DynamicModule): Promise<WorkflowDescription[]> {
   const preview = await SharedLogger.keptThrough(() =>
