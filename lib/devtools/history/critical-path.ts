@@ -16,7 +16,10 @@ export interface Wait {
 /** By step index. A step that started at once, or never, has none. */
 export function waitsOf(description: WorkflowDescription, run: RunRecord): Map<number, Wait> {
   const { steps, concurrency = Infinity } = description;
-  const records = steps.map(({ name }) => run.steps.get(name));
+  // A restored step held nobody up.
+  const records = steps
+    .map(({ name }) => run.steps.get(name))
+    .map((record) => (record?.state === 'restored' ? undefined : record));
   const producers = steps.map((): number[] => []);
   for (const { from, to } of edgesOf(description)) {
     if (typeof from === 'number' && typeof to === 'number') producers[to]!.push(from);

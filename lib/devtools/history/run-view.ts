@@ -42,7 +42,7 @@ export function viewOf(description: WorkflowDescription, run: RunRecord): RunVie
       outcome: outcomeOf(record, run),
       duration: ran ? (record.end?.at ?? elapsed) - record.start.at : undefined,
       wait: waits.get(index),
-      isCritical: critical.has(index) && record?.state !== 'restored',
+      isCritical: critical.has(index),
     };
   });
   const producers = new Map(
