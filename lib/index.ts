@@ -1,7 +1,8 @@
 export { WorkflowError, WorkflowGraphError } from './model/errors.js';
 export { ModelWrapper } from './model/model-wrapper.js';
 export { Option } from './model/option.js';
-export type { CacheOptions, RunOptions, WorkflowSettings } from './model/settings.js';
+export type { CacheOptions } from './model/cache-options.js';
+export type { RunOptions, WorkflowSettings } from './model/settings.js';
 export { each, listOf, mapOf, optional, token } from './model/types.js';
 export type { TwEach, TwOptional, TwToken, TwType } from './model/types.js';
 

@@ -1,6 +1,6 @@
 import { isRedisInstance, PRIORITY_LIMIT } from 'bullmq';
 import { type Problem, reportTo, WorkflowError, WorkflowGraphError } from '../model/errors.js';
-import * as is from '../model/option-rules.js';
+import * as is from '../support/option-rules.js';
 import type {
   EnqueueOptions,
   QueueWorkerOptions,

@@ -1,6 +1,6 @@
 import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
 import type { ConnectionOptions, DefaultJobOptions, WorkerOptions } from 'bullmq';
-import type { Class } from '../model/types.js';
+import type { Class } from '../support/classes.js';
 import type { WorkflowQueue } from './workflow-queue.js';
 
 /** BullMQ's options of one job: `attempts`, `backoff`, `delay`, `priority`, retention and so on. */

@@ -1,5 +1,5 @@
 import type { Workflow } from '../container/workflow.js';
-import type { Log } from '../model/log.js';
+import type { Log } from '../support/log.js';
 import type { JobCodec } from './formats/job-codec.js';
 import type { WorkflowQueueOptions } from './options.js';
 

@@ -1,7 +1,7 @@
 import { QueueEvents } from 'bullmq';
-import { watchSignal } from '../model/cancellation.js';
 import { WorkflowError } from '../model/errors.js';
-import { ignore } from '../model/maybe-async.js';
+import { watchSignal } from '../support/cancellation.js';
+import { ignore } from '../support/maybe-async.js';
 import type { QueueContext } from './queue-context.js';
 import type { Outcome, Outcomes } from './redis/job-records.js';
 import { connectionOptionsOf, Link } from './redis/link.js';

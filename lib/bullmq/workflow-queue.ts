@@ -1,6 +1,6 @@
 import { isRunnerClass, type WorkflowRunner } from '../container/workflow-runner.js';
 import { WorkflowError } from '../model/errors.js';
-import type { Class } from '../model/types.js';
+import type { Class } from '../support/classes.js';
 import type { JobStatus } from './job-status.js';
 import type { EnqueueOptions } from './options.js';
 import type { Producer } from './producer.js';

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import type { Cancellation } from '../model/cancellation.js';
+import type { CacheOptions } from '../model/cache-options.js';
 import { WorkflowError } from '../model/errors.js';
-import type { CacheOptions } from '../model/settings.js';
+import type { Cancellation } from '../support/cancellation.js';
 import type { Wanted } from './flight.js';
 import type { KeyOf } from './keys.js';
 

@@ -1,5 +1,5 @@
-import { Cancellation } from '../model/cancellation.js';
-import type { Entry, Patience } from './stores/store.js';
+import { Cancellation } from '../support/cancellation.js';
+import type { Entry, TimeBudget } from './stores/store.js';
 
 /** A key that is needed, with the input (or for a batch, the item) that gives it. */
 export interface Wanted {
@@ -42,7 +42,7 @@ export class Load {
 }
 
 /** One call of `run()`. */
-export interface Caller extends Patience {
+export interface Caller extends TimeBudget {
   /** Its `tick()`. */
   readonly arrivedAt: number;
 }

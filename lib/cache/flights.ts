@@ -1,5 +1,5 @@
-import { watchSignal } from '../model/cancellation.js';
 import { WorkflowError } from '../model/errors.js';
+import { watchSignal } from '../support/cancellation.js';
 import { type Caller, type Flight, Load, type Waiter, type Wanted } from './flight.js';
 import { currentLoad } from './load-context.js';
 

@@ -1,5 +1,5 @@
-import { type CacheOptions, refreshAgeOf } from '../model/settings.js';
-import { boundedMap } from './bounded-map.js';
+import { type CacheOptions, refreshAgeOf } from '../model/cache-options.js';
+import { boundedMap } from '../support/bounded-map.js';
 import type { Entry } from './stores/store.js';
 
 interface Failures {

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
+import { KeyWriter } from '../codec/key-writer.js';
+import { UnsupportedValueError } from '../codec/unsupported-value.js';
+import type { CacheOptions } from '../model/cache-options.js';
 import { WorkflowError } from '../model/errors.js';
-import type { CacheOptions } from '../model/settings.js';
 import type { TwType } from '../model/types.js';
-import { KeyWriter } from './values/key-writer.js';
-import { Unfit } from './values/unfit.js';
 
 /** How the default key sees an input, or with `batch` an item. */
 export interface KeyedShape {
@@ -45,7 +45,7 @@ function defaultKey(workflow: string, { types, split }: KeyedShape, isShared: bo
     try {
       return writer.write(value, types[index]);
     } catch (error) {
-      if (!(error instanceof Unfit)) throw error;
+      if (!(error instanceof UnsupportedValueError)) throw error;
       throw new WorkflowError(
         'UNKEYABLE_INPUT',
         `Workflow "${workflow}" cannot make a cache key: ` +

@@ -1,10 +1,16 @@
-import { sleep } from '../model/cancellation.js';
+import { sleep } from '../support/cancellation.js';
 import type { Compute } from './compute.js';
 import { type Flight, type Load, tick } from './flight.js';
 import type { Flights } from './flights.js';
 import type { Freshness } from './freshness.js';
 import type { Reporter } from './reporter.js';
-import { type EntryStore, type Lease, type Leases, type Patience, stamp } from './stores/store.js';
+import {
+  type EntryStore,
+  type Lease,
+  type Leases,
+  type TimeBudget,
+  stamp,
+} from './stores/store.js';
 
 export interface LoaderParts {
   readonly compute: Compute;
@@ -51,7 +57,7 @@ export class Loader {
       const keys = open.map(({ key }) => key);
       // Time spent waiting for another process is not time spent waiting for the store.
       const isFirst = poll === FIRST_POLL;
-      const claims = await this.patiently(open, (p) => leases.claim(keys, p), isFirst);
+      const claims = await this.withinBudget(open, (p) => leases.claim(keys, p), isFirst);
       if (!claims) {
         runs.push(this.run(load, open, 'unasked'));
         break;
@@ -120,11 +126,11 @@ export class Loader {
         lease: held.get(flight)!,
         entry: flights.isCurrent(flight) ? entry : undefined,
       }));
-      const kept = await this.patiently(group, (p) => store.leases!.settle(settlements, p));
+      const kept = await this.withinBudget(group, (p) => store.leases!.settle(settlements, p));
       kept?.forEach((wasHeld, i) => (results[i]!.validAt = wasHeld ? settledAt : began));
     } else if (!store.leases) {
       const current = results.filter(({ flight }) => flights.isCurrent(flight));
-      if (current.length > 0) await this.patiently(group, (p) => store.write(current, p));
+      if (current.length > 0) await this.withinBudget(group, (p) => store.write(current, p));
     }
     flights.land(results);
   }
@@ -147,20 +153,20 @@ export class Loader {
     if (leases.length > 0) void this.parts.store.leases!.settle(settlements, { remaining: 0 });
   }
 
-  /** Calls the store with the patience of the least patient waiter, and charges them the wait. */
-  private async patiently<T>(
+  /** Calls the store with the budget of the least patient waiter, and charges them the wait. */
+  private async withinBudget<T>(
     group: readonly Flight[],
-    ask: (patience: Patience) => Promise<T>,
+    ask: (budget: TimeBudget) => Promise<T>,
     chargesAnswer = true,
   ): Promise<T> {
     const callers = () =>
       new Set(group.flatMap(({ waiters }) => [...waiters].map((w) => w.caller)));
     let least = this.parts.storeTimeout;
     for (const { remaining } of callers()) least = Math.min(least, remaining);
-    const patience = { remaining: least };
-    const answer = await ask(patience);
+    const budget = { remaining: least };
+    const answer = await ask(budget);
     if (chargesAnswer || answer === undefined) {
-      for (const caller of callers()) caller.remaining -= least - patience.remaining;
+      for (const caller of callers()) caller.remaining -= least - budget.remaining;
     }
     return answer;
   }

@@ -1,6 +1,6 @@
 import { type EventHub, now } from '../events/event-hub.js';
-import { messageOf } from '../model/errors.js';
-import { type Log, logError } from '../model/log.js';
+import { type Log, logError } from '../support/log.js';
+import { messageOf } from '../support/text.js';
 
 export type Operation = 'read' | 'write' | 'delete' | 'lease' | 'refresh';
 type Counted = 'cache:hit' | 'cache:stale' | 'cache:miss' | 'cache:refresh';

@@ -1,8 +1,10 @@
 import type { Cache } from 'cache-manager';
+import type { KnownClasses } from '../codec/known-classes.js';
 import type { EventHub } from '../events/event-hub.js';
-import { closedError, messageOf, WorkflowError } from '../model/errors.js';
-import type { Log } from '../model/log.js';
-import type { CacheOptions } from '../model/settings.js';
+import type { CacheOptions } from '../model/cache-options.js';
+import { closedError, WorkflowError } from '../model/errors.js';
+import type { Log } from '../support/log.js';
+import { messageOf } from '../support/text.js';
 import { computeWith, type Source } from './compute.js';
 import { type Caller, tick, type Wanted } from './flight.js';
 import { Flights } from './flights.js';
@@ -13,7 +15,6 @@ import { Loader } from './loader.js';
 import { Reporter } from './reporter.js';
 import { DEFAULT_STORE_TIMEOUT, openStore } from './stores/open-store.js';
 import type { Entry, EntryStore } from './stores/store.js';
-import type { KnownClasses } from './values/known-classes.js';
 
 export interface CacheSetup {
   readonly source: Source;

@@ -1,17 +1,20 @@
 import type { Cache } from 'cache-manager';
 import type { KeyedShape } from '../cache/keys.js';
 import { ResultCache } from '../cache/result-cache.js';
-import { KnownClasses } from '../cache/values/known-classes.js';
 import { signatureOf } from '../graph/labels.js';
 import { type Plan, typesOf } from '../graph/plan.js';
+import type { CacheOptions } from '../model/cache-options.js';
 import { type Problem, reportTo, WorkflowError, WorkflowGraphError } from '../model/errors.js';
-import { andThen, type MaybePromise } from '../model/maybe-async.js';
-import type { CacheOptions, ProviderToken, RunOptions } from '../model/settings.js';
-import { type Class, nameOf, partsOf, type TwType, typesWithin } from '../model/types.js';
+import type { RunOptions } from '../model/settings.js';
+import { partsOf } from '../model/types.js';
 import type { Program } from '../run/program.js';
 import { Run } from '../run/run.js';
 import { unpackInput } from '../run/slots.js';
-import { checkStore, isToken } from './check-settings.js';
+import type { ProviderToken } from '../support/classes.js';
+import { andThen, type MaybePromise } from '../support/maybe-async.js';
+import { nameOf } from '../support/text.js';
+import { checkStore, isToken } from './check-cache.js';
+import { knownClassesOf } from './known-classes.js';
 import type { IResolver } from './resolver.js';
 
 /** Puts a cache in front of a program. */
@@ -37,16 +40,6 @@ export function cacheFor(
       log: environment.log,
     });
   });
-}
-
-/** The classes among a plan's types, and those listed. Where names clash, the ends come first. */
-export function knownClassesOf(plan: Plan, listed: readonly Class[] = []): KnownClasses {
-  const classesIn = (types: Iterable<TwType>) =>
-    [...types].flatMap(typesWithin).filter((type) => typeof type === 'function');
-  return new KnownClasses(
-    [...listed, ...classesIn(typesOf(plan.output))],
-    classesIn(plan.slotOf.keys()),
-  );
 }
 
 /** A hit makes no run, so the checks that a run would make are made here. */

@@ -1,13 +1,16 @@
 import { declaredInjections, isComponent } from '../decorators/declarations.js';
 import { GRAPH_RULES } from '../graph/compile.js';
-import type { Surroundings } from '../graph/hints.js';
+import type { HintProvider } from '../graph/hints.js';
+import type { CacheOptions } from '../model/cache-options.js';
 import { type Problem, type Report, reportTo, WorkflowGraphError } from '../model/errors.js';
-import { orElse } from '../model/maybe-async.js';
-import { checkOptions, isRecord } from '../model/option-rules.js';
-import type { CacheOptions, Prune } from '../model/settings.js';
-import { type Class, isClass, nameOf } from '../model/types.js';
-import type { Result, Slots, Values } from '../model/values.js';
-import { CACHE_RULES, isToken, SETTINGS_RULES } from './check-settings.js';
+import type { Prune } from '../model/settings.js';
+import type { Result, Slots, Values } from '../model/types.js';
+import { type Class, isClass } from '../support/classes.js';
+import { orElse } from '../support/maybe-async.js';
+import { checkOptions, isRecord } from '../support/option-rules.js';
+import { nameOf } from '../support/text.js';
+import { CACHE_RULES, isToken } from './check-cache.js';
+import { SETTINGS_RULES } from './check-settings.js';
 import { checkWorkflow } from './definition.js';
 import { constructingResolver, type Injector, type IResolver } from './resolver.js';
 import { runnerFor, type WorkflowRunner } from './workflow-runner.js';
@@ -19,7 +22,7 @@ const BUILD_RULES = {
   timeout: SETTINGS_RULES.timeout!,
 };
 
-const SURROUNDINGS: Surroundings = {
+const BUILDER_HINTS: HintProvider = {
   howToAdd: 'pass its class to addComponents()',
   whyMissing: () => [],
   whyNoSteps: () => [],
@@ -80,7 +83,7 @@ export class TwContainerBuilder {
     const settings = { cache, concurrency, timeout };
     const hasOwnName = signature.name !== undefined;
     const define = checkWorkflow(
-      { name, hasOwnName, components, signature, prune, settings, surroundings: SURROUNDINGS },
+      { name, hasOwnName, components, signature, prune, settings, hintProvider: BUILDER_HINTS },
       report,
     );
     if (problems.length > 0) throw new WorkflowGraphError(problems);

@@ -3,10 +3,11 @@ import { checkGraph, type GraphSource } from '../graph/compile.js';
 import { layOut } from '../graph/lay-out.js';
 import type { Plan } from '../graph/plan.js';
 import type { Report } from '../model/errors.js';
-import { isRecord } from '../model/option-rules.js';
 import type { WorkflowSettings } from '../model/settings.js';
-import type { Class, TwType } from '../model/types.js';
-import { checkCache } from './check-settings.js';
+import type { TwType } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import { isRecord } from '../support/option-rules.js';
+import { checkCache } from './check-cache.js';
 
 /** A workflow that has passed its checks. */
 export interface Definition {

@@ -1,6 +1,6 @@
 import type { Dependency } from '../decorators/marks.js';
-import type { ProviderToken, RunOptions } from '../model/settings.js';
-import type { Class } from '../model/types.js';
+import type { RunOptions } from '../model/settings.js';
+import type { Class, ProviderToken } from '../support/classes.js';
 
 /** Connects `TwContainerBuilder` to a dependency injection container. */
 export interface IResolver {

@@ -1,6 +1,6 @@
 import { WorkflowError } from '../model/errors.js';
-import { isRecord } from '../model/option-rules.js';
 import type { RunOptions } from '../model/settings.js';
+import { isRecord } from '../support/option-rules.js';
 
 /** Catches the slips that would leave a run deaf to its caller's abort, or fail deep in Nest. */
 export function checkRunOptions(options: RunOptions, workflow: string): void {

@@ -1,7 +1,7 @@
 import { declaredInjections } from '../decorators/declarations.js';
-import { andThen, mapInTurn, type MaybePromise, orElse } from '../model/maybe-async.js';
-import type { Class } from '../model/types.js';
 import type { Owner } from '../run/scope.js';
+import type { Class } from '../support/classes.js';
+import { andThen, mapInTurn, type MaybePromise, orElse } from '../support/maybe-async.js';
 import type { Injector } from './resolver.js';
 
 const injected = new WeakMap<object, Map<Class, unknown>>();

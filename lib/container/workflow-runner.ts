@@ -5,8 +5,8 @@ import type { WorkflowDescription } from '../inspect/description.js';
 import { toMermaid } from '../inspect/mermaid.js';
 import { WorkflowError } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
-import type { Class } from '../model/types.js';
-import type { Result, Slots, Values } from '../model/values.js';
+import type { Result, Slots, Values } from '../model/types.js';
+import type { Class } from '../support/classes.js';
 import type { Workflow } from './workflow.js';
 
 const SIGNATURE = Symbol('signature');

@@ -1,14 +1,21 @@
 import type { ResultCache } from '../cache/result-cache.js';
 import { EventHub } from '../events/event-hub.js';
 import { describePlan, type WorkflowDescription } from '../inspect/description.js';
-import { closedError, count, notReadyError } from '../model/errors.js';
-import type { Log } from '../model/log.js';
-import { andThen, isThenable, mapInTurn, type MaybePromise, orElse } from '../model/maybe-async.js';
+import { closedError, notReadyError } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
 import { OpenRuns } from '../run/open-runs.js';
 import { Program } from '../run/program.js';
 import { Run, type RunExtras } from '../run/run.js';
 import { unpackInput } from '../run/slots.js';
+import type { Log } from '../support/log.js';
+import {
+  andThen,
+  isThenable,
+  mapInTurn,
+  type MaybePromise,
+  orElse,
+} from '../support/maybe-async.js';
+import { count } from '../support/text.js';
 import { cacheFor, checkCachedCall } from './cache-wiring.js';
 import type { Definition } from './definition.js';
 import type { Injector, IResolver } from './resolver.js';

@@ -1,4 +1,4 @@
-import type { Class } from '../model/types.js';
+import type { Class } from '../support/classes.js';
 import { type ConstraintMark, type Dependency, inheritedMarks, type StepMark } from './marks.js';
 
 /** A step as its decorators describe it, not yet checked. */

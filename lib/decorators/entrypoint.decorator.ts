@@ -1,5 +1,5 @@
 import { WorkflowError } from '../model/errors.js';
-import type { Param, Slots } from '../model/values.js';
+import type { Param, Slots } from '../model/types.js';
 import { decoratedMethod, marksFor, memberName, recordedParamTypes } from './marks.js';
 import type { MethodFits } from './method-fits.js';
 import type { EntrypointOptions, StepOptions } from './step-options.js';

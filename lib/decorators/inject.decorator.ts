@@ -1,4 +1,4 @@
-import type { ProviderToken } from '../model/settings.js';
+import type { ProviderToken } from '../support/classes.js';
 import { decoratedMethod, followForwardRef, marksFor, recordedParamTypes } from './marks.js';
 
 /**

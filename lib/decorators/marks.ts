@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import { WorkflowError } from '../model/errors.js';
-import type { ProviderToken } from '../model/settings.js';
 import type { TwType } from '../model/types.js';
+import type { ProviderToken } from '../support/classes.js';
 import type { StepOptions } from './step-options.js';
 
 export interface StepMark {

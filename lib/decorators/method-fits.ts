@@ -3,7 +3,7 @@
 // Each asks about `undefined` first: without `strictNullChecks` it extends every type.
 import type { Observable } from 'rxjs';
 import type { Option } from '../model/option.js';
-import type { Param, Result, Values } from '../model/values.js';
+import type { Param, Result, Values } from '../model/types.js';
 
 type Settled<T> =
   Awaited<T> extends infer V ? (V extends Observable<infer Last> ? Last : V) : never;

@@ -1,6 +1,6 @@
 import type { CanActivate, ModuleMetadata, Type } from '@nestjs/common';
 import { type Report, WorkflowError } from '../model/errors.js';
-import { checkOptions, rule, type Rules } from '../model/option-rules.js';
+import { checkOptions, rule, type Rules } from '../support/option-rules.js';
 
 /** Options of `WorkflowDevtoolsModule.register`. */
 export interface DevtoolsOptions {

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import type { Observable, Subscriber } from 'rxjs';
-import { messageOf } from '../model/errors.js';
-import { type Log, logError } from '../model/log.js';
+import { type Log, logError } from '../support/log.js';
+import { messageOf } from '../support/text.js';
 import { GuardedObservable } from './guarded-observable.js';
 import type { WorkflowEvent } from './workflow-event.js';
 

@@ -1,7 +1,8 @@
 import type { Report } from '../model/errors.js';
-import { nameOf, type TwType } from '../model/types.js';
-import { append } from './groups.js';
-import { listed, missingTypeHints, type Surroundings } from './hints.js';
+import type { TwType } from '../model/types.js';
+import { append } from '../support/groups.js';
+import { listed, nameOf } from '../support/text.js';
+import { missingTypeHints, type HintProvider } from './hints.js';
 import { needsOf, type Shape, type Step, typesOf } from './plan.js';
 
 export interface Graph {
@@ -15,7 +16,7 @@ export interface Graph {
 const INPUT = "the workflow's input";
 
 /** Checks that every type has one producer, and that all that is produced is used. */
-export function checkLinks(graph: Graph, report: Report, surroundings: Surroundings): void {
+export function checkLinks(graph: Graph, report: Report, hintProvider: HintProvider): void {
   const sources = sourcesByType(graph);
   const takers = takersByType(graph);
 
@@ -29,7 +30,7 @@ export function checkLinks(graph: Graph, report: Report, surroundings: Surroundi
     const hintsFor = missingTypeHints(
       [...graph.steps, ...(graph.pruned ?? [])],
       sources,
-      surroundings,
+      hintProvider,
     );
     for (const [type, uses] of missing) {
       const what = `Nothing produces ${nameOf(type)}, which ${listed(uses)}.`;

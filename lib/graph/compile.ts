@@ -1,9 +1,10 @@
 import type { Report } from '../model/errors.js';
-import * as is from '../model/option-rules.js';
 import type { Prune } from '../model/settings.js';
-import { type Class, nameOf } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import * as is from '../support/option-rules.js';
+import { nameOf } from '../support/text.js';
 import { checkLinks, type Graph, reportCycle } from './check-links.js';
-import type { Surroundings } from './hints.js';
+import type { HintProvider } from './hints.js';
 import { dependenciesOf } from './lay-out.js';
 import { type Shape, type Step, typesOf } from './plan.js';
 import { neededSteps } from './prune.js';
@@ -21,7 +22,7 @@ export interface GraphSource {
   readonly components: readonly Class[];
   readonly signature: Signature;
   readonly prune?: Prune;
-  readonly surroundings: Surroundings;
+  readonly hintProvider: HintProvider;
 }
 
 /** Rules for the options that every way of making a workflow has. */
@@ -42,12 +43,12 @@ export function checkGraph(source: GraphSource, report: Report): Graph {
   const all = readComponents(source.components, report);
   const whole = { input, output, steps: all, pruned: undefined };
   if (all.length === 0) {
-    reportNoSteps(source.surroundings, report);
+    reportNoSteps(source.hintProvider, report);
     return whole;
   }
 
   const graph = source.prune ? prune(whole, source, report) : whole;
-  checkLinks(graph, report, source.surroundings);
+  checkLinks(graph, report, source.hintProvider);
   for (const ring of walk(dependenciesOf(graph.steps, typesOf(input))).rings) {
     const steps = ring.map((index) => graph.steps[index]!);
     reportCycle(steps, report);
@@ -85,12 +86,12 @@ function prune(graph: Graph, source: GraphSource, report: Report): Graph {
   return { ...graph, steps, pruned: graph.steps.filter((step) => !needed.has(step)) };
 }
 
-function reportNoSteps(surroundings: Surroundings, report: Report): void {
+function reportNoSteps(hintProvider: HintProvider, report: Report): void {
   report(
     'NO_ENTRYPOINTS',
     'No step was found.',
-    `Mark a method with @TwEntrypoint(), and ${surroundings.howToAdd}.`,
-    ...surroundings.whyNoSteps(),
-    ...surroundings.blindSpots(),
+    `Mark a method with @TwEntrypoint(), and ${hintProvider.howToAdd}.`,
+    ...hintProvider.whyNoSteps(),
+    ...hintProvider.blindSpots(),
   );
 }

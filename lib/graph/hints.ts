@@ -1,9 +1,10 @@
-import { listOf, nameOf, partsOf, Token, type TwType } from '../model/types.js';
-import { append } from './groups.js';
+import { listOf, partsOf, Token, type TwType } from '../model/types.js';
+import { append } from '../support/groups.js';
+import { listed, nameOf } from '../support/text.js';
 import type { Step } from './plan.js';
 
 /** What the app or the builder around a workflow can add to a problem, in lines of its message. */
-export interface Surroundings {
+export interface HintProvider {
   /** How a component joins the workflow, such as "pass its class to addComponents()". */
   readonly howToAdd: string;
   whyMissing(type: TwType): string[];
@@ -19,20 +20,20 @@ type Sources = ReadonlyMap<TwType, readonly string[]>;
 export function missingTypeHints(
   steps: readonly Step[],
   sources: Sources,
-  surroundings: Surroundings,
+  hintProvider: HintProvider,
 ): (type: TwType) => string[] {
   const lookalikes = lookalikeHints(sources);
   const hiddenResult = hiddenResultHints(steps);
-  const blindSpots = surroundings.blindSpots();
+  const blindSpots = hintProvider.blindSpots();
 
   return (type) => {
-    const likely = [...surroundings.whyMissing(type), ...lookalikes(type)];
+    const likely = [...hintProvider.whyMissing(type), ...lookalikes(type)];
     if (likely.length > 0) return likely;
     const guesses = [...hiddenResult(type), ...blindSpots];
     return [
       ...guesses,
       `${guesses.length > 0 ? 'Otherwise add' : 'Add'} a step that returns ${nameOf(type)}, or make it the workflow's input.`,
-      `If there is such a step already, ${surroundings.howToAdd}.`,
+      `If there is such a step already, ${hintProvider.howToAdd}.`,
     ];
   };
 }
@@ -98,12 +99,6 @@ function hiddenResultHints(steps: readonly Step[]): (type: TwType) => string[] {
     ...facts,
     `If ${subject} gives ${nameOf(type)}, write @TwEntrypoint({ returns: ${nameOf(type)} }).`,
   ];
-}
-
-/** "A, B and C". A long list is cut short. */
-export function listed(names: readonly string[]): string {
-  const shown = names.length > 6 ? [...names.slice(0, 5), `${names.length - 5} more`] : names;
-  return shown.length < 2 ? shown.join('') : `${shown.slice(0, -1).join(', ')} and ${shown.at(-1)}`;
 }
 
 function basesOf(type: TwType): TwType[] {

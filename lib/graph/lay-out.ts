@@ -1,5 +1,6 @@
 import { TwPriority } from '../decorators/step-options.js';
-import { nameOf, type TwType } from '../model/types.js';
+import type { TwType } from '../model/types.js';
+import { nameOf } from '../support/text.js';
 import type { Graph } from './check-links.js';
 import { needsOf, type Plan, type PlannedStep, type Step, typesOf, uniqueNames } from './plan.js';
 import { walk } from './walk.js';

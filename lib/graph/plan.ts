@@ -1,5 +1,6 @@
 import type { StepOptions, TwPriority } from '../decorators/step-options.js';
-import type { Class, TwType } from '../model/types.js';
+import type { TwType } from '../model/types.js';
+import type { Class } from '../support/classes.js';
 
 /** A place where a value of one type is given or taken. */
 export interface Port {

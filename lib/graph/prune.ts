@@ -1,5 +1,5 @@
 import type { TwType } from '../model/types.js';
-import { append } from './groups.js';
+import { append } from '../support/groups.js';
 import { needsOf, type Step, typesOf } from './plan.js';
 
 export interface Demand {

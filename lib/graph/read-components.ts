@@ -5,7 +5,8 @@ import {
   strayConstraints,
 } from '../decorators/declarations.js';
 import type { Report } from '../model/errors.js';
-import { type Class, nameOf } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import { nameOf } from '../support/text.js';
 import { type Step, uniqueNames } from './plan.js';
 import { readStep } from './read-step.js';
 

@@ -1,8 +1,9 @@
 import type { StepDeclaration } from '../decorators/declarations.js';
 import { type StepOptions, TwPriority } from '../decorators/step-options.js';
-import { count, type Report } from '../model/errors.js';
-import * as is from '../model/option-rules.js';
+import type { Report } from '../model/errors.js';
 import { listOf } from '../model/types.js';
+import * as is from '../support/option-rules.js';
+import { count } from '../support/text.js';
 import type { Constraint, Parameter, Shape, Step } from './plan.js';
 import { NOTHING, readParameter, readShape, readType } from './read-types.js';
 

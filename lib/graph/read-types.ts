@@ -1,6 +1,7 @@
 import type { Report } from '../model/errors.js';
-import { isRecord } from '../model/option-rules.js';
-import { isType, listOf, nameOf, Token, type TwType } from '../model/types.js';
+import { isType, listOf, Token, type TwType } from '../model/types.js';
+import { isRecord } from '../support/option-rules.js';
+import { nameOf } from '../support/text.js';
 import type { Parameter, Port, Shape } from './plan.js';
 
 /** Where a type was declared, for messages. */

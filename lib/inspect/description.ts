@@ -1,6 +1,7 @@
 import { TwPriority } from '../decorators/step-options.js';
 import type { Plan, PlannedStep, Shape } from '../graph/plan.js';
-import { type CacheOptions, refreshAgeOf, type WorkflowSettings } from '../model/settings.js';
+import { type CacheOptions, refreshAgeOf } from '../model/cache-options.js';
+import type { WorkflowSettings } from '../model/settings.js';
 import type { TwType } from '../model/types.js';
 
 /** A value that is given or taken. Types go by names that are unique in their workflow. */

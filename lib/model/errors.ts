@@ -1,3 +1,5 @@
+import { count } from '../support/text.js';
+
 /** Why a workflow was refused at start-up. */
 export type ProblemCode =
   | 'DUPLICATE_PRODUCER'
@@ -68,16 +70,6 @@ function listProblems(problems: readonly Problem[]): string {
     return [`Workflow "${name}" has ${count(own.length, 'problem')}:`, ...items].join('\n\n');
   });
   return sections.join('\n\n');
-}
-
-export function count(amount: number, noun: string): string {
-  return `${amount} ${noun}${amount === 1 ? '' : 's'}`;
-}
-
-export function messageOf(error: unknown): string {
-  const message = (error as Partial<Error> | null | undefined)?.message;
-  if (typeof message === 'string') return message || String((error as Error).name);
-  return typeof error === 'object' && error !== null ? 'an object with no message' : String(error);
 }
 
 export function closedError(workflow: string): WorkflowError {

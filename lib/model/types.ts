@@ -1,10 +1,8 @@
-import type { Value } from './values.js';
+import { type Class, isClass } from '../support/classes.js';
+import { Named, nameOf } from '../support/text.js';
+import type { Option } from './option.js';
 
 declare const carries: unique symbol;
-
-/** Any class, also an abstract one or one with a private constructor. */
-// eslint-disable-next-line @typescript-eslint/no-unsafe-function-type
-export type Class<T = unknown> = Function & { prototype: T };
 
 /** Stands for a type that has no class at run time. Made by `token`, `listOf` and `mapOf`. */
 export interface TwToken<T> {
@@ -25,15 +23,17 @@ export interface TwEach<K extends TwType> {
   readonly each: K;
 }
 
-export class Token implements TwToken<never> {
+export class Token extends Named implements TwToken<never> {
   declare readonly [carries]: never;
 
   constructor(
-    readonly name: string,
+    name: string,
     readonly kind: 'named' | 'list' | 'map',
     /** The item of a list, or the key and value of a map. */
     readonly parts: readonly TwType[] = [],
-  ) {}
+  ) {
+    super(name);
+  }
 }
 
 /**
@@ -79,20 +79,8 @@ export function each<K extends TwType>(item: K): TwEach<K> {
   return { each: item };
 }
 
-/** An arrow function, such as `() => Product`, is none. */
-export function isClass(value: unknown): value is Class {
-  return typeof value === 'function' && value.prototype !== undefined;
-}
-
 export function isType(value: unknown): value is TwType {
   return isClass(value) || value instanceof Token;
-}
-
-export function nameOf(type: unknown): string {
-  if (isType(type)) return type.name || 'an anonymous class';
-  if (typeof type === 'function') return 'a function';
-  if (Array.isArray(type)) return 'an array';
-  return typeof type === 'object' && type !== null ? 'an object' : String(type);
 }
 
 /** The type itself, and those inside it if it is a list or a map. */
@@ -110,3 +98,38 @@ function intern<V>(known: WeakMap<TwType, V>, type: TwType, make: () => V): V {
   if (!known.has(type)) known.set(type, make());
   return known.get(type)!;
 }
+
+// From declared types to the values that they stand for. Nothing below exists at run time.
+
+export type Slot = TwType | TwOptional<TwType>;
+export type Slots = Slot | readonly Slot[];
+export type Param = Slot | TwEach<TwType>;
+
+/** What is received for `K`. */
+// prettier-ignore
+export type Value<K> =
+  K extends TwOptional<infer Inner> ? Option<Value<Inner>>
+  : K extends TwEach<infer Item> ? Value<Item>
+  : K extends NumberConstructor ? number
+  : K extends StringConstructor ? string
+  : K extends BooleanConstructor ? boolean
+  : K extends BigIntConstructor ? bigint
+  : K extends TwToken<infer T> ? T
+  : K extends Class<infer T> ? T
+  : never;
+
+// prettier-ignore
+export type Values<S> =
+  S extends undefined ? void
+  : S extends readonly unknown[] ? { -readonly [I in keyof S]: Value<S[I]> }
+  : Value<S>;
+
+/** What may be given for `K`. */
+export type Offered<K> =
+  K extends TwOptional<infer Inner> ? Value<K> | Value<Inner> | null | undefined : Value<K>;
+
+// prettier-ignore
+export type Result<S> =
+  S extends undefined ? void
+  : S extends readonly unknown[] ? { readonly [I in keyof S]: Offered<S[I]> }
+  : Offered<S>;

@@ -1,7 +1,7 @@
 import type { Cache } from 'cache-manager';
 import type { Definition } from '../container/definition.js';
-import { listed } from '../graph/hints.js';
 import { type Problem, type Report, reportTo, WorkflowGraphError } from '../model/errors.js';
+import { listed } from '../support/text.js';
 import type { Feature } from './feature.js';
 
 /**

@@ -1,6 +1,7 @@
 import { declaredInjections, isErased } from '../decorators/declarations.js';
 import type { Report } from '../model/errors.js';
-import { type Class, nameOf } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import { nameOf } from '../support/text.js';
 import type { NestResolver } from './nest-resolver.js';
 
 /** Checks that Nest can give a component's `@TwInject()` methods their parameters. */

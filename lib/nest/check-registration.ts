@@ -2,8 +2,9 @@ import { SETTINGS_RULES } from '../container/check-settings.js';
 import { isRunnerClass, signatureOf } from '../container/workflow-runner.js';
 import { GRAPH_RULES } from '../graph/compile.js';
 import type { Report } from '../model/errors.js';
-import * as is from '../model/option-rules.js';
-import { type Class, nameOf } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import * as is from '../support/option-rules.js';
+import { nameOf } from '../support/text.js';
 import type { AppView } from './app-view.js';
 import type { Registration } from './registration.js';
 

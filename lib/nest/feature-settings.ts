@@ -1,9 +1,11 @@
 import type { Cache } from 'cache-manager';
-import { isToken, SETTINGS_RULES } from '../container/check-settings.js';
+import { isToken } from '../container/check-cache.js';
+import { SETTINGS_RULES } from '../container/check-settings.js';
+import type { CacheOptions } from '../model/cache-options.js';
 import type { Report } from '../model/errors.js';
-import { checkOptions, isRecord } from '../model/option-rules.js';
-import type { CacheOptions, WorkflowSettings } from '../model/settings.js';
-import { nameOf } from '../model/types.js';
+import type { WorkflowSettings } from '../model/settings.js';
+import { checkOptions, isRecord } from '../support/option-rules.js';
+import { nameOf } from '../support/text.js';
 import { type AppView, type NestModule, visibleFrom } from './app-view.js';
 import { behindAlias, isPending, isSingleton, type Provider } from './providers.js';
 import { type Registration, SETTINGS } from './registration.js';

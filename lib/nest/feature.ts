@@ -2,8 +2,9 @@ import { checkWorkflow, type Definition } from '../container/definition.js';
 import { signatureOf, WorkflowRunner } from '../container/workflow-runner.js';
 import { declaredInjections } from '../decorators/declarations.js';
 import { notReadyError, type Report } from '../model/errors.js';
-import { classList, isRecord } from '../model/option-rules.js';
-import type { Class } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import { classList, isRecord } from '../support/option-rules.js';
+import { AppHints } from './app-hints.js';
 import type { AppView, NestModule } from './app-view.js';
 import { checkInjections } from './check-injections.js';
 import { checkRegistration } from './check-registration.js';
@@ -13,7 +14,6 @@ import { componentsAmong, type Included, includedProviders } from './find-compon
 import { NestResolver } from './nest-resolver.js';
 import { behindAlias, componentOf, isPending, labelOf, type Provider } from './providers.js';
 import { Registration } from './registration.js';
-import { AppSurroundings } from './surroundings.js';
 
 /** One workflow as an app registered it. */
 export class Feature {
@@ -74,7 +74,7 @@ export class Feature {
       components,
       signature: isRecord(signature) ? signature : {},
       prune: options.prune,
-      surroundings: new AppSurroundings(app, sources, included),
+      hintProvider: new AppHints(app, sources, included),
       settings: this.settings.read(report),
       checkCacheable: (component: Class) =>
         refuseRequest(resolver.providers.get(component), report),

@@ -1,7 +1,7 @@
 import { declaredSteps, isComponent } from '../decorators/declarations.js';
-import { listed } from '../graph/hints.js';
 import type { Report } from '../model/errors.js';
-import { type Class, nameOf } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import { listed, nameOf } from '../support/text.js';
 import { type AppView, type NestModule, visibleFrom } from './app-view.js';
 import { behindAlias, componentOf, isSingleton, type Provider } from './providers.js';
 

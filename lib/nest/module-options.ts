@@ -1,8 +1,8 @@
 import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
 import type { WorkflowRunner } from '../container/workflow-runner.js';
 import type { Prune, WorkflowSettings } from '../model/settings.js';
-import type { Class } from '../model/types.js';
-import type { Slots } from '../model/values.js';
+import type { Slots } from '../model/types.js';
+import type { Class } from '../support/classes.js';
 
 type Signature =
   | {

@@ -1,7 +1,7 @@
 import type { Injector, IResolver, IScopedResolver } from '../container/resolver.js';
 import type { Dependency } from '../decorators/marks.js';
-import type { ProviderToken, RunOptions } from '../model/settings.js';
-import type { Class } from '../model/types.js';
+import type { RunOptions } from '../model/settings.js';
+import type { Class, ProviderToken } from '../support/classes.js';
 import { type AppView, type NestModule, visibleFrom } from './app-view.js';
 import type { Found } from './find-components.js';
 import { NestScope, type Recipe, recipeFor } from './nest-scope.js';

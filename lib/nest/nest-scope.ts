@@ -1,7 +1,8 @@
 import { type ContextId, ContextIdFactory, type ModuleRef } from '@nestjs/core';
 import { disposeAll, type IScopedResolver } from '../container/resolver.js';
 import { WorkflowError } from '../model/errors.js';
-import type { ProviderToken, RunOptions } from '../model/settings.js';
+import type { RunOptions } from '../model/settings.js';
+import type { ProviderToken } from '../support/classes.js';
 import {
   declaredTreeOf,
   injectsRequest,

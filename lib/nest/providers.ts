@@ -2,7 +2,8 @@
 import { Scope } from '@nestjs/common';
 import { type DiscoveryService, ModuleRef } from '@nestjs/core';
 import { isComponent } from '../decorators/declarations.js';
-import { type Class, nameOf } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import { nameOf } from '../support/text.js';
 
 /** Nest's record of one provider. */
 export type Provider = ReturnType<DiscoveryService['getProviders']>[number];

@@ -1,6 +1,6 @@
 import { isRunnerClass, WorkflowRunner } from '../container/workflow-runner.js';
-import { isRecord } from '../model/option-rules.js';
-import type { Class } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import { isRecord } from '../support/option-rules.js';
 import type { WorkflowIdentity } from './module-options.js';
 
 /** The token of what `forFeatureAsync`'s factory gives. */

@@ -8,7 +8,7 @@ import {
 } from '@opentelemetry/api';
 import type { Tracer } from '../events/event-hub.js';
 import type { WorkflowEvent } from '../events/workflow-event.js';
-import { messageOf } from '../model/errors.js';
+import { messageOf } from '../support/text.js';
 import { errorType } from './attributes.js';
 
 type RunEvent = Extract<WorkflowEvent, { runId: number }>;

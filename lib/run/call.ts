@@ -1,9 +1,9 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
-import type { Cancellation } from '../model/cancellation.js';
 import { Option } from '../model/option.js';
+import type { Cancellation } from '../support/cancellation.js';
 import type { Run } from './run.js';
 import type { Owner } from './scope.js';
-import type { Success } from './undo-log.js';
+import type { Success } from './undo/undo-log.js';
 
 /** One call of a step, on its way through the step's wrappers. */
 export class Call {

@@ -1,6 +1,6 @@
 import type { Observable, Subscription } from 'rxjs';
-import type { Cancellation } from '../model/cancellation.js';
-import { andThen, type MaybePromise } from '../model/maybe-async.js';
+import type { Cancellation } from '../support/cancellation.js';
+import { andThen, type MaybePromise } from '../support/maybe-async.js';
 
 // By shape, since the app may hold another copy of RxJS.
 export function isObservable(value: unknown): value is Observable<unknown> {

@@ -1,9 +1,9 @@
 import { TwPriority } from '../decorators/step-options.js';
 import type { EventHub } from '../events/event-hub.js';
 import type { Plan, PlannedStep } from '../graph/plan.js';
-import type { Log } from '../model/log.js';
 import type { RunOptions, WorkflowSettings } from '../model/settings.js';
-import type { Class } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import type { Log } from '../support/log.js';
 import { type Gate, liveGatesOf } from './gates.js';
 import type { OpenRuns } from './open-runs.js';
 import type { Ordered, Phase } from './schedule.js';

@@ -1,19 +1,21 @@
 import type { Trigger } from '../events/workflow-event.js';
 import type { PlannedStep } from '../graph/plan.js';
-import { Cancellation, watchSignal } from '../model/cancellation.js';
-import { messageOf, WorkflowError } from '../model/errors.js';
-import { logError } from '../model/log.js';
-import { isThenable } from '../model/maybe-async.js';
+import { WorkflowError } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
+import { Cancellation, watchSignal } from '../support/cancellation.js';
+import { logError } from '../support/log.js';
+import { isThenable } from '../support/maybe-async.js';
+import { messageOf } from '../support/text.js';
 import { blockingGate, type Gate } from './gates.js';
-import { type CheckpointStore, Journal } from './journal.js';
 import { isObservable, lastValue } from './observables.js';
 import type { BoundStep, Program } from './program.js';
 import { Schedule } from './schedule.js';
 import { Scope } from './scope.js';
 import { invalidResult, unpack } from './slots.js';
 import { type Failure, type Listener, Trace } from './trace.js';
-import { UndoLog } from './undo-log.js';
+import type { CheckpointStore } from './undo/checkpoint.js';
+import { Journal } from './undo/journal.js';
+import { UndoLog } from './undo/undo-log.js';
 
 /** What the library's own callers may add to a run. */
 export interface RunExtras {

@@ -1,5 +1,5 @@
-import type { MaybePromise } from '../model/maybe-async.js';
-import type { Class } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import type { MaybePromise } from '../support/maybe-async.js';
 
 /** A component's instance, or for static steps its class. */
 export type Owner = Record<string, (...args: unknown[]) => unknown>;

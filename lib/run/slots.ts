@@ -1,8 +1,8 @@
 // Moves values into and out of a run's slots, where none is `undefined`.
 import type { Plan, PlannedStep, Shape } from '../graph/plan.js';
-import { count, WorkflowError } from '../model/errors.js';
+import { WorkflowError } from '../model/errors.js';
 import { Option, unwrapOptional } from '../model/option.js';
-import { nameOf } from '../model/types.js';
+import { count, nameOf } from '../support/text.js';
 import { blockingGate, gatesOf } from './gates.js';
 
 /** Writes what was offered for a shape to its slots. Returns what is wrong with it, if anything. */

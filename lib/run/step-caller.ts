@@ -1,11 +1,11 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
-import { andThen } from '../model/maybe-async.js';
+import { andThen } from '../support/maybe-async.js';
 import { argumentReader, Call, type Invoke, withSignal, type Wrapper } from './call.js';
-import { withItemCheckpoints } from './journal.js';
 import { outcomeOf } from './observables.js';
 import type { Run } from './run.js';
 import type { Owner } from './scope.js';
+import { withItemCheckpoints } from './undo/journal.js';
 import { withCompensation, withScopeHeld } from './wrappers/compensate.js';
 import { withEach } from './wrappers/each.js';
 import { withFallback } from './wrappers/fallback.js';

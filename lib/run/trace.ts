@@ -2,7 +2,7 @@ import { type EventHub, now } from '../events/event-hub.js';
 import type { Trigger, WorkflowEvent } from '../events/workflow-event.js';
 import type { Plan, PlannedStep } from '../graph/plan.js';
 import type { Gate } from './gates.js';
-import type { Journal } from './journal.js';
+import type { Journal } from './undo/journal.js';
 
 export type Failure = { readonly error: unknown };
 export type Listener = (event: WorkflowEvent) => void;

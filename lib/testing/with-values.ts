@@ -5,8 +5,8 @@ import { needsOf, type Step, typesOf } from '../graph/plan.js';
 import { neededSteps } from '../graph/prune.js';
 import { WorkflowError } from '../model/errors.js';
 import { unwrapOptional } from '../model/option.js';
-import { nameOf, type TwOptional, type TwType } from '../model/types.js';
-import type { Offered } from '../model/values.js';
+import type { Offered, TwOptional, TwType } from '../model/types.js';
+import { nameOf } from '../support/text.js';
 
 type StandIns<Types extends readonly TwType[]> = {
   readonly [I in keyof Types]: readonly [Types[I], NoInfer<Offered<TwOptional<Types[I]>>>];

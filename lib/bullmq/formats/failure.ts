@@ -1,5 +1,6 @@
 import * as nest from '@nestjs/common';
-import { messageOf, WorkflowError } from '../../model/errors.js';
+import { WorkflowError } from '../../model/errors.js';
+import { messageOf } from '../../support/text.js';
 
 /** What of an error travels from the worker to `result()`. */
 export interface Failure {

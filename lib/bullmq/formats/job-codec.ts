@@ -1,15 +1,16 @@
-import { decode } from '../../cache/values/decode.js';
-import { encode, type Encoded } from '../../cache/values/encode.js';
-import type { KnownClasses } from '../../cache/values/known-classes.js';
-import { Unfit } from '../../cache/values/unfit.js';
-import { knownClassesOf } from '../../container/cache-wiring.js';
+import { decode } from '../../codec/decode.js';
+import { encode, type Encoded } from '../../codec/encode.js';
+import type { KnownClasses } from '../../codec/known-classes.js';
+import { UnsupportedValueError } from '../../codec/unsupported-value.js';
+import { knownClassesOf } from '../../container/known-classes.js';
 import { signatureOf } from '../../graph/labels.js';
 import type { Plan } from '../../graph/plan.js';
-import { messageOf, WorkflowError } from '../../model/errors.js';
-import { isRecord } from '../../model/option-rules.js';
-import type { Class } from '../../model/types.js';
-import type { Checkpoint } from '../../run/journal.js';
+import { WorkflowError } from '../../model/errors.js';
 import { unpack } from '../../run/slots.js';
+import type { Checkpoint } from '../../run/undo/checkpoint.js';
+import type { Class } from '../../support/classes.js';
+import { isRecord } from '../../support/option-rules.js';
+import { messageOf } from '../../support/text.js';
 import { cancelledError, type Failure, failureOf, stalledError } from './failure.js';
 import { fingerprintOf } from './fingerprint.js';
 
@@ -150,7 +151,7 @@ export class JobCodec {
     try {
       return encode(value, this.classes);
     } catch (error) {
-      if (!(error instanceof Unfit)) throw error;
+      if (!(error instanceof UnsupportedValueError)) throw error;
       throw new WorkflowError(
         code,
         `${subject} of workflow "${this.workflow}" cannot be stored in a job: ` +

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { IRedisClient, RedisQueueBackend } from 'bullmq';
-import { ignore } from '../../model/maybe-async.js';
+import { ignore } from '../../support/maybe-async.js';
 import type { JobState } from '../job-status.js';
 import { CANCELLED, CANCELLING, SCRIPTS } from './scripts.js';
 

@@ -6,8 +6,8 @@ import {
   type RedisConnection,
   type RedisQueueBackend,
 } from 'bullmq';
-import { messageOf } from '../../model/errors.js';
-import { ignore } from '../../model/maybe-async.js';
+import { ignore } from '../../support/maybe-async.js';
+import { messageOf } from '../../support/text.js';
 import type { WorkflowQueueSettings } from '../options.js';
 import type { QueueContext } from '../queue-context.js';
 import { queueClosed, unavailable } from './trouble.js';

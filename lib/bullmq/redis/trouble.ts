@@ -1,5 +1,6 @@
-import { messageOf, WorkflowError } from '../../model/errors.js';
-import type { Log } from '../../model/log.js';
+import { WorkflowError } from '../../model/errors.js';
+import type { Log } from '../../support/log.js';
+import { messageOf } from '../../support/text.js';
 
 const QUIET_TIME = 30_000;
 

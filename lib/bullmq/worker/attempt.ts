@@ -1,9 +1,9 @@
 import { type Job, UnrecoverableError, WaitingError } from 'bullmq';
 import type { WorkflowEvent } from '../../events/workflow-event.js';
-import { messageOf } from '../../model/errors.js';
-import { logError } from '../../model/log.js';
-import { ignore } from '../../model/maybe-async.js';
-import type { Checkpoint, CheckpointStore, UndoScope } from '../../run/journal.js';
+import type { Checkpoint, CheckpointStore, UndoScope } from '../../run/undo/checkpoint.js';
+import { logError } from '../../support/log.js';
+import { ignore } from '../../support/maybe-async.js';
+import { messageOf } from '../../support/text.js';
 import { cancelledError, failureOf, reviveError } from '../formats/failure.js';
 import type { QueueContext } from '../queue-context.js';
 import { isCancelled, type JobRecords } from '../redis/job-records.js';

@@ -1,5 +1,5 @@
 import type { Job } from 'bullmq';
-import type { Checkpoint } from '../../run/journal.js';
+import type { Checkpoint } from '../../run/undo/checkpoint.js';
 import type { Failure } from '../formats/failure.js';
 import type { JobCodec, OrderedCheckpoint } from '../formats/job-codec.js';
 import { FIELD } from '../redis/scripts.js';

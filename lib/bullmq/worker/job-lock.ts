@@ -1,6 +1,6 @@
 import type { Job } from 'bullmq';
-import { Cancellation } from '../../model/cancellation.js';
 import { WorkflowError } from '../../model/errors.js';
+import { Cancellation } from '../../support/cancellation.js';
 import type { Hold, JobRecords } from '../redis/job-records.js';
 
 /**

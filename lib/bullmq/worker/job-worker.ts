@@ -1,8 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
 import { type Job, Worker } from 'bullmq';
-import { messageOf } from '../../model/errors.js';
-import { logError } from '../../model/log.js';
-import { ignore } from '../../model/maybe-async.js';
+import { logError } from '../../support/log.js';
+import { ignore } from '../../support/maybe-async.js';
+import { messageOf } from '../../support/text.js';
 import { stalledError } from '../formats/failure.js';
 import type { QueueWorkerOptions } from '../options.js';
 import type { QueueContext } from '../queue-context.js';

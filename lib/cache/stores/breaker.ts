@@ -1,4 +1,4 @@
-import { messageOf } from '../../model/errors.js';
+import { messageOf } from '../../support/text.js';
 import type { Reporter } from '../reporter.js';
 
 const FAILURES_TO_PAUSE = 3;

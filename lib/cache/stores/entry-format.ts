@@ -1,11 +1,11 @@
-import { messageOf } from '../../model/errors.js';
-import { boundedMap } from '../bounded-map.js';
+import { decode } from '../../codec/decode.js';
+import { encode } from '../../codec/encode.js';
+import type { KnownClasses } from '../../codec/known-classes.js';
+import { UnsupportedValueError } from '../../codec/unsupported-value.js';
+import { boundedMap } from '../../support/bounded-map.js';
+import { messageOf } from '../../support/text.js';
 import { hash } from '../keys.js';
 import type { Reporter } from '../reporter.js';
-import { decode } from '../values/decode.js';
-import { encode } from '../values/encode.js';
-import type { KnownClasses } from '../values/known-classes.js';
-import { Unfit } from '../values/unfit.js';
 import type { Entry } from './store.js';
 
 const VERSION = 'tw1';
@@ -46,13 +46,13 @@ export class EntryFormat {
   }
 
   private reportOnce(error: unknown): void {
-    const isUnfit = error instanceof Unfit;
-    const cause = isUnfit ? error.what : messageOf(error);
+    const isUnsupported = error instanceof UnsupportedValueError;
+    const cause = isUnsupported ? error.what : messageOf(error);
     this.reporter.failed('write', error);
     if (this.reported.has(cause)) return;
     this.reported.set(cause, 1);
     this.reporter.warn(
-      `returns a result without caching it: ${isUnfit ? error.describe('result') : cause}. ` +
+      `returns a result without caching it: ${isUnsupported ? error.describe('result') : cause}. ` +
         'A store holds data, and instances of the classes in the graph or in "cache.classes".',
     );
   }

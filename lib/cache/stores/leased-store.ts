@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { KeyvRedis } from './keyv-redis.js';
 import { type Connection, SharedStore } from './shared-store.js';
-import type { Claim, Lease, Leases, Patience, Settlement } from './store.js';
+import type { Claim, Lease, Leases, TimeBudget, Settlement } from './store.js';
 
 // MGET, because GET would fail on a foreign key of another type.
 const CLAIM = `
@@ -35,21 +35,21 @@ export class LeasedStore extends SharedStore implements Leases {
     super(connection, isBatch);
   }
 
-  async claim(keys: readonly string[], patience: Patience): Promise<Claim[] | undefined> {
-    if (patience.remaining <= 0) return undefined;
+  async claim(keys: readonly string[], budget: TimeBudget): Promise<Claim[] | undefined> {
+    if (budget.remaining <= 0) return undefined;
     let asked: Promise<Claim>[] = [];
     const work = () => Promise.all((asked = keys.map((key) => this.claimOne(key))));
-    const claims = await this.connection.guard.ask('lease', work, patience);
+    const claims = await this.connection.guard.ask('lease', work, budget);
     for (const { lease } of claims ?? []) if (lease) this.hold(lease);
     // A lease granted after we stopped waiting would keep every process out until it ran out.
     if (!claims) void Promise.allSettled(asked).then((late) => this.giveBack(late));
     return claims;
   }
 
-  settle(settlements: readonly Settlement[], patience: Patience): Promise<boolean[] | undefined> {
+  settle(settlements: readonly Settlement[], budget: TimeBudget): Promise<boolean[] | undefined> {
     for (const { lease } of settlements) this.letGo(lease);
     const work = () => Promise.all(settlements.map((settlement) => this.settleOne(settlement)));
-    return this.connection.guard.ask('lease', work, patience);
+    return this.connection.guard.ask('lease', work, budget);
   }
 
   override async delete(keys: readonly string[]): Promise<void> {

@@ -1,5 +1,5 @@
 import { type Cache, createCache } from 'cache-manager';
-import { boundedMap } from '../bounded-map.js';
+import { boundedMap } from '../../support/bounded-map.js';
 import type { Entry, EntryStore, KeyedEntry } from './store.js';
 
 /** The built-in store: a cache-manager cache over a bounded LRU that keeps references. */

@@ -1,7 +1,7 @@
 import type { Cache } from 'cache-manager';
-import type { CacheOptions } from '../../model/settings.js';
+import type { KnownClasses } from '../../codec/known-classes.js';
+import type { CacheOptions } from '../../model/cache-options.js';
 import type { Reporter } from '../reporter.js';
-import type { KnownClasses } from '../values/known-classes.js';
 import { EntryFormat } from './entry-format.js';
 import { KeyvRedis } from './keyv-redis.js';
 import { LeasedStore } from './leased-store.js';

@@ -1,9 +1,9 @@
 import type { Cache } from 'cache-manager';
-import { ignore } from '../../model/maybe-async.js';
-import { boundedMap } from '../bounded-map.js';
+import { boundedMap } from '../../support/bounded-map.js';
+import { ignore } from '../../support/maybe-async.js';
 import type { EntryFormat } from './entry-format.js';
 import type { StoreGuard } from './store-guard.js';
-import { type Entry, type EntryStore, type KeyedEntry, type Patience, stamp } from './store.js';
+import { type Entry, type EntryStore, type KeyedEntry, type TimeBudget, stamp } from './store.js';
 
 export interface Connection {
   readonly cache: Cache;
@@ -25,16 +25,16 @@ export class SharedStore implements EntryStore {
     private readonly isBatch: boolean,
   ) {}
 
-  async read(key: string, patience: Patience): Promise<Entry | undefined> {
-    return (await this.readMany([key], patience))[0];
+  async read(key: string, budget: TimeBudget): Promise<Entry | undefined> {
+    return (await this.readMany([key], budget))[0];
   }
 
-  async readMany(keys: string[], patience: Patience): Promise<(Entry | undefined)[]> {
+  async readMany(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]> {
     const { cache, guard, format } = this.connection;
     const written = new Map<string, Entry>();
     for (const key of keys) this.reads.set(key, (this.reads.get(key) ?? new Set()).add(written));
     const get = async () => (this.isBatch ? cache.mget(keys) : [await cache.get(keys[0]!)]);
-    const stored = await guard.ask('read', get, patience);
+    const stored = await guard.ask('read', get, budget);
 
     return keys.map((key, index) => {
       const reads = this.reads.get(key)!;
@@ -45,7 +45,7 @@ export class SharedStore implements EntryStore {
     });
   }
 
-  async write(entries: readonly KeyedEntry[], patience: Patience): Promise<void> {
+  async write(entries: readonly KeyedEntry[], budget: TimeBudget): Promise<void> {
     const { cache, guard, format, ttl } = this.connection;
     const list = entries.flatMap(({ key, entry }) => {
       const value = format.write(key, entry);
@@ -60,7 +60,7 @@ export class SharedStore implements EntryStore {
         this.takeBack(entries.filter((entry) => this.isOutdated(entry)));
       }
     };
-    const isConfirmed = list.length === 0 || (await guard.ask('write', set, patience));
+    const isConfirmed = list.length === 0 || (await guard.ask('write', set, budget));
 
     for (const { key, entry } of entries) {
       // It may yet land, and over a newer one.

@@ -1,10 +1,10 @@
 import type { Cache } from 'cache-manager';
-import { Cancellation, watchSignal } from '../../model/cancellation.js';
 import { closedError, WorkflowError } from '../../model/errors.js';
-import { ignore } from '../../model/maybe-async.js';
+import { Cancellation, watchSignal } from '../../support/cancellation.js';
+import { ignore } from '../../support/maybe-async.js';
 import type { Operation, Reporter } from '../reporter.js';
 import { Breaker } from './breaker.js';
-import type { Patience } from './store.js';
+import type { TimeBudget } from './store.js';
 
 /** Every call to a shared store goes through here, since any of them may hang or fail silently. */
 export class StoreGuard {
@@ -32,23 +32,23 @@ export class StoreGuard {
   }
 
   /**
-   * The store's answer, or `undefined` if it fails, is being left alone, or outlasts the patience.
-   * The call itself goes on after the patience has run out.
+   * The store's answer, or `undefined` if it fails, is being left alone, or outlasts the budget.
+   * The call itself goes on after the budget has run out.
    */
-  ask<T>(operation: Operation, work: () => Promise<T>, patience: Patience): Promise<T | undefined> {
+  ask<T>(operation: Operation, work: () => Promise<T>, budget: TimeBudget): Promise<T | undefined> {
     if (this.isClosed || this.breaker.isPaused) return Promise.resolve(undefined);
     const answer = this.insist(operation, work).catch(() => undefined);
-    if (patience.remaining <= 0) return Promise.resolve(undefined);
+    if (budget.remaining <= 0) return Promise.resolve(undefined);
 
     return new Promise((resolve) => {
       const since = Date.now();
-      const { remaining, signal } = patience;
+      const { remaining, signal } = budget;
       const end = (outcome: T | undefined, waited: number) => {
         if (isOver) return;
         isOver = true;
         clearTimeout(timer);
         stopWatching?.();
-        patience.remaining = remaining - waited;
+        budget.remaining = remaining - waited;
         resolve(outcome);
       };
       let isOver = false;

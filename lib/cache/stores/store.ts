@@ -13,16 +13,16 @@ export interface KeyedEntry {
 }
 
 /** How much longer somebody will wait for the store. Waiting uses it up. */
-export interface Patience {
+export interface TimeBudget {
   remaining: number;
   readonly signal?: AbortSignal;
 }
 
 /** Where entries live. Only `delete` ever rejects. */
 export interface EntryStore {
-  read(key: string, patience: Patience): Promise<Entry | undefined>;
-  readMany(keys: string[], patience: Patience): Promise<(Entry | undefined)[]>;
-  write(entries: readonly KeyedEntry[], patience: Patience): Promise<unknown>;
+  read(key: string, budget: TimeBudget): Promise<Entry | undefined>;
+  readMany(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]>;
+  write(entries: readonly KeyedEntry[], budget: TimeBudget): Promise<unknown>;
   delete(keys: readonly string[]): Promise<unknown>;
   close(): void;
   /** If there are any, entries are written through them, not with `write`. */
@@ -32,12 +32,12 @@ export interface EntryStore {
 /** The right to load a key, which one process holds at a time. */
 export interface Leases {
   /** `undefined` if the store did not answer. */
-  claim(keys: readonly string[], patience: Patience): Promise<Claim[] | undefined>;
+  claim(keys: readonly string[], budget: TimeBudget): Promise<Claim[] | undefined>;
   /**
    * Gives leases back, each with an entry to write or without. Says for each whether it was still
    * held, so that no invalidation came between. `undefined` if the store did not answer.
    */
-  settle(leases: readonly Settlement[], patience: Patience): Promise<boolean[] | undefined>;
+  settle(leases: readonly Settlement[], budget: TimeBudget): Promise<boolean[] | undefined>;
 }
 
 export interface Claim {

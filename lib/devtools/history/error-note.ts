@@ -1,4 +1,5 @@
-import { messageOf, WorkflowError } from '../../model/errors.js';
+import { WorkflowError } from '../../model/errors.js';
+import { messageOf } from '../../support/text.js';
 
 const LONGEST_NAME = 80;
 const LONGEST_MESSAGE = 500;

@@ -1,4 +1,4 @@
-import { messageOf } from '../../model/errors.js';
+import { messageOf } from '../../support/text.js';
 import { formatCount, shorten } from '../format.js';
 import type { AppHistory } from '../history/app-history.js';
 import type { WorkflowHistory } from '../history/workflow-history.js';

@@ -8,8 +8,8 @@ import {
   DOWNWARDS,
   type Point,
   type Rectangle,
-  SIDEWAYS,
   sidesOf,
+  SIDEWAYS,
   type Size,
   spanning,
 } from './geometry.js';

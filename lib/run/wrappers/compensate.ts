@@ -1,5 +1,5 @@
 import { WorkflowError } from '../../model/errors.js';
-import { andThen, isThenable } from '../../model/maybe-async.js';
+import { andThen, isThenable } from '../../support/maybe-async.js';
 import type { Wrapper } from '../call.js';
 import { unpack } from '../slots.js';
 

@@ -1,6 +1,6 @@
 import { WorkflowError } from '../../model/errors.js';
-import { isThenable } from '../../model/maybe-async.js';
-import { nameOf } from '../../model/types.js';
+import { isThenable } from '../../support/maybe-async.js';
+import { nameOf } from '../../support/text.js';
 import { Call, eachPosition, type Wrapper } from '../call.js';
 import type { Run } from '../run.js';
 import { resultsOf } from '../slots.js';

@@ -1,4 +1,4 @@
-import { orElse } from '../../model/maybe-async.js';
+import { orElse } from '../../support/maybe-async.js';
 import { withSignal, type Wrapper } from '../call.js';
 
 export const withFallback: Wrapper = (inner, step) => {

@@ -1,8 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
-import { Cancellation, watchSignal } from '../../model/cancellation.js';
 import { WorkflowError } from '../../model/errors.js';
+import { Cancellation, watchSignal } from '../../support/cancellation.js';
 import type { Call, Invoke, Wrapper } from '../call.js';
-import type { Success } from '../undo-log.js';
+import type { Success } from '../undo/undo-log.js';
 
 export const withPolicy: Wrapper = (inner, step) => {
   const { policy } = step.options;

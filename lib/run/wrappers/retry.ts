@@ -1,5 +1,5 @@
-import { sleep } from '../../model/cancellation.js';
-import { orElse } from '../../model/maybe-async.js';
+import { sleep } from '../../support/cancellation.js';
+import { orElse } from '../../support/maybe-async.js';
 import type { Call, Wrapper } from '../call.js';
 
 export const withRetry: Wrapper = (inner, step) => {

@@ -1,6 +1,6 @@
-import { Cancellation } from '../../model/cancellation.js';
 import { WorkflowError } from '../../model/errors.js';
-import { ignore, isThenable } from '../../model/maybe-async.js';
+import { Cancellation } from '../../support/cancellation.js';
+import { ignore, isThenable } from '../../support/maybe-async.js';
 import type { Wrapper } from '../call.js';
 
 export const withTimeout: Wrapper = (inner, step, plan) => {

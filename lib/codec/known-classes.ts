@@ -1,4 +1,4 @@
-import type { Class } from '../../model/types.js';
+import type { Class } from '../support/classes.js';
 
 /** The only classes that are ever stored or revived. In a store they go by name. */
 export class KnownClasses {

@@ -1,11 +1,11 @@
 // What reflection can tell about an object, for both the key and the codec.
 import { types } from 'node:util';
-import type { Class } from '../../model/types.js';
-import { Unfit } from './unfit.js';
+import type { Class } from '../support/classes.js';
+import { UnsupportedValueError } from './unsupported-value.js';
 
 const BUILT_IN = ['Array', 'Date', 'Map', 'Set', 'Buffer', 'Uint8Array'] as const;
 
-export type Blueprint =
+export type ObjectShape =
   | { readonly kind: 'Object' | 'Bare' | (typeof BUILT_IN)[number] }
   | { readonly kind: 'Instance'; readonly type: Class; readonly hasMethods: boolean };
 
@@ -14,55 +14,56 @@ const PRIVATE_STATE =
   /\.#[\p{ID_Start}$_]|_class_?private_?field|__private(?:Add|Get|Set)|\.set\(this\s*,|\.get\(this\)/iu;
 const NATIVE = /\{\s*\[native code\]\s*\}\s*$/;
 
-const BARE: Blueprint = { kind: 'Bare' };
+const BARE: ObjectShape = { kind: 'Bare' };
 // A string says why instances cannot be seen in full.
-const blueprints = new WeakMap<object, Blueprint | string>();
+const shapes = new WeakMap<object, ObjectShape | string>();
 
-/** Throws `Unfit` for an object that may hold more than it shows. Each class is judged once. */
-export function blueprintOf(value: object): Blueprint {
-  if (types.isProxy(value)) throw new Unfit('a Proxy, which can hide state');
+/** Throws `UnsupportedValueError` for an object that may hold more than it shows. Each class is judged once. */
+export function shapeOf(value: object): ObjectShape {
+  if (types.isProxy(value)) throw new UnsupportedValueError('a Proxy, which can hide state');
   const prototype = Object.getPrototypeOf(value) as object | null;
   if (prototype === null) return BARE;
-  let blueprint = blueprints.get(prototype);
-  if (blueprint === undefined) blueprints.set(prototype, (blueprint = judge(prototype)));
-  if (typeof blueprint === 'string') throw new Unfit(blueprint);
-  return blueprint;
+  let shape = shapes.get(prototype);
+  if (shape === undefined) shapes.set(prototype, (shape = judge(prototype)));
+  if (typeof shape === 'string') throw new UnsupportedValueError(shape);
+  return shape;
 }
 
 /** The names of all that an object or an instance holds. */
-export function propertiesOf(value: object, blueprint: Blueprint): string[] {
+export function propertiesOf(value: object, shape: ObjectShape): string[] {
   if (Object.getOwnPropertySymbols(value).length > 0) {
-    throw new Unfit(`${nounFor(blueprint)} with a symbol as a key`);
+    throw new UnsupportedValueError(`${nounFor(shape)} with a symbol as a key`);
   }
   const names = Object.getOwnPropertyNames(value);
-  if (names.length === 0 && blueprint.kind === 'Instance' && blueprint.hasMethods) {
-    throw new Unfit(`${nounFor(blueprint)}, which has methods but no visible state`);
+  if (names.length === 0 && shape.kind === 'Instance' && shape.hasMethods) {
+    throw new UnsupportedValueError(`${nounFor(shape)}, which has methods but no visible state`);
   }
   return names;
 }
 
 /** Refuses an array, a Date, a Map or a Set that has more to it, or less, than its contents. */
-export function checkNoExtras(value: object, blueprint: Blueprint): void {
+export function checkNoExtras(value: object, shape: ObjectShape): void {
   const keys = Reflect.ownKeys(value);
   // An array lists its indexes, then its length, then anything else. A fake Date has `constructor`.
   const isPlain = Array.isArray(value)
     ? keys.length === value.length + 1 && keys.at(-1) === 'length'
-    : keys.every((key) => key === 'constructor' && blueprint.kind === 'Date');
-  if (!isPlain) throw new Unfit(`${nounFor(blueprint)} with holes or properties of its own`);
+    : keys.every((key) => key === 'constructor' && shape.kind === 'Date');
+  if (!isPlain)
+    throw new UnsupportedValueError(`${nounFor(shape)} with holes or properties of its own`);
 }
 
-export function nounFor(blueprint: Blueprint): string {
-  if (blueprint.kind === 'Instance') return instanceOf(blueprint.type);
+export function nounFor(shape: ObjectShape): string {
+  if (shape.kind === 'Instance') return instanceOf(shape.type);
   return (
-    { Object: 'an object', Bare: 'an object', Array: 'an array' }[blueprint.kind as string] ??
-    `a ${blueprint.kind}`
+    { Object: 'an object', Bare: 'an object', Array: 'an array' }[shape.kind as string] ??
+    `a ${shape.kind}`
   );
 }
 
 const instanceOf = (type: Class) => `an instance of ${type.name || 'an anonymous class'}`;
 
 // Built-ins go by name, not identity: jest and `node:vm` have their own Object, Date and Map.
-function judge(prototype: object): Blueprint | string {
+function judge(prototype: object): ObjectShape | string {
   // Fake timers put a subclass in Date's place.
   if (prototype === Date.prototype) return { kind: 'Date' };
   const classes: Class[] = [];

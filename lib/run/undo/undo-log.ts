@@ -1,11 +1,11 @@
-import { now } from '../events/event-hub.js';
-import type { PlannedStep } from '../graph/plan.js';
-import { Cancellation } from '../model/cancellation.js';
-import { messageOf } from '../model/errors.js';
-import { logError } from '../model/log.js';
-import { withSignal } from './call.js';
-import { outcomeOf } from './observables.js';
-import type { Run } from './run.js';
+import { now } from '../../events/event-hub.js';
+import type { PlannedStep } from '../../graph/plan.js';
+import { Cancellation } from '../../support/cancellation.js';
+import { logError } from '../../support/log.js';
+import { messageOf } from '../../support/text.js';
+import { withSignal } from '../call.js';
+import { outcomeOf } from '../observables.js';
+import type { Run } from '../run.js';
 
 /** A call of a step with `compensate` that succeeded. */
 export interface Success {

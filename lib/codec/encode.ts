@@ -1,13 +1,13 @@
-import { type Blueprint, blueprintOf, checkNoExtras, nounFor, propertiesOf } from './blueprint.js';
 import type { KnownClasses } from './known-classes.js';
-import { MAP_KEY, MEMBER, Unfit } from './unfit.js';
+import { type ObjectShape, shapeOf, checkNoExtras, nounFor, propertiesOf } from './shape.js';
+import { MAP_KEY, MEMBER, UnsupportedValueError } from './unsupported-value.js';
 
 /** What JSON holds as it is, or a tag and its contents. docs/cache.md describes the format. */
 export type Encoded = string | number | boolean | null | Encoded[];
 
 export const MAX_DEPTH = 256;
 
-/** Throws `Unfit` for a value that `decode` would not give back the same. */
+/** Throws `UnsupportedValueError` for a value that `decode` would not give back the same. */
 export function encode(root: unknown, classes: KnownClasses): Encoded {
   const seen = new Map<object, number>();
 
@@ -26,26 +26,27 @@ export function encode(root: unknown, classes: KnownClasses): Encoded {
       case 'object':
         if (item === null) return null;
         if (seen.has(item)) return ['Ref', seen.get(item)!];
-        if (depth >= MAX_DEPTH) throw new Unfit(`more than ${MAX_DEPTH} levels deep`);
+        if (depth >= MAX_DEPTH)
+          throw new UnsupportedValueError(`more than ${MAX_DEPTH} levels deep`);
         seen.set(item, seen.size);
-        return object(item, blueprintOf(item), depth + 1);
+        return object(item, shapeOf(item), depth + 1);
       default:
-        throw new Unfit(`a ${typeof item}`);
+        throw new UnsupportedValueError(`a ${typeof item}`);
     }
   }
 
-  function object(item: object, blueprint: Blueprint, depth: number): Encoded {
-    const { kind } = blueprint;
+  function object(item: object, shape: ObjectShape, depth: number): Encoded {
+    const { kind } = shape;
     if (kind === 'Buffer' || kind === 'Uint8Array') {
       return [kind, Buffer.from(item as Uint8Array).toString('base64')];
     }
-    if (kind === 'Object' || kind === 'Bare') return [kind, ...fields(item, blueprint, depth)];
+    if (kind === 'Object' || kind === 'Bare') return [kind, ...fields(item, shape, depth)];
     if (kind === 'Instance') {
-      const objection = classes.objectionTo(blueprint.type);
-      if (objection) throw new Unfit(`${nounFor(blueprint)}, ${objection}`);
-      return [kind, blueprint.type.name, ...fields(item, blueprint, depth)];
+      const objection = classes.objectionTo(shape.type);
+      if (objection) throw new UnsupportedValueError(`${nounFor(shape)}, ${objection}`);
+      return [kind, shape.type.name, ...fields(item, shape, depth)];
     }
-    checkNoExtras(item, blueprint);
+    checkNoExtras(item, shape);
     if (kind === 'Date') return [kind, value((item as Date).getTime(), depth)];
     const members = [...(item as Iterable<unknown>)].flatMap((each, index) =>
       kind === 'Map'
@@ -55,22 +56,29 @@ export function encode(root: unknown, classes: KnownClasses): Encoded {
     return [kind, ...members];
   }
 
-  function fields(item: object, blueprint: Blueprint, depth: number): Encoded[] {
-    return propertiesOf(item, blueprint).flatMap((name) => {
+  function fields(item: object, shape: ObjectShape, depth: number): Encoded[] {
+    return propertiesOf(item, shape).flatMap((name) => {
       const property = Object.getOwnPropertyDescriptor(item, name)!;
       if (property.enumerable && 'value' in property) {
         return [name, member(property.value, depth, name)];
       }
       const what = property.enumerable ? 'an accessor' : 'a property that is not enumerable';
-      throw Unfit.under(new Unfit(`${what}, on ${nounFor(blueprint)}`), name);
+      throw UnsupportedValueError.under(
+        new UnsupportedValueError(`${what}, on ${nounFor(shape)}`),
+        name,
+      );
     });
   }
 
-  function member(item: unknown, depth: number, step: Parameters<typeof Unfit.under>[1]): Encoded {
+  function member(
+    item: unknown,
+    depth: number,
+    step: Parameters<typeof UnsupportedValueError.under>[1],
+  ): Encoded {
     try {
       return value(item, depth);
     } catch (error) {
-      throw Unfit.under(error, step);
+      throw UnsupportedValueError.under(error, step);
     }
   }
 

@@ -1,5 +1,5 @@
 /** Thrown inside a walk over a value that cannot be keyed or stored. The path grows as it unwinds. */
-export class Unfit extends Error {
+export class UnsupportedValueError extends Error {
   private readonly steps: string[] = [];
 
   /** `what` completes "This is …". */
@@ -9,7 +9,7 @@ export class Unfit extends Error {
 
   /** Adds a property name, an index or a ready piece of path to an error on its way out. */
   static under(error: unknown, step: string | number | { text: string }): unknown {
-    if (error instanceof Unfit) error.steps.unshift(textOf(step));
+    if (error instanceof UnsupportedValueError) error.steps.unshift(textOf(step));
     return error;
   }
 

@@ -1,6 +1,7 @@
-import { type Class, partsOf, type TwType } from '../../model/types.js';
-import { type Blueprint, blueprintOf, checkNoExtras, nounFor, propertiesOf } from './blueprint.js';
-import { MAP_KEY, MEMBER, Unfit } from './unfit.js';
+import { partsOf, type TwType } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import { type ObjectShape, shapeOf, checkNoExtras, nounFor, propertiesOf } from './shape.js';
+import { MAP_KEY, MEMBER, UnsupportedValueError } from './unsupported-value.js';
 
 const MAX_DEPTH = 32;
 const MAX_LENGTH = 100_000;
@@ -24,7 +25,7 @@ export class KeyWriter {
   /** A key that leaves the process has only names to tell classes apart. */
   constructor(private readonly leavesProcess: boolean) {}
 
-  /** `declared` is the type that the workflow expects here, if it says. Throws `Unfit`. */
+  /** `declared` is the type that the workflow expects here, if it says. Throws `UnsupportedValueError`. */
   write(value: unknown, declared: TwType | undefined, depth = 0): string {
     switch (typeof value) {
       case 'string':
@@ -40,32 +41,32 @@ export class KeyWriter {
       case 'object':
         if (value === null) return 'z';
         if (depth < MAX_DEPTH) return this.object(value, declared, depth + 1);
-        throw new Unfit(`part of a cycle, or more than ${MAX_DEPTH} levels deep`);
+        throw new UnsupportedValueError(`part of a cycle, or more than ${MAX_DEPTH} levels deep`);
       default:
-        throw new Unfit(`a ${typeof value}`);
+        throw new UnsupportedValueError(`a ${typeof value}`);
     }
   }
 
   private object(value: object, declared: TwType | undefined, depth: number): string {
-    const blueprint = blueprintOf(value);
-    switch (blueprint.kind) {
+    const shape = shapeOf(value);
+    switch (shape.kind) {
       case 'Object':
       case 'Bare':
       case 'Instance':
-        return this.record(value, blueprint, declared, depth);
+        return this.record(value, shape, declared, depth);
       case 'Buffer':
       case 'Uint8Array': {
         const length = bounded((value as Uint8Array).length);
         const text = Buffer.from(value as Uint8Array).toString('latin1');
-        return `${blueprint.kind === 'Buffer' ? 'B' : 'U'}${length}:${text}`;
+        return `${shape.kind === 'Buffer' ? 'B' : 'U'}${length}:${text}`;
       }
       case 'Date':
-        checkNoExtras(value, blueprint);
+        checkNoExtras(value, shape);
         return `D${(value as Date).getTime()};`;
       default:
         bounded(Array.isArray(value) ? value.length : (value as Set<unknown>).size);
-        checkNoExtras(value, blueprint);
-        return this.collection(value, blueprint.kind, declared, depth);
+        checkNoExtras(value, shape);
+        return this.collection(value, shape.kind, declared, depth);
     }
   }
 
@@ -85,13 +86,13 @@ export class KeyWriter {
     return `${kind[0]}${(kind === 'Array' ? parts : parts.sort()).join('')}]`;
   }
 
-  private record(value: object, blueprint: Blueprint, declared: TwType | undefined, depth: number) {
-    const type = blueprint.kind === 'Instance' ? blueprint.type : undefined;
+  private record(value: object, shape: ObjectShape, declared: TwType | undefined, depth: number) {
+    const type = shape.kind === 'Instance' ? shape.type : undefined;
     // The compiler lets a literal pass for the declared class, with its optional fields left out.
     const isDeclared = typeof declared === 'function' && (type === declared || type === undefined);
-    const fields = this.fieldsOf(propertiesOf(value, blueprint), depth);
+    const fields = this.fieldsOf(propertiesOf(value, shape), depth);
 
-    let key = type === undefined || isDeclared ? '{' : this.tagOf(type, blueprint);
+    let key = type === undefined || isDeclared ? '{' : this.tagOf(type, shape);
     for (const { name, label } of fields) {
       const field = (value as Record<string, unknown>)[name];
       if (field === undefined && isDeclared) continue;
@@ -117,22 +118,24 @@ export class KeyWriter {
     value: unknown,
     declared: TwType | undefined,
     depth: number,
-    step: Parameters<typeof Unfit.under>[1],
+    step: Parameters<typeof UnsupportedValueError.under>[1],
   ): string {
     try {
       return this.write(value, declared, depth);
     } catch (error) {
-      throw Unfit.under(error, step);
+      throw UnsupportedValueError.under(error, step);
     }
   }
 
-  private tagOf(type: Class, blueprint: Blueprint): string {
+  private tagOf(type: Class, shape: ObjectShape): string {
     let tag = this.tags.get(type);
     if (tag !== undefined) return tag;
     const name = String(type.name);
     const earlier = this.usesOfName.get(name) ?? 0;
     if (earlier > 0 && this.leavesProcess) {
-      throw new Unfit(`${nounFor(blueprint)}, and another class in the keys has the same name`);
+      throw new UnsupportedValueError(
+        `${nounFor(shape)}, and another class in the keys has the same name`,
+      );
     }
     this.usesOfName.set(name, earlier + 1);
     this.tags.set(type, (tag = `C${name.length}:${name}${earlier}{`));
@@ -142,5 +145,5 @@ export class KeyWriter {
 
 function bounded(length: number): number {
   if (length <= MAX_LENGTH) return length;
-  throw new Unfit(`too large: a key holds at most ${MAX_LENGTH} characters`);
+  throw new UnsupportedValueError(`too large: a key holds at most ${MAX_LENGTH} characters`);
 }

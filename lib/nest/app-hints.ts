@@ -1,15 +1,17 @@
 import { declaredSteps, isComponent } from '../decorators/declarations.js';
-import { listed, type Surroundings } from '../graph/hints.js';
+import type { HintProvider } from '../graph/hints.js';
 import { producersByType } from '../graph/prune.js';
 import { readStep } from '../graph/read-step.js';
-import { ignore } from '../model/maybe-async.js';
-import { type Class, nameOf, type TwType } from '../model/types.js';
+import type { TwType } from '../model/types.js';
+import type { Class } from '../support/classes.js';
+import { ignore } from '../support/maybe-async.js';
+import { listed, nameOf } from '../support/text.js';
 import type { AppView, NestModule } from './app-view.js';
 import type { Included } from './find-components.js';
 import { componentOf, isSingleton } from './providers.js';
 
 /** Explains a workflow's problems by what else its Nest app holds. */
-export class AppSurroundings implements Surroundings {
+export class AppHints implements HintProvider {
   private producers: ReturnType<typeof producersByType> | undefined;
 
   constructor(

@@ -1,5 +1,5 @@
-import type { Report } from './errors.js';
-import { isClass, nameOf } from './types.js';
+import { isClass } from './classes.js';
+import { nameOf } from './text.js';
 
 /** What one option accepts. */
 export interface Rule {
@@ -60,7 +60,7 @@ export function checkOptions(
   options: unknown,
   rules: Rules,
   owner: string,
-  report: Report,
+  report: (code: 'INVALID_OPTIONS', what: string, fix: string) => void,
   prefix = '',
 ): boolean {
   let valid = true;
