@@ -9,7 +9,7 @@ export type { TwEach, TwOptional, TwToken, TwType } from './model/types.js';
 export { TwConstraint } from './decorators/constraint.decorator.js';
 export { TwEntrypoint } from './decorators/entrypoint.decorator.js';
 export { TwInject } from './decorators/inject.decorator.js';
-export { TwPriority } from './decorators/step-options.js';
+export { TwPriority } from './model/step-options.js';
 
 export type { WorkflowEvent } from './events/workflow-event.js';
 export type { WorkflowDescription } from './inspect/description.js';

@@ -2,7 +2,7 @@ import { WorkflowError } from '../model/errors.js';
 import type { Param, Slots } from '../model/types.js';
 import { decoratedMethod, marksFor, memberName, recordedParamTypes } from './marks.js';
 import type { MethodFits } from './method-fits.js';
-import type { EntrypointOptions, StepOptions } from './step-options.js';
+import type { EntrypointOptions, StepOptions } from '../model/step-options.js';
 
 /**
  * Makes a method a step. It runs when the steps that give its parameters' types have settled,

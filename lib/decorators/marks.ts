@@ -2,7 +2,7 @@ import 'reflect-metadata';
 import { WorkflowError } from '../model/errors.js';
 import type { TwType } from '../model/types.js';
 import type { ProviderToken } from '../support/classes.js';
-import type { StepOptions } from './step-options.js';
+import type { StepOptions } from '../model/step-options.js';
 
 export interface StepMark {
   readonly options: StepOptions;

@@ -1,3 +1,5 @@
+import type { CacheEvent } from './cache-event.js';
+
 interface Event<Type> {
   readonly type: Type;
   readonly workflow: string;
@@ -68,13 +70,4 @@ export type WorkflowEvent =
         readonly error: unknown;
       })
   | (StepEvent<'step:compensate'> & PerItem & Ended)
-  | (Event<'cache:hit' | 'cache:stale' | 'cache:miss' | 'cache:refresh'> &
-      Stepless & {
-        /** How many keys: 1, unless the cache is a `batch`. */
-        readonly count: number;
-      })
-  | (Event<'cache:error'> &
-      Stepless & {
-        readonly operation: 'read' | 'write' | 'delete' | 'lease' | 'refresh';
-        readonly error: unknown;
-      });
+  | CacheEvent;

@@ -1,4 +1,4 @@
-import { TwPriority } from '../decorators/step-options.js';
+import { TwPriority } from '../model/step-options.js';
 import type { TwType } from '../model/types.js';
 import { nameOf } from '../support/text.js';
 import type { Graph } from './check-links.js';

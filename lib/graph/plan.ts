@@ -1,4 +1,4 @@
-import type { StepOptions, TwPriority } from '../decorators/step-options.js';
+import type { StepOptions, TwPriority } from '../model/step-options.js';
 import type { TwType } from '../model/types.js';
 import type { Class } from '../support/classes.js';
 

@@ -1,5 +1,5 @@
 import type { StepDeclaration } from '../decorators/declarations.js';
-import { type StepOptions, TwPriority } from '../decorators/step-options.js';
+import { type StepOptions, TwPriority } from '../model/step-options.js';
 import type { Report } from '../model/errors.js';
 import { listOf } from '../model/types.js';
 import * as is from '../support/option-rules.js';

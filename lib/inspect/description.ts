@@ -1,4 +1,4 @@
-import { TwPriority } from '../decorators/step-options.js';
+import { TwPriority } from '../model/step-options.js';
 import type { Plan, PlannedStep, Shape } from '../graph/plan.js';
 import { type CacheOptions, refreshAgeOf } from '../model/cache-options.js';
 import type { WorkflowSettings } from '../model/settings.js';

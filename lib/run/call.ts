@@ -1,5 +1,4 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
-import { Option } from '../model/option.js';
 import type { Cancellation } from '../support/cancellation.js';
 import type { Run } from './run.js';
 import type { Owner } from './scope.js';
@@ -57,15 +56,6 @@ export type Invoke = (call: Call) => unknown;
 /** Puts a feature around a step, or returns `inner` if the step does not use it. */
 export type Wrapper = (inner: Invoke, step: PlannedStep, plan: Plan) => Invoke;
 
-export function argumentReader(step: PlannedStep, plan: Plan) {
-  const params = step.params.map(({ type, kind }) => ({ kind, slot: plan.slotOf.get(type) }));
-  return (values: readonly unknown[]): unknown[] =>
-    params.map(({ kind, slot }) => {
-      if (kind === 'signal') return undefined;
-      return kind === 'optional' ? Option.from(values[slot!]) : values[slot!];
-    });
-}
-
 /** The arguments with the signal in its place. None is made for a step that takes none. */
 export function withSignal(
   { params }: PlannedStep,
@@ -73,8 +63,4 @@ export function withSignal(
   source: { readonly cancellation: Cancellation },
 ): unknown[] {
   return args.map((arg, i) => (params[i]!.kind === 'signal' ? source.cancellation.signal : arg));
-}
-
-export function eachPosition({ params }: PlannedStep): number {
-  return params.findIndex(({ kind }) => kind === 'each');
 }

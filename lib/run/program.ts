@@ -1,4 +1,4 @@
-import { TwPriority } from '../decorators/step-options.js';
+import { TwPriority } from '../model/step-options.js';
 import type { EventHub } from '../events/event-hub.js';
 import type { Plan, PlannedStep } from '../graph/plan.js';
 import type { RunOptions, WorkflowSettings } from '../model/settings.js';

@@ -1,7 +1,8 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
 import { andThen } from '../support/maybe-async.js';
-import { argumentReader, Call, type Invoke, withSignal, type Wrapper } from './call.js';
+import { argumentReader } from './arguments.js';
+import { Call, type Invoke, withSignal, type Wrapper } from './call.js';
 import { outcomeOf } from './observables.js';
 import type { Run } from './run.js';
 import type { Owner } from './scope.js';

@@ -1,4 +1,4 @@
-import { TwPriority } from '../../decorators/step-options.js';
+import { TwPriority } from '../../model/step-options.js';
 import type { WorkflowDescription } from '../../inspect/description.js';
 import { edgesOf } from '../../inspect/edges.js';
 import { hasRun, type RunRecord, type StepRecord } from './run-record.js';

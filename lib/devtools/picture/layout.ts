@@ -1,4 +1,4 @@
-import type { TwPriority } from '../../decorators/step-options.js';
+import type { TwPriority } from '../../model/step-options.js';
 import type { WorkflowDescription } from '../../inspect/description.js';
 import { type Edge, edgeLabel, edgesOf, type End } from '../../inspect/edges.js';
 import { shorten } from '../format.js';

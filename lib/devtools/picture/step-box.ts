@@ -1,4 +1,4 @@
-import { TwPriority } from '../../decorators/step-options.js';
+import { TwPriority } from '../../model/step-options.js';
 import type { StepDescription } from '../../inspect/description.js';
 import { formatDuration, shorten } from '../format.js';
 import type { StepView } from '../history/run-view.js';

@@ -1,6 +1,7 @@
 import type { Plan, PlannedStep } from '../../graph/plan.js';
 import { andThen, type MaybePromise } from '../../support/maybe-async.js';
-import { argumentReader, eachPosition, type Wrapper } from '../call.js';
+import { argumentReader, eachPosition } from '../arguments.js';
+import type { Wrapper } from '../call.js';
 import type { Run } from '../run.js';
 import { resultsOf, unpack } from '../slots.js';
 import type { Checkpoint, CheckpointStore } from './checkpoint.js';

@@ -1,7 +1,8 @@
 import { WorkflowError } from '../../model/errors.js';
 import { isThenable } from '../../support/maybe-async.js';
 import { nameOf } from '../../support/text.js';
-import { Call, eachPosition, type Wrapper } from '../call.js';
+import { eachPosition } from '../arguments.js';
+import { Call, type Wrapper } from '../call.js';
 import type { Run } from '../run.js';
 import { resultsOf } from '../slots.js';
 

@@ -1,4 +1,4 @@
-import type { Param, Result, Slots, Values } from '../model/types.js';
+import type { Param, Result, Slots, Values } from './types.js';
 
 /** Splits a run into phases: no step starts until all of higher priority have settled. */
 export enum TwPriority {
