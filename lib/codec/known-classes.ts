@@ -1,3 +1,4 @@
+import type { ValueCodec } from '../model/value-codec.js';
 import type { Class } from '../support/classes.js';
 
 /** The only classes that are ever stored or revived. In a store they go by name. */
@@ -7,7 +8,10 @@ export class KnownClasses {
   private readonly all = new Set<Class>();
 
   /** A class of an earlier rank keeps its name against one of a later. */
-  constructor(...ranks: (readonly Class[])[]) {
+  constructor(
+    ranks: readonly (readonly Class[])[],
+    readonly codecs: readonly ValueCodec[] = [],
+  ) {
     for (const rank of ranks) {
       const taken = new Set(this.byName.keys());
       for (const type of new Set(rank)) {
