@@ -7,7 +7,7 @@ import type { KnownClasses } from './known-classes.js';
  */
 export function decode(root: unknown, classes: KnownClasses): unknown {
   const seen: object[] = [];
-  const note = <T extends object>(made: T): T => (seen.push(made), made);
+  const remember = <T extends object>(made: T): T => (seen.push(made), made);
 
   function value(encoded: unknown, depth: number): unknown {
     if (typeof encoded !== 'object' || encoded === null) return encoded;
@@ -25,17 +25,23 @@ export function decode(root: unknown, classes: KnownClasses): unknown {
         if (typeof contents[0] !== 'number' || !seen[contents[0]]) throw malformed();
         return seen[contents[0]];
       case 'Date':
-        return note(new Date(typeof contents[0] === 'number' ? contents[0] : NaN));
+        return remember(new Date(typeof contents[0] === 'number' ? contents[0] : NaN));
       case 'Buffer':
-        return note(Buffer.from(text(contents[0]), 'base64'));
+        return remember(Buffer.from(text(contents[0]), 'base64'));
       case 'Uint8Array':
-        return note(new Uint8Array(Buffer.from(text(contents[0]), 'base64')));
+        return remember(new Uint8Array(Buffer.from(text(contents[0]), 'base64')));
       case 'Array':
-        return contents.reduce<unknown[]>((all, each) => (all.push(inner(each)), all), note([]));
+        return contents.reduce<unknown[]>(
+          (all, each) => (all.push(inner(each)), all),
+          remember([]),
+        );
       case 'Set':
-        return contents.reduce<Set<unknown>>((all, each) => all.add(inner(each)), note(new Set()));
+        return contents.reduce<Set<unknown>>(
+          (all, each) => all.add(inner(each)),
+          remember(new Set()),
+        );
       case 'Map':
-        return fill(note(new Map()), contents, (map, key, each) =>
+        return fill(remember(new Map()), contents, (map, key, each) =>
           map.set(inner(key), inner(each)),
         );
       case 'Object':
@@ -54,7 +60,7 @@ export function decode(root: unknown, classes: KnownClasses): unknown {
 
   // Defined, never assigned, so that `__proto__` and names with setters stay plain data.
   function record(prototype: object | null, pairs: unknown[], inner: (each: unknown) => unknown) {
-    return fill(note(Object.create(prototype) as object), pairs, (made, name, each) =>
+    return fill(remember(Object.create(prototype) as object), pairs, (made, name, each) =>
       Object.defineProperty(made, text(name), { ...DATA, value: inner(each) }),
     );
   }

@@ -42,8 +42,8 @@ export function encode(root: unknown, classes: KnownClasses): Encoded {
     }
     if (kind === 'Object' || kind === 'Bare') return [kind, ...fields(item, shape, depth)];
     if (kind === 'Instance') {
-      const objection = classes.objectionTo(shape.type);
-      if (objection) throw new UnsupportedValueError(`${nounFor(shape)}, ${objection}`);
+      const reason = classes.whyNotStorable(shape.type);
+      if (reason) throw new UnsupportedValueError(`${nounFor(shape)}, ${reason}`);
       return [kind, shape.type.name, ...fields(item, shape, depth)];
     }
     checkNoExtras(item, shape);

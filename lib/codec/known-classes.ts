@@ -27,7 +27,7 @@ export class KnownClasses {
   }
 
   /** Completes "an instance of X, …", or is `undefined` for a class that can be stored. */
-  objectionTo(type: Class): string | undefined {
+  whyNotStorable(type: Class): string | undefined {
     if (!this.all.has(type)) return 'which is not listed in "classes"';
     return this.named(type.name) === type ? undefined : 'whose name another class has too';
   }

@@ -18,13 +18,13 @@ const BARE: ObjectShape = { kind: 'Bare' };
 // A string says why instances cannot be seen in full.
 const shapes = new WeakMap<object, ObjectShape | string>();
 
-/** Throws `UnsupportedValueError` for an object that may hold more than it shows. Each class is judged once. */
+/** Throws `UnsupportedValueError` for an object that may hold more than it shows. Each class is classified once. */
 export function shapeOf(value: object): ObjectShape {
   if (types.isProxy(value)) throw new UnsupportedValueError('a Proxy, which can hide state');
   const prototype = Object.getPrototypeOf(value) as object | null;
   if (prototype === null) return BARE;
   let shape = shapes.get(prototype);
-  if (shape === undefined) shapes.set(prototype, (shape = judge(prototype)));
+  if (shape === undefined) shapes.set(prototype, (shape = classify(prototype)));
   if (typeof shape === 'string') throw new UnsupportedValueError(shape);
   return shape;
 }
@@ -63,7 +63,7 @@ export function nounFor(shape: ObjectShape): string {
 const instanceOf = (type: Class) => `an instance of ${type.name || 'an anonymous class'}`;
 
 // Built-ins go by name, not identity: jest and `node:vm` have their own Object, Date and Map.
-function judge(prototype: object): ObjectShape | string {
+function classify(prototype: object): ObjectShape | string {
   // Fake timers put a subclass in Date's place.
   if (prototype === Date.prototype) return { kind: 'Date' };
   const classes: Class[] = [];

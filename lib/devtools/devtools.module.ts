@@ -2,7 +2,7 @@ import { type DynamicModule, Inject, Module, type NestModule, Optional } from '@
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { WorkflowError } from '../model/errors.js';
 import { workflowHostsOf } from '../nest/workflow-host.js';
-import { AppHistory } from './history/app-history.js';
+import { AppHistory } from './history/workflow-history.js';
 import { checkDevtoolsOptions, checkGuarded, type DevtoolsOptions } from './options.js';
 import { acceptTrailingSlash, type PageController, pageController } from './page.controller.js';
 

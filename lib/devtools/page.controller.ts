@@ -9,7 +9,7 @@ import {
   VERSION_NEUTRAL,
 } from '@nestjs/common';
 import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
-import { AppHistory } from './history/app-history.js';
+import { AppHistory } from './history/workflow-history.js';
 import type { DevtoolsOptions } from './options.js';
 import { pageFor } from './page/page.js';
 

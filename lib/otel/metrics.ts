@@ -1,6 +1,6 @@
 import type { Meter } from '@opentelemetry/api';
 import type { WorkflowEvent } from '../events/workflow-event.js';
-import { errorType } from './attributes.js';
+import { errorType } from './error-type.js';
 
 // The SDK's default buckets are made for milliseconds.
 const SECONDS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];

@@ -9,7 +9,7 @@ import {
 import type { Tracer } from '../events/event-hub.js';
 import type { WorkflowEvent } from '../events/workflow-event.js';
 import { messageOf } from '../support/text.js';
-import { errorType } from './attributes.js';
+import { errorType } from './error-type.js';
 
 type RunEvent = Extract<WorkflowEvent, { runId: number }>;
 

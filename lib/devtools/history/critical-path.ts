@@ -1,6 +1,6 @@
-import { TwPriority } from '../../model/step-options.js';
 import type { WorkflowDescription } from '../../inspect/description.js';
 import { edgesOf } from '../../inspect/edges.js';
+import { TwPriority } from '../../model/step-options.js';
 import { hasRun, type RunRecord, type StepRecord } from './run-record.js';
 
 /** A synchronous step that is quicker than this is not blamed for holding up others. */
@@ -69,11 +69,11 @@ export function waitsOf(description: WorkflowDescription, run: RunRecord): Map<n
 }
 
 function inOrder(records: readonly (StepRecord | undefined)[]) {
-  const moments = records.flatMap((record, step) => [
+  const timestamps = records.flatMap((record, step) => [
     ...(record ? [{ step, isStart: true, order: record.start.order }] : []),
     ...(record?.end ? [{ step, isStart: false, order: record.end.order }] : []),
   ]);
-  return moments.sort((a, b) => a.order - b.order);
+  return timestamps.sort((a, b) => a.order - b.order);
 }
 
 /** The indexes of the steps that, each waiting for the one before, made the run as long as it was. */

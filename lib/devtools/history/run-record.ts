@@ -1,5 +1,6 @@
 import type { Trigger, WorkflowEvent } from '../../events/workflow-event.js';
-import { type ErrorNote, noteOf } from './error-note.js';
+import { WorkflowError } from '../../model/errors.js';
+import { messageOf } from '../../support/text.js';
 
 const RETRIES_KEPT = 5;
 
@@ -7,7 +8,7 @@ export type RunEvent = Extract<WorkflowEvent, { runId: number }>;
 type EventOf<Type> = Extract<WorkflowEvent, { type: Type }>;
 
 /** A point in a run. `order` tells which of two came first, where the clock cannot. */
-export interface Moment {
+export interface Timestamp {
   /** Milliseconds since the run began. */
   readonly at: number;
   readonly order: number;
@@ -18,7 +19,7 @@ export interface Retry {
   readonly attempt: number;
   readonly delay: number;
   readonly item: number | undefined;
-  readonly error: ErrorNote;
+  readonly error: ErrorSummary;
 }
 
 /** All the undoing of one step: under `each`, there is one call per item. */
@@ -27,14 +28,14 @@ export interface Undo {
   to: number;
   calls: number;
   failures: number;
-  firstError?: ErrorNote;
+  firstError?: ErrorSummary;
 }
 
 export interface StepRecord {
   state: 'running' | 'done' | 'fallback' | 'failed' | 'aborted' | 'skipped' | 'restored';
-  readonly start: Moment;
-  end?: Moment;
-  error?: ErrorNote;
+  readonly start: Timestamp;
+  end?: Timestamp;
+  error?: ErrorSummary;
   skip?: Pick<EventOf<'step:skip'>, 'cause' | 'reason'>;
   retries?: { count: number; readonly first: Retry[] };
   undo?: Undo;
@@ -53,9 +54,9 @@ export class RunRecord {
   /** By name, in the order in which they started or were skipped. */
   readonly steps = new Map<string, StepRecord>();
   state: 'running' | 'done' | 'failed' = 'running';
-  end: Moment | undefined = undefined;
-  error: ErrorNote | undefined = undefined;
-  private moments = 0;
+  end: Timestamp | undefined = undefined;
+  error: ErrorSummary | undefined = undefined;
+  private timestamps = 0;
 
   constructor({ runId, trigger, time }: EventOf<'run:start'>) {
     this.id = runId;
@@ -65,16 +66,20 @@ export class RunRecord {
 
   /** Takes step events after the end too: a failed run does not wait for its running steps. */
   add(event: Exclude<RunEvent, { type: 'run:start' }>): void {
-    const moment = { at: event.time - this.startedAt, order: this.moments++ };
+    const timestamp = { at: event.time - this.startedAt, order: this.timestamps++ };
     if (event.type === 'run:end') {
-      this.end = moment;
+      this.end = timestamp;
       this.state = event.outcome === 'success' ? 'done' : 'failed';
-      this.error = event.outcome === 'success' ? undefined : noteOf(event.error);
+      this.error = event.outcome === 'success' ? undefined : summaryOf(event.error);
       return;
     }
 
     // A step that finished in an earlier attempt of a queued job is restored, or undone, with no start.
-    const step = this.steps.get(event.step) ?? { state: 'restored', start: moment, end: moment };
+    const step = this.steps.get(event.step) ?? {
+      state: 'restored',
+      start: timestamp,
+      end: timestamp,
+    };
     this.steps.set(event.step, step);
     switch (event.type) {
       case 'step:start':
@@ -89,24 +94,24 @@ export class RunRecord {
         return;
       case 'step:end':
         step.state = event.fallback ? 'fallback' : 'done';
-        step.end = moment;
-        if (event.fallback) step.error = noteOf(event.error);
+        step.end = timestamp;
+        if (event.fallback) step.error = summaryOf(event.error);
         return;
       case 'step:error':
-        step.error = noteOf(event.error);
+        step.error = summaryOf(event.error);
         step.state = this.isAbort(step.error) ? 'aborted' : 'failed';
-        step.end = moment;
+        step.end = timestamp;
         this.error ??= step.error;
         return;
       case 'step:retry':
-        return addRetry(step, event, moment.at);
+        return addRetry(step, event, timestamp.at);
       case 'step:compensate':
-        return addUndo(step, event, moment.at);
+        return addUndo(step, event, timestamp.at);
     }
   }
 
   /** Whether a step only gave up because the run had failed already. */
-  private isAbort({ name, message }: ErrorNote): boolean {
+  private isAbort({ name, message }: ErrorSummary): boolean {
     const { error } = this;
     return !!error && (name === 'AbortError' || (name === error.name && message === error.message));
   }
@@ -116,7 +121,7 @@ function addRetry(step: StepRecord, event: EventOf<'step:retry'>, at: number): v
   const retries = (step.retries ??= { count: 0, first: [] });
   if (++retries.count > RETRIES_KEPT) return;
   const { attempt, delay, item, error } = event;
-  retries.first.push({ at, attempt, delay, item, error: noteOf(error) });
+  retries.first.push({ at, attempt, delay, item, error: summaryOf(error) });
 }
 
 function addUndo(step: StepRecord, event: EventOf<'step:compensate'>, at: number): void {
@@ -125,5 +130,31 @@ function addUndo(step: StepRecord, event: EventOf<'step:compensate'>, at: number
   undo.calls++;
   if (event.outcome === 'success') return;
   undo.failures++;
-  undo.firstError ??= noteOf(event.error);
+  undo.firstError ??= summaryOf(event.error);
+}
+
+const LONGEST_NAME = 80;
+const LONGEST_MESSAGE = 500;
+
+/** What is kept of an error. The error itself could hold on to a request, or anything else. */
+export interface ErrorSummary {
+  readonly name: string;
+  readonly message: string;
+}
+
+function summaryOf(error: unknown): ErrorSummary {
+  try {
+    const name = error instanceof WorkflowError ? error.code : (error as Error | undefined)?.name;
+    return {
+      name: typeof name === 'string' ? copyOf(name, LONGEST_NAME) : 'Error',
+      message: copyOf(messageOf(error), LONGEST_MESSAGE),
+    };
+  } catch {
+    return { name: 'Error', message: 'Its message cannot be read.' };
+  }
+}
+
+// A mere slice would keep the whole string alive.
+function copyOf(text: string, longest: number): string {
+  return Buffer.from(text.length > longest ? `${text.slice(0, longest)}…` : text).toString();
 }

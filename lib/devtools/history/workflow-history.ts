@@ -1,5 +1,7 @@
+import type { Observable } from 'rxjs';
 import type { Workflow } from '../../container/workflow.js';
 import type { WorkflowEvent } from '../../events/workflow-event.js';
+import { uniqueNames } from '../../graph/plan.js';
 import type { WorkflowDescription } from '../../inspect/description.js';
 import { type RunEvent, RunRecord } from './run-record.js';
 
@@ -8,7 +10,7 @@ const KEPT = { running: 100, finished: 50, failed: 10 };
 /** A workflow with more steps than this keeps fewer runs, in proportion. */
 const STEPS_AT_FULL_SIZE = 500;
 /** When there is no more room, a run that has been going this long gives way to a new one. */
-const PATIENCE_MS = 60_000;
+const EVICTABLE_AFTER_MS = 60_000;
 
 /** One workflow's totals since the app started, and a bounded number of its runs. */
 export class WorkflowHistory {
@@ -43,7 +45,7 @@ export class WorkflowHistory {
     return this.running.get(id) ?? this.finished.get(id) ?? this.failed.get(id);
   }
 
-  roomFor(kind: keyof typeof KEPT): number {
+  limitOf(kind: keyof typeof KEPT): number {
     const share = Math.min(1, STEPS_AT_FULL_SIZE / this.description.steps.length);
     return Math.ceil(KEPT[kind] * share);
   }
@@ -55,7 +57,7 @@ export class WorkflowHistory {
   }
 
   private addToRun(event: RunEvent): void {
-    if (event.type === 'run:start') return this.admit(new RunRecord(event));
+    if (event.type === 'run:start') return this.startTracking(new RunRecord(event));
     const run = this.find(event.runId);
     run?.add(event);
     if (event.type !== 'run:end') return;
@@ -70,16 +72,30 @@ export class WorkflowHistory {
   }
 
   // If the oldest always gave way, then under heavy load no run would be seen to its end.
-  private admit(run: RunRecord): void {
-    if (this.running.size >= this.roomFor('running')) {
+  private startTracking(run: RunRecord): void {
+    if (this.running.size >= this.limitOf('running')) {
       const [oldest] = this.running.values();
-      if (run.startedAt - oldest!.startedAt < PATIENCE_MS) return;
+      if (run.startedAt - oldest!.startedAt < EVICTABLE_AFTER_MS) return;
     }
     this.keep(run, 'running');
   }
 
   private keep(run: RunRecord, kind: keyof typeof KEPT): void {
     const runs = this[kind].set(run.id, run);
-    if (runs.size > this.roomFor(kind)) runs.delete(runs.keys().next().value!);
+    if (runs.size > this.limitOf(kind)) runs.delete(runs.keys().next().value!);
+  }
+}
+
+/** The history of each workflow of an app, those of lazy modules included. */
+export class AppHistory {
+  /** By name. Of two workflows with one name, the second is `Name#2`. */
+  readonly workflows: WorkflowHistory[] = [];
+
+  constructor(hosts$: Observable<{ readonly workflow: Workflow }>) {
+    const unique = uniqueNames();
+    hosts$.subscribe(({ workflow }) => {
+      this.workflows.push(new WorkflowHistory(unique(workflow.name), workflow));
+      this.workflows.sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }));
+    });
   }
 }

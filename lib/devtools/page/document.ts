@@ -2,8 +2,7 @@ import { createHash } from 'node:crypto';
 import { Markup, markup } from '../markup.js';
 import { GRAPH_STYLES } from '../picture/styles.js';
 import { LOGO } from './sidebar.js';
-import { PAGE_STYLES } from './styles.js';
-import { WATERFALL_STYLES } from './waterfall-styles.js';
+import { PAGE_STYLES, WATERFALL_STYLES } from './styles.js';
 
 export interface View {
   readonly status: 200 | 404 | 500;

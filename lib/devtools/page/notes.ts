@@ -1,7 +1,6 @@
 import { formatCount, formatDuration, formatNumber } from '../format.js';
 import type { Wait } from '../history/critical-path.js';
-import type { ErrorNote } from '../history/error-note.js';
-import type { StepRecord, Undo } from '../history/run-record.js';
+import type { ErrorSummary, StepRecord, Undo } from '../history/run-record.js';
 import type { RunView, StepView } from '../history/run-view.js';
 import { type Content, type Markup, markup } from '../markup.js';
 
@@ -30,7 +29,7 @@ export function notesOn(view: StepView, run: RunView): Content[] {
   return notes.filter(Boolean);
 }
 
-export function errorText({ name, message }: ErrorNote): Markup {
+export function errorText({ name, message }: ErrorSummary): Markup {
   return markup`<samp><b>${name}</b>: ${message}</samp>`;
 }
 

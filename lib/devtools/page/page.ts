@@ -1,7 +1,6 @@
 import { messageOf } from '../../support/text.js';
 import { formatCount, shorten } from '../format.js';
-import type { AppHistory } from '../history/app-history.js';
-import type { WorkflowHistory } from '../history/workflow-history.js';
+import type { AppHistory, WorkflowHistory } from '../history/workflow-history.js';
 import { type Content, type Markup, markup } from '../markup.js';
 import { documentOf, type Page, type View } from './document.js';
 import { sidebar } from './sidebar.js';
@@ -16,7 +15,7 @@ export function pageFor({ workflows }: AppHistory, query: URLSearchParams): Page
   }
   const run = runId === null ? undefined : workflow.find(Number(runId));
   const view =
-    faultOf(workflow) ??
+    errorViewOf(workflow) ??
     (runId === null || run
       ? workflowView(workflow, { run })
       : { ...workflowView(workflow, { notice: unknownRun(workflow, runId) }), status: 404 });
@@ -37,12 +36,12 @@ function unknownWorkflow(name: string): View {
 
 function unknownRun(workflow: WorkflowHistory, id: string): Markup {
   return markup`<strong>Run #${shorten(id, 20)} is not here.</strong> This process keeps the
-    workflow’s latest ${formatCount(workflow.roomFor('finished'), 'run')} and
-    ${formatCount(workflow.roomFor('failed'), 'failure')}, in memory. The run may be older, from
+    workflow’s latest ${formatCount(workflow.limitOf('finished'), 'run')} and
+    ${formatCount(workflow.limitOf('failed'), 'failure')}, in memory. The run may be older, from
     before a restart, or on another replica. Choose one of the recent runs.`;
 }
 
-function faultOf(workflow: WorkflowHistory): View | undefined {
+function errorViewOf(workflow: WorkflowHistory): View | undefined {
   try {
     return void workflow.description;
   } catch (error) {

@@ -4,7 +4,6 @@ import type { RunRecord } from '../history/run-record.js';
 import type { WorkflowHistory } from '../history/workflow-history.js';
 import { type Markup, markup } from '../markup.js';
 import { iconFor, wordFor } from '../outcomes.js';
-import { linkTo } from './links.js';
 
 export const LOGO = markup`<svg xmlns="http://www.w3.org/2000/svg" width="26" height="26"
   viewBox="0 0 26 26" aria-hidden="true"><rect width="26" height="26" rx="7" fill="#5b54e8"/>
@@ -52,4 +51,9 @@ function runList(workflow: WorkflowHistory, chosen: RunRecord | undefined): Mark
       <header><h2 id="runs">Recent runs</h2><a href="${linkTo(workflow, chosen)}">Reload</a></header>
       ${items.length > 0 ? markup`<ol>${items}</ol>` : none}
     </nav>`;
+}
+
+/** Only a query, so it leads to this page at whatever address the browser has for it. */
+export function linkTo({ name }: WorkflowHistory, run?: RunRecord): string {
+  return `?${new URLSearchParams({ workflow: name, ...(run && { run: `${run.id}` }) }).toString()}`;
 }

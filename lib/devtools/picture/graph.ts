@@ -3,8 +3,8 @@ import { type Edge, edgeLabel, type End } from '../../inspect/edges.js';
 import { formatDuration } from '../format.js';
 import type { RunView, StepView } from '../history/run-view.js';
 import { classes, type Markup, markup } from '../markup.js';
-import { wordFor } from '../outcomes.js';
-import type { Axes, Rectangle } from './geometry.js';
+import { iconFor, wordFor } from '../outcomes.js';
+import { type Axes, type Rectangle, SIDEWAYS } from './geometry.js';
 import type { Layout, PlacedEdge } from './layout.js';
 import type { Route } from './routes.js';
 import { drawBox } from './step-box.js';
@@ -67,7 +67,7 @@ export function graphStyles({ width, nodes }: Layout): string {
     ${lit.join(',')} { --presence: 1 }`;
 }
 
-export function drawLine(kind: Edge['kind'], route: Route, names: string, axes: Axes): Markup {
+function drawLine(kind: Edge['kind'], route: Route, names: string, axes: Axes): Markup {
   const { path, tip } = route;
   return markup`
     <g class="edge ${names}">
@@ -123,4 +123,31 @@ function stateOf({ from, to }: Edge, { run, steps }: RunView): 'critical' | 'idl
   if (!ran(source) || !ran(target) || (!target && run.state !== 'done')) return 'idle';
   const isLast = () => !steps.some(({ isCritical, wait }) => isCritical && wait?.on === from);
   return !target && source?.isCritical && isLast() ? 'critical' : undefined;
+}
+
+const MEANINGS: Record<Edge['kind'], string> = {
+  plain: 'Required',
+  optional: 'Optional',
+  each: 'Once per item',
+  if: 'Only if it has a value',
+  unless: 'Only if it has none',
+};
+
+/** Explains the kinds of edge and outcome that are in the picture, and no others. */
+export function drawLegend({ edges }: Layout, run: RunView | undefined): Markup {
+  const kinds = (Object.keys(MEANINGS) as Edge['kind'][]).filter((kind) =>
+    edges.some((edge) => edge.kind === kind),
+  );
+  const outcomes = [...new Set(run?.steps.map(({ outcome }) => outcome))];
+  return markup`
+    <ul class="legend" aria-label="Legend">
+      ${kinds.map((kind) => markup`<li>${sample(kind, kind)}${MEANINGS[kind]}</li>`)}
+      ${run && markup`<li>${sample('plain', 'critical')}Critical path</li>`}
+      ${outcomes.map((outcome) => markup`<li>${iconFor(outcome)}${wordFor(outcome)}</li>`)}
+    </ul>`;
+}
+
+function sample(kind: Edge['kind'], names: string): Markup {
+  const line = drawLine(kind, { path: 'M2 6H25', tip: { x: 34, y: 6 } }, names, SIDEWAYS);
+  return markup`<svg width="35" height="12" aria-hidden="true">${line}</svg>`;
 }

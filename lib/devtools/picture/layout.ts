@@ -1,8 +1,9 @@
-import type { TwPriority } from '../../model/step-options.js';
+import { walk } from '../../graph/walk.js';
 import type { WorkflowDescription } from '../../inspect/description.js';
 import { type Edge, edgeLabel, edgesOf, type End } from '../../inspect/edges.js';
+import type { TwPriority } from '../../model/step-options.js';
 import { shorten } from '../format.js';
-import { COMFORTABLE_WIDTH, type Link, place, type Style } from './dagre.js';
+import { PREFERRED_WIDTH, type Link, place, type Style } from './dagre.js';
 import {
   type Axes,
   DOWNWARDS,
@@ -12,11 +13,10 @@ import {
   SIDEWAYS,
   type Size,
   spanning,
+  textWidth,
 } from './geometry.js';
 import { type Route, routesOf } from './routes.js';
-import { rowsOf } from './rows.js';
 import { boxOf } from './step-box.js';
-import { textWidth } from './text-width.js';
 
 /**
  * dagre works synchronously, and its time grows with the steps and with the span: the rows that
@@ -54,7 +54,7 @@ export function layOut(description: WorkflowDescription): Layout | undefined {
       const label = { width: textWidth(texts[i]!, 11) + 12, height: 18 };
       return { from, to, label, rows: rows.get(to)! - rows.get(from)! };
     }),
-    ...tethers(rows, edges),
+    ...hiddenLinks(rows, edges),
   ];
   if (links.reduce((span, link) => span + link.rows, 0) > LIMITS.span) return undefined;
 
@@ -66,26 +66,26 @@ export function layOut(description: WorkflowDescription): Layout | undefined {
         typeof end === 'number' ? boxOf(steps[end]!, isCompact) : SIDE,
       ]),
     );
-  const isCompact = fullestRow(sizesOf(false), rows) > COMFORTABLE_WIDTH;
+  const isCompact = fullestRow(sizesOf(false), rows) > PREFERRED_WIDTH;
   const sizes = sizesOf(isCompact);
   const axes = axesFor(sizes, rows);
   const style: Style = { axes, isCompact, margin: marginOf(axes, hasPhases) };
   const { nodes, links: placed, ...size } = place(sizes, links, style);
-  const ways = edges.map((edge, i) => ({ ...edge, ...placed[i]! }));
+  const paths = edges.map((edge, i) => ({ ...edge, ...placed[i]! }));
   stretch(
     nodes,
     'input',
     axes,
-    ways.flatMap(({ from, via }) => (from === 'input' ? via[0]! : [])),
+    paths.flatMap(({ from, via }) => (from === 'input' ? via[0]! : [])),
   );
   stretch(
     nodes,
     'output',
     axes,
-    ways.flatMap(({ to, via }) => (to === 'output' ? via.at(-1)! : [])),
+    paths.flatMap(({ to, via }) => (to === 'output' ? via.at(-1)! : [])),
   );
 
-  const routes = routesOf(nodes, ways, axes);
+  const routes = routesOf(nodes, paths, axes);
   return {
     ...size,
     axes,
@@ -93,7 +93,7 @@ export function layOut(description: WorkflowDescription): Layout | undefined {
     nodes,
     edges: edges.map((edge, i) => ({
       ...edge,
-      label: { ...ways[i]!.label, text: texts[i]! },
+      label: { ...paths[i]!.label, text: texts[i]! },
       route: routes[i]!,
     })),
     bands: hasPhases ? bandsOf(description, nodes, axes, size) : new Map(),
@@ -101,7 +101,7 @@ export function layOut(description: WorkflowDescription): Layout | undefined {
 }
 
 /** Unseen links that hold each step that takes nothing in its row. */
-function tethers(rows: ReadonlyMap<End, number>, edges: readonly Edge[]): Link[] {
+function hiddenLinks(rows: ReadonlyMap<End, number>, edges: readonly Edge[]): Link[] {
   const takers = new Set(edges.map(({ to }) => to));
   const [top] = rows.keys();
   return [...rows]
@@ -117,7 +117,7 @@ function fullestRow(sizes: ReadonlyMap<End, Size>, rows: ReadonlyMap<End, number
 
 /** Downwards, unless that is too wide and sideways is narrower: pages scroll best downwards. */
 function axesFor(sizes: ReadonlyMap<End, Size>, rows: ReadonlyMap<End, number>): Axes {
-  const sideways = Math.max(COMFORTABLE_WIDTH, Math.max(...rows.values()) * ROW_WIDTH_SIDEWAYS);
+  const sideways = Math.max(PREFERRED_WIDTH, Math.max(...rows.values()) * ROW_WIDTH_SIDEWAYS);
   return fullestRow(sizes, rows) > sideways ? SIDEWAYS : DOWNWARDS;
 }
 
@@ -150,4 +150,29 @@ function bandsOf(
     bands.set(phase, spanning(axes, [near - 13, far + 13, ...soFar], [1, whole[axes.breadth] - 1]));
   }
   return bands;
+}
+
+/**
+ * Puts each step in the first row in which it could start: below what it takes, and below all
+ * steps of higher priority. So the steps of a row can run side by side. The input and the output,
+ * if there are any, have a row each.
+ */
+function rowsOf({ steps }: WorkflowDescription, edges: readonly Edge[]): Map<End, number> {
+  const producers = steps.map((): number[] => []);
+  for (const { from, to } of edges) {
+    if (typeof from === 'number' && typeof to === 'number') producers[to]!.push(from);
+  }
+  const rows = new Map<End, number>();
+  if (edges.some(({ from }) => from === 'input')) rows.set('input', 0);
+
+  const { order } = walk(producers);
+  const nextRow = () => Math.max(-1, ...rows.values()) + 1;
+  for (const phase of new Set(steps.map(({ phase }) => phase))) {
+    const first = nextRow();
+    for (const step of order.filter((index) => steps[index]!.phase === phase)) {
+      rows.set(step, Math.max(first, ...producers[step]!.map((above) => rows.get(above)! + 1)));
+    }
+  }
+  if (edges.some(({ to }) => to === 'output')) rows.set('output', nextRow());
+  return rows;
 }

@@ -1,10 +1,10 @@
-import { TwPriority } from '../../model/step-options.js';
 import type { StepDescription } from '../../inspect/description.js';
+import { TwPriority } from '../../model/step-options.js';
 import { formatDuration, shorten } from '../format.js';
 import type { StepView } from '../history/run-view.js';
 import { classes, type Markup, markup } from '../markup.js';
 import { iconFor, wordFor } from '../outcomes.js';
-import { textWidth } from './text-width.js';
+import { textWidth } from './geometry.js';
 
 const LONGEST_NAME = 32;
 const PADDING = 12;

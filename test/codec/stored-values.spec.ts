@@ -4,9 +4,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
 import { listOf, Option, optional } from 'nestjs-typed-workflow';
-import { cachedWorkflow, captureLog, Id, useFakeClock } from './support/harness.js';
-import { slowStore } from './support/slow-store.js';
-import { Money, supportedValue, Weight } from './support/values.js';
+import { cachedWorkflow, captureLog, Id, useFakeClock } from '../cache/support/harness.js';
+import { slowStore } from '../cache/support/slow-store.js';
+import { Money, supportedValue, Weight } from '../cache/support/values.js';
 
 useFakeClock();
 const log = captureLog();
@@ -187,11 +187,11 @@ describe('an entry is a miss', () => {
 
 test('format 1, as committed, is read whole', async () => {
   const fixture = JSON.parse(
-    readFileSync(new URL('fixtures/format-1.json', import.meta.url), 'utf8'),
+    readFileSync(new URL('../cache/fixtures/format-1.json', import.meta.url), 'utf8'),
   );
   jest.setSystemTime(fixture.now);
   const store = slowStore(new Map(Object.entries(fixture.entries)));
-  const { readBack, expected } = await import('./fixtures/format-1.js');
+  const { readBack, expected } = await import('../cache/fixtures/format-1.js');
   expect(await readBack(store.cache, true)).toStrictEqual(expected);
 });
 

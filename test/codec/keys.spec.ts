@@ -4,9 +4,9 @@ import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { listOf, mapOf, Option, optional } from 'nestjs-typed-workflow';
 import ts from 'typescript';
-import { AnyInput, cachedWorkflow, Id } from './support/harness.js';
-import { slowStore } from './support/slow-store.js';
-import { Money, reordered, supportedValue, Weight } from './support/values.js';
+import { AnyInput, cachedWorkflow, Id } from '../cache/support/harness.js';
+import { slowStore } from '../cache/support/slow-store.js';
+import { Money, reordered, supportedValue, Weight } from '../cache/support/values.js';
 
 /** Gives the number of the entry that an input has. */
 function entryNumbers(options = {}, input: unknown = AnyInput) {
