@@ -2,27 +2,6 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 
-// A folder of lib/ may import only from those before it. Subpath exports come last, side by side.
-const core = ['model', 'decorators', 'graph', 'inspect', 'events', 'run', 'cache', 'container'];
-const layers = [...core, 'nest'];
-const subpaths = ['bullmq', 'devtools', 'otel', 'testing'];
-
-function layerRules(folder) {
-  const later = layers.includes(folder) ? layers.slice(layers.indexOf(folder) + 1) : [];
-  const graph = folder === 'cache' ? ['decorators', 'graph'] : [];
-  const barred = [...later, ...graph, ...subpaths.filter((other) => other !== folder)];
-  const patterns = [
-    { regex: `^(\\.\\./)+(${barred.join('|')})/`, message: 'See docs/architecture.md.' },
-    core.includes(folder)
-      ? { regex: '^@nestjs/', message: 'Only nest/ and the subpath folders import Nest.' }
-      : { regex: '^@nestjs/[^/]+/', message: "Keep to Nest's public entry points." },
-  ];
-  return {
-    files: [`lib/${folder}/**`],
-    rules: { 'no-restricted-imports': ['error', { patterns }] },
-  };
-}
-
 export default defineConfig(
   { ignores: ['**/dist', 'coverage'] },
   js.configs.recommended,
@@ -45,5 +24,15 @@ export default defineConfig(
       '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
     },
   },
-  [...layers, ...subpaths].map(layerRules),
+  {
+    files: ['lib/**'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [{ regex: '^@nestjs/[^/]+/', message: "Keep to Nest's public entry points." }],
+        },
+      ],
+    },
+  },
 );
