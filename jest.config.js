@@ -1,11 +1,16 @@
 import { createRequire } from 'node:module';
 import { findProgram, PROGRAMS } from './test/support/programs.js';
+import { hasRelease, RELEASE } from './test/support/released.js';
 
-const missing = Object.entries(PROGRAMS).filter(([, names]) => !findProgram(names));
-for (const [suffix, [name]] of missing) {
-  const notice = `${name} is not on PATH, so the *.${suffix}.spec.ts suites cannot run.`;
-  if (process.env.CI === 'true') throw new Error(`${notice} CI must install it.`);
-  console.warn(`${notice} They are left out. Install it to run them.`);
+// What some suites need and this machine lacks, by the mark in those suites' file names.
+const missing = Object.entries(PROGRAMS)
+  .filter(([, names]) => !findProgram(names))
+  .map(([mark, [name]]) => [mark, `${name} is not on PATH`]);
+if (!hasRelease()) missing.push(['released', `Commit ${RELEASE} is not in the git history`]);
+for (const [mark, lack] of missing) {
+  const notice = `${lack}, so the *.${mark}.* suites cannot run.`;
+  if (process.env.CI === 'true') throw new Error(`${notice} CI must provide it.`);
+  console.warn(`${notice} They are left out.`);
 }
 
 const fromNest = createRequire(createRequire(import.meta.url).resolve('@nestjs/core'));
@@ -15,7 +20,7 @@ export default {
   testRegex: '\\.spec\\.ts$',
   testPathIgnorePatterns: [
     '<rootDir>/test/package/',
-    ...missing.map(([suffix]) => `\\.${suffix}\\.spec\\.ts$`),
+    ...missing.map(([mark]) => `\\.${mark}\\.(\\w+\\.)*spec\\.ts$`),
   ],
   extensionsToTreatAsEsm: ['.ts'],
   // Tests are only transpiled. The type tests run the compiler themselves.
