@@ -3,6 +3,7 @@ import { disposeAll, type IScopedResolver } from '../container/resolver.js';
 import { WorkflowError } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
 import type { ProviderToken } from '../support/classes.js';
+import { isRecord } from '../support/option-rules.js';
 import {
   declaredTreeOf,
   injectsRequest,
@@ -18,6 +19,8 @@ export interface Recipe {
   /** The workflow's other request-scoped components that Nest makes on the way. */
   readonly alsoMade: readonly Provider[];
   readonly requestNeeds: readonly RequestNeed[];
+  /** Whether it, or anything that it depends on, is durable. */
+  readonly hasDurable: boolean;
 }
 
 export function recipeFor(provider: Provider, components: ReadonlySet<unknown>): Recipe {
@@ -29,6 +32,7 @@ export function recipeFor(provider: Provider, components: ReadonlySet<unknown>):
     moduleRef: moduleRefOf(provider),
     alsoMade: tree.filter((other) => other !== provider && isShared(other)),
     requestNeeds: requestNeedsOf(provider),
+    hasDurable: tree.some(({ durable }) => durable),
   };
 }
 
@@ -48,6 +52,7 @@ export class NestScope implements IScopedResolver {
 
   async resolve<T>(component: ProviderToken<T>): Promise<T> {
     const recipe = this.recipeOf(component);
+    if (recipe.hasDurable) this.shareDurables();
     this.provideRequest(recipe);
     let instance: T | undefined;
     try {
@@ -61,12 +66,34 @@ export class NestScope implements IScopedResolver {
     return disposeAll([...this.made]);
   }
 
-  private own({ alsoMade }: Recipe, instance: unknown): void {
-    for (const provider of alsoMade) {
+  /** Takes the request's durable providers from where the app's `ContextIdStrategy` keeps them. */
+  private shareDurables(): void {
+    const { contextId: own, options } = this;
+    if (options.contextId || own.getParent || !isRecord(options.request)) return;
+    const ofRequest = ContextIdFactory.getByRequest(options.request);
+    if (!ofRequest.getParent) return;
+    // As Nest does. Nest 11 gives a durable provider the request, and not the payload alone.
+    Object.assign(options.request, ofRequest.payload);
+    own.payload = ofRequest.payload;
+    own.getParent = (info) => {
+      const home = ofRequest.getParent!(info);
+      return home === ofRequest ? own : home;
+    };
+  }
+
+  private own({ provider: component, alsoMade }: Recipe, instance: unknown): void {
+    for (const provider of alsoMade.filter((other) => !this.isShared(other))) {
       const slot = provider.getInstanceByContextId(this.contextId);
       if (slot.isResolved) this.made.add(slot.instance);
     }
-    this.made.add(instance);
+    if (!this.isShared(component)) this.made.add(instance);
+  }
+
+  /** Whether the app's `ContextIdStrategy` keeps its instance in a context that outlives the run. */
+  private isShared(provider: Provider): boolean {
+    const isTreeDurable = !provider.isTransient && provider.isDependencyTreeDurable();
+    const home = this.contextId.getParent?.({ token: provider.token, isTreeDurable });
+    return home !== undefined && home !== this.contextId;
   }
 
   private provideRequest({ provider, moduleRef, requestNeeds }: Recipe): void {

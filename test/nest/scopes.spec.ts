@@ -1,7 +1,14 @@
 import { afterEach, beforeEach, describe, expect, test } from '@jest/globals';
 import { forwardRef, Inject, Injectable, Optional, Scope } from '@nestjs/common';
 import { ContextIdFactory, ModuleRef, REQUEST } from '@nestjs/core';
-import { optional, TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import { REQUEST_CONTEXT_ID } from '@nestjs/core/router/request/request-constants.js';
+import {
+  optional,
+  TwEntrypoint,
+  TwPriority,
+  TypedWorkflowModule,
+  WorkflowRunner,
+} from 'nestjs-typed-workflow';
 import { checkWorkflows } from 'nestjs-typed-workflow/testing';
 import { expectMessages } from '../graph/golden.js';
 import { nestModule, Page, Product } from '../graph/shop.js';
@@ -276,12 +283,46 @@ describe('a durable component', () => {
     expect(log).toEqual(['new TenantSteps', 'new TenantSteps']);
   });
 
-  test("is the run's own without one, so a tenant's is never disposed", async () => {
+  test("is its tenant's under a request too, and no run disposes it", async () => {
     const { runner } = await start([TenantSteps], { output: Page });
-    const tenants = await runner.run(undefined, { contextId: contextOf('a') });
-    const own = await runner.run(undefined, { request: { tenant: 'a' } });
-    expect(own.value).not.toBe(tenants.value);
-    expect(log).toEqual(['new TenantSteps', 'new TenantSteps', 'dispose TenantSteps']);
+    const seen = [await runner.run(undefined, { contextId: contextOf('a') })];
+    for (const tenant of 'abb') seen.push(await runner.run(undefined, { request: { tenant } }));
+    expect(seen.map(({ value }) => value.request.tenant)).toEqual([...'aabb']);
+    expect(log).toEqual(['new TenantSteps', 'new TenantSteps']);
+  });
+
+  test("is shared behind a component that is the run's own, also within one request", async () => {
+    @Injectable({ scope: Scope.REQUEST })
+    class Audit extends Tracked {
+      constructor(
+        readonly tenant: TenantSteps,
+        readonly session: Session,
+      ) {
+        super();
+      }
+      @TwEntrypoint({ priority: TwPriority.High })
+      record() {}
+    }
+    const { runner } = await start([TenantSteps, Session, Audit], { output: Page });
+    const request = { tenant: 'a', [REQUEST_CONTEXT_ID]: contextOf('a') };
+    await runner.run(undefined, { request });
+    await runner.run(undefined, { request });
+    const ofOneRun = ['new Audit', 'dispose Audit'];
+    expect(log).toEqual(['new TenantSteps', ...ofOneRun, ...ofOneRun]);
+  });
+
+  test("is the run's own where the app has no strategy", async () => {
+    ContextIdFactory.apply(undefined as never);
+    const { runner } = await start([TenantSteps], { output: Page });
+    await runner.run(undefined, { request: { tenant: 'a' } });
+    expect(log).toEqual(['new TenantSteps', 'dispose TenantSteps']);
+  });
+
+  test('is the only reason to ask the strategy, which may expect an HTTP request', async () => {
+    ContextIdFactory.apply({ attach: (_, request: { headers }) => request.headers.tenant });
+    const { runner } = await start([Session, SessionSteps], { output: Page });
+    const page = await runner.run(undefined, { request: { user: 'ada' } });
+    expect(page.value.session.request).toEqual({ user: 'ada' });
   });
 
   test('lends no request to one that is not durable', async () => {
