@@ -2,7 +2,9 @@ export { WorkflowError, WorkflowGraphError } from './model/errors.js';
 export { ModelWrapper } from './model/model-wrapper.js';
 export { Option } from './model/option.js';
 export type { CacheOptions } from './model/cache-options.js';
-export type { RunOptions, WorkflowSettings } from './model/settings.js';
+export type { RunOptions, SharedSettings, WorkflowSettings } from './model/settings.js';
+export type { WorkflowContext } from './model/context.js';
+export type { ValueCodec } from './model/value-codec.js';
 export { each, listOf, mapOf, optional, token } from './model/types.js';
 export type { TwEach, TwOptional, TwToken, TwType } from './model/types.js';
 

@@ -1,8 +1,55 @@
+import type { Report } from '../model/errors.js';
+import type { SharedSettings, WorkflowSettings } from '../model/settings.js';
 import * as is from '../support/option-rules.js';
 import { CACHE_RULES } from './check-cache.js';
+
+// Not a group of options: a context may be a provider, with members of its own.
+function isContext(value: unknown): boolean {
+  if (!is.isRecord(value)) return false;
+  const { restore, capture = restore, bypassCache = restore } = value;
+  return [restore, capture, bypassCache].every(is.callback.accepts);
+}
+
+export const SHARED_RULES: is.Rules = {
+  context: is.rule(
+    'false, or an object with restore(captured, run), and perhaps capture() and bypassCache()',
+    (value) => value === false || isContext(value),
+  ),
+  codecs: is.rule('an array of { type, encode, decode }', Array.isArray),
+  waitForSteps: is.rule(
+    `true, false or ${is.delay.expected}`,
+    (value) => is.flag.accepts(value) || is.delay.accepts(value),
+  ),
+  strict: is.flag,
+};
 
 export const SETTINGS_RULES: is.Rules = {
   cache: is.group(CACHE_RULES),
   concurrency: is.limit,
   timeout: is.duration,
+  ...SHARED_RULES,
 };
+
+/** Checks options among which are the shared settings. */
+export function checkSettings(
+  options: unknown,
+  rules: is.Rules,
+  owner: string,
+  report: Report,
+): void {
+  is.checkOptions(options, rules, owner, report);
+}
+
+/** The settings among a workflow's options, with the app's where it has none of its own. */
+export function settingsIn(own: WorkflowSettings, app: SharedSettings = {}): WorkflowSettings {
+  const codecs = [app.codecs, own.codecs].filter(Array.isArray).flat() as SharedSettings['codecs'];
+  return {
+    cache: own.cache,
+    concurrency: own.concurrency,
+    timeout: own.timeout,
+    context: own.context ?? app.context,
+    codecs,
+    waitForSteps: own.waitForSteps ?? app.waitForSteps,
+    strict: own.strict ?? app.strict,
+  };
+}

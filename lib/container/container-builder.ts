@@ -3,15 +3,15 @@ import { GRAPH_RULES } from '../graph/compile.js';
 import type { HintProvider } from '../graph/hints.js';
 import type { CacheOptions } from '../model/cache-options.js';
 import { type Problem, type Report, reportTo, WorkflowGraphError } from '../model/errors.js';
-import type { Prune } from '../model/settings.js';
+import type { Prune, SharedSettings } from '../model/settings.js';
 import type { Result, Slots, Values } from '../model/types.js';
 import { type Class, isClass } from '../support/classes.js';
 import { orElse } from '../support/maybe-async.js';
 import { checkOptions, isRecord } from '../support/option-rules.js';
 import { nameOf } from '../support/text.js';
 import { CACHE_RULES, isToken } from './check-cache.js';
-import { SETTINGS_RULES } from './check-settings.js';
-import { checkWorkflow } from './definition.js';
+import { checkSettings, SETTINGS_RULES, settingsIn, SHARED_RULES } from './check-settings.js';
+import { checkWorkflow, logWarnings } from './definition.js';
 import { constructingResolver, type Injector, type IResolver } from './resolver.js';
 import { runnerFor, type WorkflowRunner } from './workflow-runner.js';
 import { Workflow } from './workflow.js';
@@ -20,6 +20,7 @@ const BUILD_RULES = {
   ...GRAPH_RULES,
   concurrency: SETTINGS_RULES.concurrency!,
   timeout: SETTINGS_RULES.timeout!,
+  ...SHARED_RULES,
 };
 
 const BUILDER_HINTS: HintProvider = {
@@ -58,7 +59,7 @@ export class TwContainerBuilder {
     const I extends Slots | undefined = undefined,
     const O extends Slots | undefined = undefined,
   >(
-    options: {
+    options: SharedSettings & {
       name?: string;
       input?: I;
       output?: O;
@@ -71,16 +72,16 @@ export class TwContainerBuilder {
     } = {},
   ): WorkflowRunner<Result<I>, Values<O>> {
     const signature: typeof options = isRecord(options) ? options : {};
-    const { concurrency, timeout, prune } = signature;
+    const { prune } = signature;
     const name = String(signature.name || 'Workflow');
     const { cache, resolver = constructingResolver } = this;
 
     const problems: Problem[] = [];
     const report = reportTo(problems, name);
-    checkOptions(options, BUILD_RULES, 'build()', report);
+    checkSettings(options, BUILD_RULES, 'build()', report);
     if (cache !== undefined) checkOptions(cache, CACHE_RULES, 'withCache()', report);
     const components = this.checkComponents(report);
-    const settings = { cache, concurrency, timeout };
+    const settings = { ...settingsIn(signature), cache };
     const hasOwnName = signature.name !== undefined;
     const define = checkWorkflow(
       { name, hasOwnName, components, signature, prune, settings, hintProvider: BUILDER_HINTS },
@@ -89,6 +90,7 @@ export class TwContainerBuilder {
     if (problems.length > 0) throw new WorkflowGraphError(problems);
 
     const definition = define();
+    logWarnings(definition, console);
     const injector = injectorOf(resolver);
     const workflow = new Workflow({
       name,

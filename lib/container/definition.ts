@@ -2,10 +2,11 @@ import type { Graph } from '../graph/check-links.js';
 import { checkGraph, type GraphSource } from '../graph/compile.js';
 import { layOut } from '../graph/lay-out.js';
 import type { Plan } from '../graph/plan.js';
-import type { Report } from '../model/errors.js';
+import type { Report, Warn, Warning } from '../model/errors.js';
 import type { WorkflowSettings } from '../model/settings.js';
 import type { TwType } from '../model/types.js';
 import type { Class } from '../support/classes.js';
+import type { Log } from '../support/log.js';
 import { isRecord } from '../support/option-rules.js';
 import { checkCache } from './check-cache.js';
 
@@ -15,6 +16,7 @@ export interface Definition {
   readonly plan: Plan;
   readonly settings: WorkflowSettings;
   readonly components: readonly Class[];
+  readonly warnings?: readonly Warning[];
   /** Values that take the place of their types' producers. */
   readonly standIns?: ReadonlyMap<TwType, unknown>;
 }
@@ -25,6 +27,8 @@ export interface DefinitionSource extends GraphSource {
   readonly settings: WorkflowSettings;
   /** Reports a component that cannot be made in a run that has no caller. */
   readonly checkCacheable?: (component: Class) => void;
+  /** Warns of components that the workflow may have taken by mistake. */
+  readonly checkTaken?: (components: ReadonlySet<Class>, warn: Warn) => unknown;
 }
 
 /** Reports every problem. What it returns makes the definition, if there was none. */
@@ -37,5 +41,16 @@ export function checkWorkflow(source: DefinitionSource, report: Report): () => D
     const made = graph.steps.filter(({ isStatic }) => !isStatic).map(({ component }) => component);
     for (const component of new Set(made)) source.checkCacheable?.(component);
   }
-  return () => ({ graph, plan: layOut(name, graph), settings, components });
+
+  const warnings: Warning[] = [];
+  const taken = new Set(graph.steps.map(({ component }) => component));
+  source.checkTaken?.(taken, (code, what, ...fixes) => warnings.push({ code, what, fixes }));
+  if (settings.strict) for (const { code, what, fixes } of warnings) report(code, what, ...fixes);
+  return () => ({ graph, plan: layOut(name, graph), settings, components, warnings });
+}
+
+export function logWarnings({ plan, warnings = [] }: Definition, log: Log): void {
+  for (const { code, what, fixes } of warnings) {
+    log.warn([`Workflow "${plan.name}": ${what} [${code}]`, ...fixes].join('\n'));
+  }
 }

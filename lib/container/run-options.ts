@@ -17,6 +17,9 @@ function fixFor(options: unknown): string | undefined {
   if (options.contextId && !isRecord(options.contextId)) {
     return '"contextId" is the object that ContextIdFactory gives.';
   }
+  if (options.cache !== undefined && options.cache !== 'bypass' && options.cache !== 'refresh') {
+    return `"cache" is 'bypass' or 'refresh'.`;
+  }
   return undefined;
 }
 

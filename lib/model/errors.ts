@@ -9,7 +9,22 @@ export type ProblemCode =
   | 'CYCLE'
   | 'UNKNOWN_TYPE'
   | 'NO_ENTRYPOINTS'
-  | 'INVALID_OPTIONS';
+  | 'INVALID_OPTIONS'
+  | WarningCode;
+
+/** What is legal, and usually a mistake. With `strict` it is a problem. */
+export type WarningCode =
+  'REPEATED_PARAMETER' | 'CONSTANT_CONSTRAINT' | 'SHARED_STEPS' | 'IGNORED_ENHANCER';
+
+/** One likely mistake in a workflow, with its fix. */
+export interface Warning {
+  readonly code: WarningCode;
+  readonly what: string;
+  readonly fixes: readonly string[];
+}
+
+/** Notes a warning about the workflow being checked. */
+export type Warn = (code: WarningCode, what: string, ...fixes: string[]) => void;
 
 /** One fault in a workflow, with its fix. */
 export interface Problem {

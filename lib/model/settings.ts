@@ -1,5 +1,7 @@
 import type { Class } from '../support/classes.js';
 import type { CacheOptions } from './cache-options.js';
+import type { WorkflowContext } from './context.js';
+import type { ValueCodec } from './value-codec.js';
 
 /** Options of one `run()`. */
 export interface RunOptions {
@@ -9,10 +11,27 @@ export interface RunOptions {
   request?: unknown;
   /** Join a DI context (Nest's `ContextId`) that the caller owns, in place of the run's own. */
   contextId?: { readonly id: number };
+  /**
+   * `bypass`: an ordinary run in the caller's context, neither read from the cache nor stored.
+   * `refresh`: load anew, and store.
+   */
+  cache?: 'bypass' | 'refresh';
+}
+
+/** For every workflow of the app. Each is also a setting of one workflow, which wins. */
+export interface SharedSettings {
+  /** Carries the tenant and the like to cache loads and jobs. `false`, in one workflow: none. */
+  context?: WorkflowContext | false;
+  /** For classes that cannot be copied property by property. A workflow's are added to the app's. */
+  codecs?: readonly ValueCodec[];
+  /** A failed run rejects only when its running steps have ended. A number: wait that many ms at most. */
+  waitForSteps?: boolean | number;
+  /** Start-up warnings are errors. */
+  strict?: boolean;
 }
 
 /** What about a workflow may come from configuration. */
-export interface WorkflowSettings {
+export interface WorkflowSettings extends SharedSettings {
   /** Caches the output by the input. */
   cache?: CacheOptions;
   /** Most steps of one run in flight at once. Default: no limit. */

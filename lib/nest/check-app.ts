@@ -10,10 +10,13 @@ import type { Feature } from './feature.js';
  */
 export function defineAll(features: readonly Feature[], all: readonly Feature[]): Definition[] {
   const problems: Problem[] = [];
-  const makers = features.map((feature) => {
+  const makers = features.map((feature, index) => {
     const report = reportTo(problems, feature.name);
     checkAgainst(all.slice(0, all.indexOf(feature)), feature, report);
-    return feature.check(report);
+    const make = feature.check(all, report);
+    // The app's settings are the same for all, so their problems are listed once.
+    if (index === 0) feature.settings.root.check(report);
+    return make;
   });
   if (problems.length > 0) throw new WorkflowGraphError(problems);
   return makers.map((make) => make());

@@ -1,4 +1,4 @@
-import { SETTINGS_RULES } from '../container/check-settings.js';
+import { checkSettings, SETTINGS_RULES } from '../container/check-settings.js';
 import { isRunnerClass, signatureOf } from '../container/workflow-runner.js';
 import { GRAPH_RULES } from '../graph/compile.js';
 import type { Report } from '../model/errors.js';
@@ -7,6 +7,7 @@ import * as is from '../support/option-rules.js';
 import { nameOf } from '../support/text.js';
 import type { AppView } from './app-view.js';
 import type { Registration } from './registration.js';
+import { ASYNC_RULES, checkOneSource } from './settings-source.js';
 
 const IDENTITY_RULES: is.Rules = {
   ...GRAPH_RULES,
@@ -18,14 +19,7 @@ const IDENTITY_RULES: is.Rules = {
 };
 const RULES = {
   forFeature: { ...IDENTITY_RULES, ...SETTINGS_RULES },
-  forFeatureAsync: {
-    ...IDENTITY_RULES,
-    imports: is.rule('an array of modules', Array.isArray),
-    inject: is.rule('an array of tokens', Array.isArray),
-    useFactory: is.callback,
-    useClass: is.aClass,
-    useExisting: is.aClass,
-  },
+  forFeatureAsync: { ...IDENTITY_RULES, ...ASYNC_RULES },
 };
 const SIGNATURE_RULES = { input: is.anything, output: is.anything };
 
@@ -34,7 +28,7 @@ export function checkRegistration(registration: Registration, app: AppView, repo
   const { method, given } = registration;
   const options: Record<string, unknown> = registration.options;
   const refuse = (what: string, fix: string) => report('INVALID_OPTIONS', what, fix);
-  is.checkOptions(given, RULES[method], `${method}()`, report);
+  checkSettings(given, RULES[method], `${method}()`, report);
 
   if ('runner' in options && options.runner === undefined) {
     refuse(
@@ -49,14 +43,7 @@ export function checkRegistration(registration: Registration, app: AppView, repo
     );
   }
   if (isRunnerClass(options.runner)) checkRunner(options.runner, app, report);
-
-  const sources = [options.useFactory, options.useClass, options.useExisting].filter(Boolean);
-  if (method === 'forFeatureAsync' && sources.length !== 1) {
-    refuse(
-      `forFeatureAsync() has ${sources.length} sources of settings.`,
-      'Give exactly one of "useFactory", "useClass" and "useExisting".',
-    );
-  }
+  if (method === 'forFeatureAsync') checkOneSource(registration, report);
 }
 
 function checkRunner(runner: Class, app: AppView, report: Report): void {

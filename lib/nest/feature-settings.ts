@@ -1,71 +1,56 @@
 import type { Cache } from 'cache-manager';
 import { isToken } from '../container/check-cache.js';
-import { SETTINGS_RULES } from '../container/check-settings.js';
+import { SETTINGS_RULES, settingsIn } from '../container/check-settings.js';
 import type { CacheOptions } from '../model/cache-options.js';
 import type { Report } from '../model/errors.js';
 import type { WorkflowSettings } from '../model/settings.js';
-import { checkOptions, isRecord } from '../support/option-rules.js';
 import { nameOf } from '../support/text.js';
 import { type AppView, type NestModule, visibleFrom } from './app-view.js';
-import { behindAlias, isPending, isSingleton, type Provider } from './providers.js';
-import { type Registration, SETTINGS } from './registration.js';
+import { behindAlias, hasOneValue, type Provider } from './providers.js';
+import type { Registration } from './registration.js';
+import { RootSettings } from './root-settings.js';
+import { SettingsSource } from './settings-source.js';
 
-/** A workflow's settings, from `forFeature`'s options or from `forFeatureAsync`'s factory. */
+/** A workflow's settings: those of its `forFeature` or `forFeatureAsync`, and the app's. */
 export class FeatureSettings {
+  readonly root: RootSettings;
+  private readonly own: SettingsSource<WorkflowSettings>;
+
   constructor(
     private readonly app: AppView,
-    private readonly registration: Registration,
+    registration: Registration,
     private readonly module: NestModule,
     private readonly hosts: readonly NestModule[],
-  ) {}
+  ) {
+    this.root = new RootSettings(app);
+    this.own = new SettingsSource(app, module, registration);
+  }
 
   /** The providers that the settings come from. */
   get providers(): Provider[] {
-    return [this.factory, this.storeProvider].filter((provider) => provider !== undefined);
+    const providers = [this.root.factory, this.own.factory, this.storeProvider];
+    return providers.filter((provider) => provider !== undefined);
   }
 
   /** The cache-manager cache, or in a preview its provider. */
   get store(): unknown {
-    const store = this.given.cache?.store;
+    const store = this.own.given.cache?.store;
     if (!isToken(store)) return store;
     const provider = this.storeProvider;
-    if (!provider || !this.hasOneValue(provider)) return undefined;
+    if (!provider || !hasOneValue(provider)) return undefined;
     return this.app.isPreview ? behindAlias(provider) : ((provider.instance as unknown) ?? {});
   }
 
   /** Reports what is wrong with their sources, and gives them with the store in place of its token. */
   read(report: Report): WorkflowSettings {
-    const { factory } = this;
-    if (factory && !this.hasOneValue(factory)) {
-      report(
-        'INVALID_OPTIONS',
-        'The settings of forFeatureAsync() depend on a request-scoped provider.',
-        'They are read once, at start-up. Inject only singletons there.',
-      );
-    } else if (factory && !this.app.isPreview) {
-      checkOptions(factory.instance, SETTINGS_RULES, 'the settings factory', report);
-    }
-    const { cache, concurrency, timeout } = this.given;
-    return { cache: cache && this.withStore(cache, report), concurrency, timeout };
-  }
-
-  private get factory(): Provider | undefined {
-    return this.module.providers.get(SETTINGS);
-  }
-
-  private get given(): WorkflowSettings {
-    const { method, options } = this.registration;
-    const settings: unknown = method === 'forFeature' ? options : this.factory?.instance;
-    return isRecord(settings) ? settings : {};
+    this.own.checkFactory(SETTINGS_RULES, 'the settings factory', report);
+    const settings = settingsIn(this.own.given, this.root.given);
+    return { ...settings, cache: settings.cache && this.withStore(settings.cache, report) };
   }
 
   private get storeProvider(): Provider | undefined {
-    const store = this.given.cache?.store;
+    const store = this.own.given.cache?.store;
     return isToken(store) ? visibleFrom([this.module, ...this.hosts], store) : undefined;
-  }
-
-  private hasOneValue(provider: Provider): boolean {
-    return isPending(provider) || isSingleton(provider);
   }
 
   private withStore(cache: CacheOptions, report: Report): CacheOptions {

@@ -1,10 +1,11 @@
 import { checkWorkflow, type Definition } from '../container/definition.js';
 import { signatureOf, WorkflowRunner } from '../container/workflow-runner.js';
 import { declaredInjections } from '../decorators/declarations.js';
-import { notReadyError, type Report } from '../model/errors.js';
+import { notReadyError, type Report, type Warn } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
 import { classList, isRecord } from '../support/option-rules.js';
 import { AppHints } from './app-hints.js';
+import { listed, nameOf } from '../support/text.js';
 import type { AppView, NestModule } from './app-view.js';
 import { checkInjections } from './check-injections.js';
 import { checkRegistration } from './check-registration.js';
@@ -48,7 +49,7 @@ export class Feature {
   }
 
   /** Reports every problem. What it returns makes the definition, if there was none. */
-  check(report: Report): () => Definition {
+  check(all: readonly Feature[], report: Report): () => Definition {
     const { app, name, hosts, registration, resolver } = this;
     const { options } = registration;
     checkRegistration(registration, app, report);
@@ -78,8 +79,28 @@ export class Feature {
       settings: this.settings.read(report),
       checkCacheable: (component: Class) =>
         refuseRequest(resolver.providers.get(component), report),
+      checkTaken: (taken: ReadonlySet<Class>, warn: Warn) =>
+        include ?? this.warnOfSharedSteps(taken, all, warn),
     };
     return checkWorkflow(source, report);
+  }
+
+  /** Without `include`, a workflow takes every component of its module, whoever it was meant for. */
+  private warnOfSharedSteps(taken: ReadonlySet<Class>, all: readonly Feature[], warn: Warn): void {
+    for (const other of all) {
+      const { include } = other.registration.options;
+      const shared = Array.isArray(include)
+        ? [...taken].filter((own) => include.includes(own))
+        : [];
+      if (shared.length === 0) continue;
+      const rest = [...taken].filter((own) => !shared.includes(own));
+      const names = (rest.length > 0 ? rest : shared).map(nameOf).join(', ');
+      warn(
+        'SHARED_STEPS',
+        `It has no "include", so it also runs the steps of ${listed(shared.map(nameOf))}, which workflow "${other.name}" includes.`,
+        `List the components that are meant for it, as in include: [${names}].`,
+      );
+    }
   }
 
   private requireBuilt(providers: readonly Provider[]): void {

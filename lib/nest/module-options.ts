@@ -32,17 +32,20 @@ export type WorkflowIdentity = Signature & {
 /** Options of `TypedWorkflowModule.forFeature`. */
 export type WorkflowOptions = WorkflowIdentity & WorkflowSettings;
 
-/** What `useClass` and `useExisting` of `forFeatureAsync` name. */
-export interface WorkflowSettingsFactory {
-  createWorkflowSettings(): WorkflowSettings | Promise<WorkflowSettings>;
+/** What `useClass` and `useExisting` name. */
+export interface SettingsFactory<Settings> {
+  createWorkflowSettings(): Settings | Promise<Settings>;
 }
 
-/** Options of `TypedWorkflowModule.forFeatureAsync`. */
-export type WorkflowAsyncOptions = WorkflowIdentity & {
+/** Where `forRootAsync` and `forFeatureAsync` get their settings. */
+export interface AsyncSettings<Settings> {
   imports?: ModuleMetadata['imports'];
   inject?: InjectionToken[];
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the types follow from `inject`
-  useFactory?: (...args: any[]) => WorkflowSettings | Promise<WorkflowSettings>;
-  useClass?: Type<WorkflowSettingsFactory>;
-  useExisting?: Type<WorkflowSettingsFactory>;
-};
+  useFactory?: (...args: any[]) => Settings | Promise<Settings>;
+  useClass?: Type<SettingsFactory<Settings>>;
+  useExisting?: Type<SettingsFactory<Settings>>;
+}
+
+/** Options of `TypedWorkflowModule.forFeatureAsync`. */
+export type WorkflowAsyncOptions = WorkflowIdentity & AsyncSettings<WorkflowSettings>;

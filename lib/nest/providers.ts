@@ -25,6 +25,11 @@ export function isPending(provider: Provider): boolean {
   return treeOf(provider, linkedSoFar).every(({ scope }) => scope !== Scope.REQUEST);
 }
 
+/** Whether it is a singleton, or looks like one that Nest is still making. */
+export function hasOneValue(provider: Provider): boolean {
+  return isPending(provider) || isSingleton(provider);
+}
+
 /** What a `useExisting` provider stands for. */
 export function behindAlias(provider: Provider): Provider {
   const target = provider.isAlias ? (provider.getCtorMetadata()?.[0] as Provider) : undefined;

@@ -3,28 +3,20 @@ import type { Class } from '../support/classes.js';
 import { isRecord } from '../support/option-rules.js';
 import type { WorkflowIdentity } from './module-options.js';
 
-/** The token of what `forFeatureAsync`'s factory gives. */
-export const SETTINGS = Symbol('the settings of forFeatureAsync()');
+let calls = 0;
 
-/** One call of `forFeature` or `forFeatureAsync`. As a value, it can be read in preview mode. */
-export class Registration {
-  private static count = 0;
-  readonly id = ++Registration.count;
+/** One call of a method of the module. As a value, it can be read in preview mode. */
+abstract class ModuleCall<Method, Options> {
+  readonly id = ++calls;
 
   constructor(
-    readonly method: 'forFeature' | 'forFeatureAsync',
+    readonly method: Method,
     /** The argument, not yet checked. */
     readonly given: unknown,
   ) {}
 
-  get options(): WorkflowIdentity {
-    return isRecord(this.given) ? this.given : {};
-  }
-
-  /** What the workflow is injected as. */
-  get runner(): Class {
-    const { runner } = this.options;
-    return isRunnerClass(runner) ? runner : WorkflowRunner;
+  get options(): Options {
+    return (isRecord(this.given) ? this.given : {}) as Options;
   }
 
   /**
@@ -33,5 +25,15 @@ export class Registration {
    */
   toJSON(): number {
     return this.id;
+  }
+}
+
+export class RootRegistration extends ModuleCall<'forRoot' | 'forRootAsync', object> {}
+
+export class Registration extends ModuleCall<'forFeature' | 'forFeatureAsync', WorkflowIdentity> {
+  /** What the workflow is injected as. */
+  get runner(): Class {
+    const { runner } = this.options;
+    return isRunnerClass(runner) ? runner : WorkflowRunner;
   }
 }

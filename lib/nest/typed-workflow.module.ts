@@ -1,15 +1,15 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { DiscoveryModule, DiscoveryService, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { runnerFor } from '../container/workflow-runner.js';
+import type { SharedSettings } from '../model/settings.js';
 import { AppView } from './app-view.js';
 import { Feature } from './feature.js';
-import type {
-  WorkflowAsyncOptions,
-  WorkflowOptions,
-  WorkflowSettingsFactory,
-} from './module-options.js';
-import { Registration, SETTINGS } from './registration.js';
+import type { AsyncSettings, WorkflowAsyncOptions, WorkflowOptions } from './module-options.js';
+import { Registration, RootRegistration } from './registration.js';
+import { settingsProviders } from './settings-source.js';
 import { WorkflowHost } from './workflow-host.js';
+
+type Imports = NonNullable<DynamicModule['imports']>;
 
 /**
  * Makes a workflow of the `@TwEntrypoint` methods of a module's providers, and exports its runner.
@@ -17,23 +17,54 @@ import { WorkflowHost } from './workflow-host.js';
  */
 @Module({})
 export class TypedWorkflowModule {
+  /** Optional: settings for every workflow of the app. Import it once, in any module. */
+  static forRoot(settings: SharedSettings = {}): DynamicModule {
+    return rootModule(new RootRegistration('forRoot', settings));
+  }
+
+  /** The same, with the settings from other providers. */
+  static forRootAsync(options: AsyncSettings<SharedSettings>): DynamicModule {
+    const registration = new RootRegistration('forRootAsync', options);
+    return rootModule(
+      registration,
+      settingsProviders(registration),
+      importsOf(registration.options),
+    );
+  }
+
   /** Registers one workflow. It is checked and compiled when the app starts. */
   static forFeature(options: WorkflowOptions = {}): DynamicModule {
     return featureModule(new Registration('forFeature', options));
   }
 
-  /** The same, with `cache`, `concurrency` and `timeout` from other providers. */
+  /** The same, with `cache` and the other settings from other providers. */
   static forFeatureAsync(options: WorkflowAsyncOptions): DynamicModule {
     const registration = new Registration('forFeatureAsync', options);
-    const usable: WorkflowAsyncOptions = registration.options;
-    return featureModule(registration, settingsProviders(usable), arrayOrNone(usable.imports));
+    return featureModule(
+      registration,
+      settingsProviders(registration),
+      importsOf(registration.options),
+    );
   }
+}
+
+// Not `global`: workflows find it themselves, and Nest would make every module import it.
+function rootModule(
+  registration: RootRegistration,
+  settings: Provider[] = [],
+  imports: Imports = [],
+): DynamicModule {
+  return {
+    module: TypedWorkflowModule,
+    imports,
+    providers: [...settings, { provide: RootRegistration, useValue: registration }],
+  };
 }
 
 function featureModule(
   registration: Registration,
   settings: Provider[] = [],
-  imports: NonNullable<DynamicModule['imports']> = [],
+  imports: Imports = [],
 ): DynamicModule {
   const { runner } = registration;
   return {
@@ -64,21 +95,7 @@ function createHost(discovery: DiscoveryService, modules: ModulesContainer, ref:
   return new WorkflowHost(new Feature(app, own), modules);
 }
 
-// Options that cannot be used are passed over here, and reported at start-up with all the rest.
-function settingsProviders(options: WorkflowAsyncOptions): Provider[] {
-  const { useFactory, inject, useClass, useExisting } = options;
-  if (typeof useFactory === 'function') {
-    return [{ provide: SETTINGS, useFactory, inject: arrayOrNone(inject) }];
-  }
-  const source = useClass ?? useExisting;
-  if (typeof source !== 'function') return [];
-  const create = (factory: WorkflowSettingsFactory) => factory.createWorkflowSettings();
-  return [
-    ...(useClass ? [useClass] : []),
-    { provide: SETTINGS, useFactory: create, inject: [source] },
-  ];
-}
-
-function arrayOrNone<T>(items: T[] | undefined): T[] {
-  return Array.isArray(items) ? items : [];
+function importsOf(options: object): Imports {
+  const { imports }: AsyncSettings<unknown> = options;
+  return Array.isArray(imports) ? imports : [];
 }

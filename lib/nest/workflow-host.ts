@@ -6,10 +6,12 @@ import {
 } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { type Observable, ReplaySubject } from 'rxjs';
-import type { Definition } from '../container/definition.js';
+import { type Definition, logWarnings } from '../container/definition.js';
 import { Workflow } from '../container/workflow.js';
 import { defineAll } from './check-app.js';
 import type { Feature } from './feature.js';
+
+const log = new Logger('TypedWorkflow');
 
 interface Registry {
   readonly hosts: WorkflowHost[];
@@ -58,7 +60,6 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
     const { name, resolver } = feature;
     // Another module's onModuleInit may come before ours, and a lazy module gets none.
     const define = () => this.definition ?? this.define([this]);
-    const log = new Logger('TypedWorkflow');
     this.workflow = new Workflow({ name, define, resolver, injector: resolver, log });
     this.registry = registryOf(app);
     this.registry.hosts.push(this);
@@ -91,6 +92,7 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
     const featuresOf = (some: readonly WorkflowHost[]) => some.map(({ feature }) => feature);
     const definitions = defineAll(featuresOf(hosts), featuresOf(this.allHosts()));
     hosts.forEach((host, index) => (host.definition = definitions[index]));
+    for (const definition of definitions) logWarnings(definition, log);
     return this.definition!;
   }
 }
