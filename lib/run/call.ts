@@ -4,6 +4,14 @@ import type { Run } from './run.js';
 import type { Owner } from './scope.js';
 import type { Success } from './undo/undo-log.js';
 
+/** What a step's wrappers may touch of the run. */
+export interface RunHandle {
+  readonly hasFailed: boolean;
+  readonly cancellation: Cancellation;
+  /** Fails the run now, even if some of the step's items are still in flight. */
+  failAt(step: PlannedStep, error: unknown): void;
+}
+
 /** One call of a step, on its way through the step's wrappers. */
 export class Call {
   /** Set when the wrapper that made this attempt has stopped waiting for it. */
