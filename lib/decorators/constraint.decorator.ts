@@ -1,5 +1,5 @@
 import type { TwType } from '../model/types.js';
-import { decoratedMethod, marksFor } from './marks.js';
+import { decoratedMethod, ownMetadata } from './metadata.js';
 
 /**
  * Runs a step only when `type` has a value or, with `hasNone`, only when it has none.
@@ -12,6 +12,6 @@ export function TwConstraint(
   return (target: object, key?: string | symbol) => {
     if (key !== undefined) decoratedMethod('TwConstraint', target, key);
     // Decorators apply from the bottom up; this keeps them in reading order.
-    marksFor(target).constraints.unshift({ method: key as string | undefined, type, options });
+    ownMetadata(target).constraints.unshift({ method: key as string | undefined, type, options });
   };
 }

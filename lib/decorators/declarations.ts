@@ -1,12 +1,17 @@
 import type { Class } from '../support/classes.js';
-import { type ConstraintMark, type Dependency, inheritedMarks, type StepMark } from './marks.js';
+import {
+  type ConstraintMetadata,
+  type Dependency,
+  inheritedMetadata,
+  type StepMetadata,
+} from './metadata.js';
 
 /** A step as its decorators describe it, not yet checked. */
-export interface StepDeclaration extends StepMark {
+export interface StepDeclaration extends StepMetadata {
   readonly component: Class;
   readonly method: string;
   readonly isStatic: boolean;
-  readonly constraints: readonly ConstraintMark[];
+  readonly constraints: readonly ConstraintMetadata[];
 }
 
 /** A component's steps, inherited ones included: instance methods first, then static ones. */
@@ -15,8 +20,8 @@ export function declaredSteps(component: Class): StepDeclaration[] {
   return [false, true].flatMap((isStatic) => {
     const owner: unknown = isStatic ? component : component.prototype;
     const onMethod = constraintsByMethod(owner);
-    return [...stepMarks(owner)].map(([method, mark]) => ({
-      ...mark,
+    return [...stepsByMethod(owner)].map(([method, step]) => ({
+      ...step,
       component,
       method,
       isStatic,
@@ -28,14 +33,14 @@ export function declaredSteps(component: Class): StepDeclaration[] {
 /** Whether a class has anything for a workflow: a step, or a `@TwInject()` method. */
 export function isComponent(candidate: unknown): candidate is Class {
   if (typeof candidate !== 'function') return false;
-  return [...inheritedMarks(candidate), ...inheritedMarks(candidate.prototype)].some(
+  return [...inheritedMetadata(candidate), ...inheritedMetadata(candidate.prototype)].some(
     ({ steps, injections }) => steps.size + injections.size > 0,
   );
 }
 
 /** The `@TwInject()` methods of a class, or the misplaced ones of a prototype. */
 export function declaredInjections(owner: unknown): Map<string, readonly Dependency[]> {
-  return new Map(inheritedMarks(owner).flatMap(({ injections }) => [...injections]));
+  return new Map(inheritedMetadata(owner).flatMap(({ injections }) => [...injections]));
 }
 
 /** Whether a recorded token is only what the compiler writes for a type that it erased. */
@@ -44,9 +49,9 @@ export function isErased(token: unknown): boolean {
 }
 
 /** Methods that have a constraint but are no steps, where it would guard nothing. */
-export function strayConstraints(component: Class): string[] {
+export function misplacedConstraints(component: Class): string[] {
   return [component.prototype as unknown, component].flatMap((owner) => {
-    const steps = stepMarks(owner);
+    const steps = stepsByMethod(owner);
     return [...constraintsByMethod(owner).keys()].filter(
       (method): method is string => method !== undefined && !steps.has(method),
     );
@@ -54,14 +59,14 @@ export function strayConstraints(component: Class): string[] {
 }
 
 // A subclass's declaration replaces its base's, and keeps its place.
-function stepMarks(owner: unknown): Map<string, StepMark> {
-  return new Map(inheritedMarks(owner).flatMap(({ steps }) => [...steps]));
+function stepsByMethod(owner: unknown): Map<string, StepMetadata> {
+  return new Map(inheritedMetadata(owner).flatMap(({ steps }) => [...steps]));
 }
 
-function constraintsByMethod(owner: unknown): Map<string | undefined, ConstraintMark[]> {
-  const byMethod = new Map<string | undefined, ConstraintMark[]>();
-  for (const mark of inheritedMarks(owner).flatMap(({ constraints }) => constraints)) {
-    byMethod.set(mark.method, [...(byMethod.get(mark.method) ?? []), mark]);
+function constraintsByMethod(owner: unknown): Map<string | undefined, ConstraintMetadata[]> {
+  const byMethod = new Map<string | undefined, ConstraintMetadata[]>();
+  for (const constraint of inheritedMetadata(owner).flatMap(({ constraints }) => constraints)) {
+    byMethod.set(constraint.method, [...(byMethod.get(constraint.method) ?? []), constraint]);
   }
   return byMethod;
 }

@@ -1,6 +1,6 @@
 import { WorkflowError } from '../model/errors.js';
 import type { Param, Slots } from '../model/types.js';
-import { decoratedMethod, marksFor, memberName, recordedParamTypes } from './marks.js';
+import { decoratedMethod, ownMetadata, memberName, recordedParamTypes } from './metadata.js';
 import type { MethodFits } from './method-fits.js';
 import type { EntrypointOptions, StepOptions } from '../model/step-options.js';
 
@@ -23,7 +23,7 @@ export function TwEntrypoint<
 ) => void {
   return (target, key) => {
     const method = decoratedMethod('TwEntrypoint', target, key);
-    const { steps } = marksFor(target);
+    const { steps } = ownMetadata(target);
     if (steps.has(key)) {
       throw new WorkflowError(
         'INVALID_OPTIONS',

@@ -1,5 +1,5 @@
 import type { ProviderToken } from '../support/classes.js';
-import { decoratedMethod, followForwardRef, marksFor, recordedParamTypes } from './marks.js';
+import { decoratedMethod, followForwardRef, ownMetadata, recordedParamTypes } from './metadata.js';
 
 /**
  * Has a static method called once, before the first run, with its parameters resolved by
@@ -16,7 +16,7 @@ export function TwInject(): MethodDecorator {
     for (const { index, param } of injected) if (param && param !== Function) tokens[index] = param;
     const optional = takeBack<number>('optional:paramtypes', target);
 
-    marksFor(target).injections.set(
+    ownMetadata(target).injections.set(
       key as string,
       Array.from(tokens, (token, index) => ({
         token: () => followForwardRef(token) as ProviderToken | undefined,

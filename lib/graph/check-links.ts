@@ -70,17 +70,17 @@ function reportDuplicate(type: TwType, names: readonly string[], report: Report)
   );
 }
 
-/** Reports a ring of steps, in which each depends on the next. */
-export function reportCycle(ring: readonly Step[], report: Report): void {
-  const links = ring.map((step, index) => {
-    const producer = ring[(index + 1) % ring.length]!;
+/** Reports a cycle of steps, in which each depends on the next. */
+export function reportCycle(cycle: readonly Step[], report: Report): void {
+  const links = cycle.map((step, index) => {
+    const producer = cycle[(index + 1) % cycle.length]!;
     const type = needsOf(step).find((need) => typesOf(producer.results).includes(need));
     const how = step.params.some((param) => param.type === type) ? '' : ', for a @TwConstraint';
     return `  ${step.name} needs ${nameOf(type)} from ${producer.name}${how}`;
   });
   report(
     'CYCLE',
-    ring.length === 1 ? 'A step waits for itself:' : 'These steps wait for each other:',
+    cycle.length === 1 ? 'A step waits for itself:' : 'These steps wait for each other:',
     links.join('\n'),
     'Remove one of these links. A step that changes a value returns it as a new type.',
   );

@@ -49,8 +49,8 @@ export function checkGraph(source: GraphSource, report: Report): Graph {
 
   const graph = source.prune ? prune(whole, source, report) : whole;
   checkLinks(graph, report, source.hintProvider);
-  for (const ring of walk(dependenciesOf(graph.steps, typesOf(input))).rings) {
-    const steps = ring.map((index) => graph.steps[index]!);
+  for (const cycle of walk(dependenciesOf(graph.steps, typesOf(input))).cycles) {
+    const steps = cycle.map((index) => graph.steps[index]!);
     reportCycle(steps, report);
   }
   return graph;

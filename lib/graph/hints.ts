@@ -22,12 +22,12 @@ export function missingTypeHints(
   sources: Sources,
   hintProvider: HintProvider,
 ): (type: TwType) => string[] {
-  const lookalikes = lookalikeHints(sources);
+  const similarTypes = similarTypeHints(sources);
   const hiddenResult = hiddenResultHints(steps);
   const blindSpots = hintProvider.blindSpots();
 
   return (type) => {
-    const likely = [...hintProvider.whyMissing(type), ...lookalikes(type)];
+    const likely = [...hintProvider.whyMissing(type), ...similarTypes(type)];
     if (likely.length > 0) return likely;
     const guesses = [...hiddenResult(type), ...blindSpots];
     return [
@@ -39,7 +39,7 @@ export function missingTypeHints(
 }
 
 /** Points at types that are produced, and are easily taken for the missing one. */
-function lookalikeHints(sources: Sources): (type: TwType) => string[] {
+function similarTypeHints(sources: Sources): (type: TwType) => string[] {
   const byName = new Map<string, TwType[]>();
   const byBase = new Map<unknown, TwType[]>();
   for (const type of sources.keys()) {
@@ -51,10 +51,10 @@ function lookalikeHints(sources: Sources): (type: TwType) => string[] {
   return (type) => {
     const name = nameOf(type);
     const hints: string[] = [];
-    const twin = byName.get(type.name)?.[0];
-    if (twin) {
+    const sameName = byName.get(type.name)?.[0];
+    if (sameName) {
       hints.push(
-        `A different type, also named ${name}, ${comesFrom(twin)}.`,
+        `A different type, also named ${name}, ${comesFrom(sameName)}.`,
         'Types are compared by identity: import the same class or token in both places.',
       );
     }
@@ -86,15 +86,15 @@ const WHY_HIDDEN = {
 
 /** Points at steps that may give the missing type without saying so. */
 function hiddenResultHints(steps: readonly Step[]): (type: TwType) => string[] {
-  const suspects = new Map<keyof typeof WHY_HIDDEN, string[]>();
+  const candidates = new Map<keyof typeof WHY_HIDDEN, string[]>();
   for (const { name, hiddenResult } of steps)
-    if (hiddenResult) append(suspects, hiddenResult, name);
-  if (suspects.size === 0) return () => [];
+    if (hiddenResult) append(candidates, hiddenResult, name);
+  if (candidates.size === 0) return () => [];
 
-  const facts = [...suspects].map(
+  const facts = [...candidates].map(
     ([why, names]) => `${listed(names)} ${WHY_HIDDEN[why][names.length === 1 ? 0 : 1]}.`,
   );
-  const subject = [...suspects.values()].flat().length === 1 ? 'it' : 'one of them';
+  const subject = [...candidates.values()].flat().length === 1 ? 'it' : 'one of them';
   return (type) => [
     ...facts,
     `If ${subject} gives ${nameOf(type)}, write @TwEntrypoint({ returns: ${nameOf(type)} }).`,

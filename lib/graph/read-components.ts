@@ -2,7 +2,7 @@ import {
   declaredInjections,
   declaredSteps,
   isErased,
-  strayConstraints,
+  misplacedConstraints,
 } from '../decorators/declarations.js';
 import type { Report } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
@@ -34,7 +34,7 @@ export function readComponents(components: readonly Class[], report: Report): St
 
 function checkOtherMethods(component: Class, report: Report): void {
   const owner = nameOf(component);
-  for (const method of strayConstraints(component)) {
+  for (const method of misplacedConstraints(component)) {
     const what = `${owner}.${method} has a @TwConstraint, but is not a step.`;
     report('INVALID_OPTIONS', what, 'Add @TwEntrypoint(), or remove the constraint.');
   }

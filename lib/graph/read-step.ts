@@ -39,7 +39,7 @@ export function readStep(declared: StepDeclaration, name: string, report: Report
 
   const params = readParams(declaration, name, report);
   const returns = readReturns(declaration, name, report);
-  const fansOut = checkEach(params, options, name, report);
+  const hasEach = checkEach(params, options, name, report);
   checkUndo(declaration, name, report);
 
   const lists = returns.ports.map(({ type }) => ({ type: listOf(type), optional: false }));
@@ -51,7 +51,7 @@ export function readStep(declared: StepDeclaration, name: string, report: Report
     params,
     constraints: readConstraints(declaration, name, report),
     returns,
-    results: fansOut ? { ...returns, ports: lists } : returns,
+    results: hasEach ? { ...returns, ports: lists } : returns,
     hiddenResult: hiddenResultOf(declaration, returns),
     options,
   };
@@ -108,10 +108,10 @@ function hasUsableReturnType({ returnType }: StepDeclaration): boolean {
 }
 
 function readConstraints(declared: StepDeclaration, name: string, report: Report): Constraint[] {
-  return declared.constraints.flatMap((mark) => {
-    is.checkOptions(mark.options, { hasNone: is.flag }, `a @TwConstraint of ${name}`, report);
-    const type = readType(mark.type, { subject: `A @TwConstraint of ${name}`, report });
-    return type ? { type, hasNone: mark.options?.hasNone === true } : [];
+  return declared.constraints.flatMap((constraint) => {
+    is.checkOptions(constraint.options, { hasNone: is.flag }, `a @TwConstraint of ${name}`, report);
+    const type = readType(constraint.type, { subject: `A @TwConstraint of ${name}`, report });
+    return type ? { type, hasNone: constraint.options?.hasNone === true } : [];
   });
 }
 

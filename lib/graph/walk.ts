@@ -1,8 +1,8 @@
 export interface Walk {
-  /** Every node, after all that it depends on (unless there are rings). */
+  /** Every node, after all that it depends on (unless there are cycles). */
   readonly order: number[];
   /** Cycles that share no node. In each, a node depends on the next, and the last on the first. */
-  readonly rings: number[][];
+  readonly cycles: number[][];
 }
 
 const UNSEEN = -1;
@@ -11,10 +11,10 @@ const DONE = -2;
 /** A depth-first walk with a stack of its own, so that a long chain cannot overflow the engine's. */
 export function walk(dependencies: readonly (readonly number[])[]): Walk {
   const order: number[] = [];
-  const rings: number[][] = [];
+  const cycles: number[][] = [];
   const depthOf = dependencies.map(() => UNSEEN);
   const path: { node: number; nextEdge: number }[] = [];
-  // No ring found so far holds a node of the path from this depth on.
+  // No cycle found so far holds a node of the path from this depth on.
   let freeFrom = 0;
 
   const enter = (node: number) => {
@@ -34,10 +34,10 @@ export function walk(dependencies: readonly (readonly number[])[]): Walk {
       } else if (depthOf[next] === UNSEEN) {
         enter(next);
       } else if (depthOf[next]! >= freeFrom) {
-        rings.push(path.slice(depthOf[next]).map(({ node }) => node));
+        cycles.push(path.slice(depthOf[next]).map(({ node }) => node));
         freeFrom = path.length;
       }
     }
   }
-  return { order, rings };
+  return { order, cycles };
 }

@@ -49,9 +49,9 @@ test('it can be skipped, pruned, drawn and cut short', async () => {
   expect(await withValues(runner, [[types[LENGTH - 5]!, 0]]).run(0)).toBe(5);
 });
 
-test('a ring of 10,000 steps is printed whole', async () => {
-  const ring = chain((i) => (i === 0 ? { params: [types[LENGTH]] } : {}));
-  const { problems } = await errorOf(() => build([ring]));
+test('a cycle of 10,000 steps is printed whole', async () => {
+  const cycle = chain((i) => (i === 0 ? { params: [types[LENGTH]] } : {}));
+  const { problems } = await errorOf(() => build([cycle]));
   expect(problems.map(({ code }) => code)).toEqual(['CYCLE']);
   expect(new Set(problems[0]!.message.match(/Chain\.s\d+ needs/g)).size).toBe(LENGTH);
 });

@@ -140,7 +140,7 @@ test('MISSING_PRODUCER', () => {
 
 test('CYCLE', () =>
   expectMessages('cycle', 'CYCLE', {
-    'a ring, without the steps that hang from it': () =>
+    'a cycle, without the steps that only depend on it': () =>
       steps({
         log: { params: [Price] },
         product: { params: [Price], returns: Product },
@@ -158,7 +158,7 @@ test('CYCLE', () =>
       }
       return build([Steps]);
     },
-    'two rings': () =>
+    'two cycles': () =>
       steps({
         a: { params: [Product], returns: Stock },
         b: { params: [Stock], returns: Product },

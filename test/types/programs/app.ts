@@ -31,7 +31,7 @@ import { Customer, Money, Payment, Price, ProductId, value } from './shop.js';
 
 export const types: TwType[] = [Price, Payment, Money, Customer, Number, BigInt, listOf(String)];
 export const list: TwToken<Price[]> = listOf(Price);
-export const marks: [TwOptional<typeof Price>, TwEach<TwType>] = [optional(Price), each(Price)];
+export const modifiers: [TwOptional<typeof Price>, TwEach<TwType>] = [optional(Price), each(Price)];
 export const options: Option<number>[] = [Option.some(1), Option.none(), Option.from<number>(null)];
 
 export class PriceWorkflow extends WorkflowRunner.for({ input: ProductId, output: Price }) {}
