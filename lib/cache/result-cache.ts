@@ -5,19 +5,18 @@ import type { CacheOptions } from '../model/cache-options.js';
 import { closedError, WorkflowError } from '../model/errors.js';
 import type { Log } from '../support/log.js';
 import { messageOf } from '../support/text.js';
-import { computeWith, type Source } from './compute.js';
-import { type Caller, tick, type Wanted } from './flight.js';
-import { Flights } from './flights.js';
+import { computeWith, type RunWorkflow } from './loads/compute.js';
+import { type Caller, inCleanContext, tick, type Wanted } from './loads/load.js';
+import { PendingLoads } from './loads/pending-loads.js';
 import { Freshness } from './freshness.js';
 import { type KeyedShape, keyMaker, type KeyOf } from './keys.js';
-import { inCleanContext } from './load-context.js';
-import { Loader } from './loader.js';
+import { Loader } from './loads/loader.js';
 import { Reporter } from './reporter.js';
 import { DEFAULT_STORE_TIMEOUT, openStore } from './stores/open-store.js';
 import type { Entry, EntryStore } from './stores/store.js';
 
 export interface CacheSetup {
-  readonly source: Source;
+  readonly run: RunWorkflow;
   readonly options: CacheOptions;
   /** What `options.store` stands for. */
   readonly cache: Cache | undefined;
@@ -35,12 +34,12 @@ export class ResultCache {
   private readonly isBatch: boolean;
   private readonly storeTimeout: number;
   private readonly store: EntryStore;
-  private readonly flights: Flights;
+  private readonly loads: PendingLoads;
   private readonly freshness: Freshness;
   private readonly reporter: Reporter;
   private state: 'open' | 'draining' | 'closed' = 'open';
 
-  constructor({ source, options, cache, shape, output, classes, events, log }: CacheSetup) {
+  constructor({ run, options, cache, shape, output, classes, events, log }: CacheSetup) {
     const { workflow } = events;
     const reporter = (this.reporter = new Reporter(events, log));
     const store = (this.store = openStore(options, cache, classes, reporter));
@@ -49,7 +48,7 @@ export class ResultCache {
     this.keyOf = keyMaker(workflow, output, options, shape);
     this.isBatch = options.batch ?? false;
 
-    const flights = (this.flights = new Flights(
+    const loads = (this.loads = new PendingLoads(
       workflow,
       options.maxWaiters ?? Infinity,
       (load) => {
@@ -58,12 +57,12 @@ export class ResultCache {
         inCleanContext(load, inTrace ? () => inTrace(perform) : perform);
       },
     ));
-    const compute = computeWith(source, this.keyOf, options, workflow);
+    const compute = computeWith(run, this.keyOf, options, workflow);
     const loader: Loader = new Loader({
       compute,
       store,
       storeTimeout,
-      flights,
+      loads,
       freshness,
       reporter,
     });
@@ -75,7 +74,7 @@ export class ResultCache {
     if (this.isBatch) return this.getMany([...(input as unknown[])], caller);
 
     const key = this.keyOf(input);
-    if (this.flights.isLoading(key)) return this.loadOne(key, input, caller);
+    if (this.loads.isLoading(key)) return this.loadOne(key, input, caller);
     return this.store.read(key, caller).then((entry) => {
       if (signal?.aborted) throw signal.reason;
       const state = this.freshness.of(entry);
@@ -86,42 +85,13 @@ export class ResultCache {
     });
   }
 
-  async invalidate(input: unknown): Promise<void> {
-    const keys = (this.isBatch ? (input as unknown[]) : [input]).map((item) => this.keyOf(item));
-    const supersede = () => keys.forEach((key) => this.flights.supersede(key));
-    supersede();
-    for (const key of keys) this.freshness.forget(key);
-    try {
-      if (keys.length > 0) await this.store.delete(keys);
-    } catch (cause) {
-      const what = `Workflow "${this.reporter.workflow}" could not invalidate an entry`;
-      const fix = 'Other processes may serve it until its ttl, so try again.';
-      throw new WorkflowError('STORE_FAILED', `${what}: ${messageOf(cause)} ${fix}`, { cause });
-    }
-    // Also the runs that began while the store was at work.
-    supersede();
-  }
-
-  /** Ends background work, and starts no more. Callers are still served. */
-  drain(): void {
-    if (this.state === 'open') this.state = 'draining';
-    const reason = closedError(this.reporter.workflow);
-    this.flights.abort(reason, (load) => load.isRefresh && !load.hasWaiters);
-  }
-
-  close(): void {
-    this.state = 'closed';
-    this.store.close();
-    this.flights.abort(closedError(this.reporter.workflow), () => true);
-  }
-
   private async getMany(items: unknown[], caller: Caller): Promise<Map<unknown, unknown>> {
     const keys = items.map((item) => this.keyOf(item));
     const itemOf = new Map(keys.map((key, index) => [key, items[index]]));
     const unique = [...itemOf.keys()];
     const wanted = (key: string, stale?: Entry) => ({ key, item: itemOf.get(key), stale });
 
-    const isAllLoading = unique.every((key) => this.flights.isLoading(key));
+    const isAllLoading = unique.every((key) => this.loads.isLoading(key));
     const entries = isAllLoading ? [] : await this.store.readMany(unique, caller);
     if (caller.signal?.aborted) throw caller.signal.reason;
 
@@ -151,15 +121,44 @@ export class ResultCache {
   private load(wanted: readonly Wanted[], caller: Caller): Promise<Map<string, unknown>> {
     if (this.state === 'closed') throw closedError(this.reporter.workflow);
     this.reporter.count('cache:miss', wanted.length);
-    return this.flights.wait(wanted, caller);
+    return this.loads.wait(wanted, caller);
   }
 
   private refresh(stale: readonly Wanted[]): void {
     const due = stale.filter(
-      ({ key, stale }) => !this.flights.has(key) && this.freshness.mayRefresh(key, stale!),
+      ({ key, stale }) => !this.loads.has(key) && this.freshness.mayRefresh(key, stale!),
     );
     if (due.length === 0 || this.state !== 'open') return;
     this.reporter.count('cache:refresh', due.length);
-    this.flights.refresh(due);
+    this.loads.refresh(due);
+  }
+
+  async invalidate(input: unknown): Promise<void> {
+    const keys = (this.isBatch ? (input as unknown[]) : [input]).map((item) => this.keyOf(item));
+    const supersede = () => keys.forEach((key) => this.loads.supersede(key));
+    supersede();
+    for (const key of keys) this.freshness.forget(key);
+    try {
+      if (keys.length > 0) await this.store.delete(keys);
+    } catch (cause) {
+      const what = `Workflow "${this.reporter.workflow}" could not invalidate an entry`;
+      const fix = 'Other processes may serve it until its ttl, so try again.';
+      throw new WorkflowError('STORE_FAILED', `${what}: ${messageOf(cause)} ${fix}`, { cause });
+    }
+    // Also the runs that began while the store was at work.
+    supersede();
+  }
+
+  /** Ends background work, and starts no more. Callers are still served. */
+  drain(): void {
+    if (this.state === 'open') this.state = 'draining';
+    const reason = closedError(this.reporter.workflow);
+    this.loads.abort(reason, (load) => load.isRefresh && !load.hasWaiters);
+  }
+
+  close(): void {
+    this.state = 'closed';
+    this.store.close();
+    this.loads.abort(closedError(this.reporter.workflow), () => true);
   }
 }

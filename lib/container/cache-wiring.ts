@@ -18,15 +18,31 @@ import { knownClassesOf } from './known-classes.js';
 import type { IResolver } from './resolver.js';
 
 /** Puts a cache in front of a program. */
-export function cacheFor(
+export function withCache(
   program: Program,
   options: CacheOptions,
   resolver: IResolver,
-): MaybePromise<ResultCache> {
-  const { plan, environment } = program;
-  return andThen(storeOf(options, plan.name, resolver), (cache) => {
-    return new ResultCache({
-      source(input, trigger, cancellation) {
+): MaybePromise<CachedProgram> {
+  const store = storeOf(options, program.plan.name, resolver);
+  return andThen(store, (cache) => new CachedProgram(program, options, cache));
+}
+
+export function cacheFor(...args: Parameters<typeof withCache>): MaybePromise<ResultCache> {
+  return andThen(withCache(...args), ({ results }) => results);
+}
+
+/** A program behind its cache: all that a workflow needs to know of caching. */
+export class CachedProgram {
+  readonly results: ResultCache;
+
+  constructor(
+    private readonly program: Program,
+    options: CacheOptions,
+    cache: Cache | undefined,
+  ) {
+    const { plan, environment } = program;
+    this.results = new ResultCache({
+      run(input, trigger, cancellation) {
         const run = new Run(program, input, undefined);
         cancellation.onAbort((reason) => run.fail(reason));
         return run.start({ trigger });
@@ -39,7 +55,28 @@ export function cacheFor(
       events: environment.events,
       log: environment.log,
     });
-  });
+  }
+
+  /** May throw as well as reject. */
+  run(input: unknown, options: RunOptions | undefined): Promise<unknown> {
+    checkCachedCall(this.program, input, options);
+    if (options?.signal?.aborted) throw options.signal.reason;
+    return this.results.get(input, options?.signal);
+  }
+
+  async invalidate(input: unknown): Promise<void> {
+    checkCachedCall(this.program, input);
+    await this.results.invalidate(input);
+  }
+
+  /** Ends background work. Callers are still served. */
+  drain(): void {
+    this.results.drain();
+  }
+
+  close(): void {
+    this.results.close();
+  }
 }
 
 /** A hit makes no run, so the checks that a run would make are made here. */

@@ -195,11 +195,11 @@ function checkRead(world, call) {
     const stored = own.findLast(({ isGood }) => isGood);
     const age = stored ? call.time - stored.time : Infinity;
     const state = age < REFRESH_AFTER ? 'fresh' : age < TTL ? 'stale' : 'missing';
-    const isInFlight = own.some((run) => run.ended === undefined && !run.signal.aborted);
+    const isInProgress = own.some((run) => run.ended === undefined && !run.signal.aborted);
     const triggers = started.filter((run) => run.keys.includes(key)).map(({ trigger }) => trigger);
     const mayBackOff = state === 'stale' && own.some((run) => run.hasFailed && run.id > stored.id);
 
-    if (state === 'fresh' || isInFlight) expect(triggers).toEqual([]);
+    if (state === 'fresh' || isInProgress) expect(triggers).toEqual([]);
     else if (!mayBackOff) expect(triggers).toEqual([state === 'stale' ? 'refresh' : 'load']);
     return state;
   });

@@ -1,12 +1,18 @@
-import { WorkflowError } from '../model/errors.js';
-import { watchSignal } from '../support/cancellation.js';
-import { type Caller, type Flight, Load, type Waiter, type Wanted } from './flight.js';
-import { currentLoad } from './load-context.js';
+import { WorkflowError } from '../../model/errors.js';
+import { watchSignal } from '../../support/cancellation.js';
+import {
+  type Caller,
+  currentLoad,
+  type PendingKey,
+  Load,
+  type Waiter,
+  type Wanted,
+} from './load.js';
 
-/** Keeps one flight per key, and who waits for it. */
-export class Flights {
+/** The loads in progress: at most one for each key that new callers may join. */
+export class PendingLoads {
   /** Those that a new caller may join, and whose result may be stored. */
-  private readonly current = new Map<string, Flight>();
+  private readonly current = new Map<string, PendingKey>();
   private readonly loads = new Set<Load>();
 
   constructor(
@@ -24,11 +30,11 @@ export class Flights {
     return this.current.size > 0 && this.current.get(key)?.load.isRefresh === false;
   }
 
-  isCurrent(flight: Flight): boolean {
-    return this.current.get(flight.key) === flight;
+  isCurrent(pending: PendingKey): boolean {
+    return this.current.get(pending.key) === pending;
   }
 
-  /** Its flight still serves those who wait for it, but nobody else, and is not stored. */
+  /** Its load still serves those who wait for it, but nobody else, and is not stored. */
   supersede(key: string): void {
     this.current.delete(key);
   }
@@ -37,7 +43,7 @@ export class Flights {
     this.perform(this.open(wanted, true));
   }
 
-  /** Gives the values by key. It joins what is in flight, and starts one load for the rest. */
+  /** Gives the values by key. It joins the loads in progress, and starts one load for the rest. */
   wait(wanted: readonly Wanted[], caller: Caller): Promise<Map<string, unknown>> {
     return new Promise((resolve, reject) => {
       const { signal } = caller;
@@ -48,7 +54,7 @@ export class Flights {
       };
       const waiter: Waiter = {
         caller,
-        flights: new Set(),
+        keys: new Set(),
         parent: currentLoad(),
         values: new Map(),
         resolve: () => (end(), resolve(waiter.values)),
@@ -56,17 +62,17 @@ export class Flights {
       };
       const stopWatching = signal && watchSignal(signal, (reason) => this.leave(waiter, reason));
       waiter.parent?.calls.add(waiter);
-      this.board(waiter, wanted);
+      this.join(waiter, wanted);
     });
   }
 
   /** Hands out results. A caller that arrived after `validAt` may have seen an invalidation. */
-  land(results: readonly { flight: Flight; value: unknown; validAt: number }[]): void {
+  deliver(results: readonly { pending: PendingKey; value: unknown; validAt: number }[]): void {
     const again = new Map<Waiter, Wanted[]>();
     const served = new Set<Waiter>();
-    for (const { flight, value, validAt } of results) {
-      const { key, item } = flight;
-      for (const waiter of this.end(flight)) {
+    for (const { pending, value, validAt } of results) {
+      const { key, item } = pending;
+      for (const waiter of this.end(pending)) {
         if (waiter.caller.arrivedAt < validAt) {
           waiter.values.set(key, value);
           served.add(waiter);
@@ -76,13 +82,12 @@ export class Flights {
         }
       }
     }
-    for (const waiter of served)
-      if (waiter.flights.size === 0 && !again.has(waiter)) waiter.resolve();
-    for (const [waiter, wanted] of again) this.board(waiter, wanted);
+    for (const waiter of served) if (waiter.keys.size === 0 && !again.has(waiter)) waiter.resolve();
+    for (const [waiter, wanted] of again) this.join(waiter, wanted);
   }
 
-  fail(flights: Iterable<Flight>, error: unknown): void {
-    const waiters = new Set([...flights].flatMap((flight) => this.end(flight)));
+  fail(keys: Iterable<PendingKey>, error: unknown): void {
+    const waiters = new Set([...keys].flatMap((pending) => this.end(pending)));
     for (const waiter of waiters) this.leave(waiter, error);
   }
 
@@ -90,21 +95,21 @@ export class Flights {
     for (const load of this.loads) if (which(load)) this.abortLoad(load, reason);
   }
 
-  private board(waiter: Waiter, wanted: readonly Wanted[]): void {
+  private join(waiter: Waiter, wanted: readonly Wanted[]): void {
     const joined = wanted.flatMap(({ key }) => this.current.get(key) ?? []);
     const refusal = this.refusal(waiter, joined);
     if (refusal) return this.leave(waiter, refusal);
 
     const rest = wanted.filter(({ key }) => !this.current.has(key));
     const load = rest.length > 0 ? this.open(rest, false) : undefined;
-    for (const flight of [...joined, ...(load?.flights ?? [])]) {
-      flight.waiters.add(waiter);
-      waiter.flights.add(flight);
+    for (const pending of [...joined, ...(load?.keys ?? [])]) {
+      pending.waiters.add(waiter);
+      waiter.keys.add(pending);
     }
     if (load) this.perform(load);
   }
 
-  private refusal({ parent }: Waiter, joined: readonly Flight[]): WorkflowError | undefined {
+  private refusal({ parent }: Waiter, joined: readonly PendingKey[]): WorkflowError | undefined {
     if (parent && [...new Set(joined.map(({ load }) => load))].some((l) => l.dependsOn(parent))) {
       return new WorkflowError(
         'CACHE_CYCLE',
@@ -124,38 +129,38 @@ export class Flights {
     const load = new Load(isRefresh);
     this.loads.add(load);
     for (const { key, item, stale } of wanted) {
-      const flight = { key, item, stale, load, waiters: new Set<Waiter>() };
-      load.flights.add(flight);
-      this.current.set(key, flight);
+      const pending = { key, item, stale, load, waiters: new Set<Waiter>() };
+      load.keys.add(pending);
+      this.current.set(key, pending);
     }
     return load;
   }
 
-  /** Takes a flight off the books, and gives those who waited for it. */
-  private end(flight: Flight): Waiter[] {
-    const { load } = flight;
-    if (this.isCurrent(flight)) this.current.delete(flight.key);
-    if (load.flights.delete(flight) && load.flights.size === 0) this.loads.delete(load);
-    const waiters = [...flight.waiters];
-    flight.waiters.clear();
-    for (const waiter of waiters) waiter.flights.delete(flight);
+  /** Forgets a pending key, and gives those who waited for it. */
+  private end(pending: PendingKey): Waiter[] {
+    const { load } = pending;
+    if (this.isCurrent(pending)) this.current.delete(pending.key);
+    if (load.keys.delete(pending) && load.keys.size === 0) this.loads.delete(load);
+    const waiters = [...pending.waiters];
+    pending.waiters.clear();
+    for (const waiter of waiters) waiter.keys.delete(pending);
     return waiters;
   }
 
   /** Rejects one waiter, and aborts each load that nobody waits for any more. */
   private leave(waiter: Waiter, error: unknown): void {
     const loads = new Set<Load>();
-    for (const flight of waiter.flights) {
-      flight.waiters.delete(waiter);
-      loads.add(flight.load);
+    for (const pending of waiter.keys) {
+      pending.waiters.delete(waiter);
+      loads.add(pending.load);
     }
-    waiter.flights.clear();
+    waiter.keys.clear();
     waiter.reject(error);
     for (const load of loads) if (!load.isRefresh && !load.hasWaiters) this.abortLoad(load, error);
   }
 
   private abortLoad(load: Load, reason: unknown): void {
-    this.fail(load.flights, reason);
+    this.fail(load.keys, reason);
     load.cancellation.abort(reason);
   }
 }

@@ -1,14 +1,14 @@
 import { types } from 'node:util';
-import type { CacheOptions } from '../model/cache-options.js';
-import { WorkflowError } from '../model/errors.js';
-import type { Cancellation } from '../support/cancellation.js';
-import type { Wanted } from './flight.js';
-import type { KeyOf } from './keys.js';
+import type { CacheOptions } from '../../model/cache-options.js';
+import { WorkflowError } from '../../model/errors.js';
+import type { Cancellation } from '../../support/cancellation.js';
+import type { Wanted } from './load.js';
+import type { KeyOf } from '../keys.js';
 
 type Trigger = 'load' | 'refresh';
 
 /** The function whose results are cached. */
-export type Source = (
+export type RunWorkflow = (
   input: unknown,
   trigger: Trigger,
   cancellation: Cancellation,
@@ -22,7 +22,7 @@ export type Compute = (
 ) => Promise<unknown[]>;
 
 export function computeWith(
-  source: Source,
+  run: RunWorkflow,
   keyOf: KeyOf,
   options: CacheOptions,
   workflow: string,
@@ -36,10 +36,10 @@ export function computeWith(
           'A cached workflow needs its input to stay as it is, so give each call its own.',
       );
     }
-    if (!options.batch) return [await source(wanted[0]!.item, trigger, cancellation)];
+    if (!options.batch) return [await run(wanted[0]!.item, trigger, cancellation)];
 
     const items = wanted.map(({ item }) => item);
-    const output = await source(items, trigger, cancellation);
+    const output = await run(items, trigger, cancellation);
     if (!types.isMap(output)) {
       throw new WorkflowError(
         'INVALID_RESULT',

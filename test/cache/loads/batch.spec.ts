@@ -1,5 +1,5 @@
 import { describe, expect, test } from '@jest/globals';
-import { flush } from '../support/async.js';
+import { flush } from '../../support/async.js';
 import {
   BATCH,
   cachedWorkflow,
@@ -8,8 +8,8 @@ import {
   Id,
   pass,
   useFakeClock,
-} from './support/harness.js';
-import { slowStore } from './support/slow-store.js';
+} from '../support/harness.js';
+import { slowStore } from '../support/slow-store.js';
 
 useFakeClock();
 captureLog();
@@ -89,7 +89,7 @@ describe.each([
     expect(runs).toEqual([]);
   });
 
-  test('invalidates each listed item, also in a run in flight', async () => {
+  test('invalidates each listed item, also in a run in progress', async () => {
     const { ask, finish, invalidate, runs } = workflow();
     await ask([1, 2, 3]);
     await invalidate([1, 3]);

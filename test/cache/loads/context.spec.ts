@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { describe, expect, test } from '@jest/globals';
-import { deferred, flush } from '../support/async.js';
-import { cachedWorkflow, Id, pass, useFakeClock } from './support/harness.js';
+import { deferred, flush } from '../../support/async.js';
+import { cachedWorkflow, Id, pass, useFakeClock } from '../support/harness.js';
 
 useFakeClock();
 

@@ -1,22 +1,22 @@
-import { sleep } from '../support/cancellation.js';
+import { sleep } from '../../support/cancellation.js';
 import type { Compute } from './compute.js';
-import { type Flight, type Load, tick } from './flight.js';
-import type { Flights } from './flights.js';
-import type { Freshness } from './freshness.js';
-import type { Reporter } from './reporter.js';
+import { type PendingKey, type Load, tick } from './load.js';
+import type { PendingLoads } from './pending-loads.js';
+import type { Freshness } from '../freshness.js';
+import type { Reporter } from '../reporter.js';
 import {
   type EntryStore,
   type Lease,
   type Leases,
   type TimeBudget,
   stamp,
-} from './stores/store.js';
+} from '../stores/store.js';
 
 export interface LoaderParts {
   readonly compute: Compute;
   readonly store: EntryStore;
   readonly storeTimeout: number;
-  readonly flights: Flights;
+  readonly loads: PendingLoads;
   readonly freshness: Freshness;
   readonly reporter: Reporter;
 }
@@ -30,24 +30,24 @@ const LONGEST_POLL = 100;
 const HOLDERS_TO_WAIT_FOR = 2;
 
 /** A run's leases. It has none if no store was there to ask, or if it has waited long enough. */
-type Warrant = Map<Flight, Lease> | 'unasked' | 'out of turn';
+type LeaseState = Map<PendingKey, Lease> | 'not asked' | 'gave up waiting';
 
-/** Sees a load through: gets the right to run, runs, stores the results and hands them out. */
+/** Performs a load: claims its leases, runs, stores the results and hands them out. */
 export class Loader {
   constructor(private readonly parts: LoaderParts) {}
 
   /** Never rejects: a failure goes to the waiters, or to the log. */
   perform(load: Load): Promise<void> {
     const { leases } = this.parts.store;
-    return leases ? this.takeTurns(load, leases) : this.run(load, [...load.flights], 'unasked');
+    return leases ? this.runUnderLeases(load, leases) : this.run(load, [...load.keys], 'not asked');
   }
 
   /** Runs for the keys whose lease is free, and waits for the entries of the others. */
-  private async takeTurns(load: Load, leases: Leases): Promise<void> {
-    const { flights, freshness } = this.parts;
+  private async runUnderLeases(load: Load, leases: Leases): Promise<void> {
+    const { loads, freshness } = this.parts;
     const runs: Promise<void>[] = [];
-    let open = [...load.flights];
-    const holdersOf = new Map(open.map((flight) => [flight, new Set<string>()]));
+    let open = [...load.keys];
+    const holdersOf = new Map(open.map((pending) => [pending, new Set<string>()]));
     for (
       let poll = FIRST_POLL;
       !load.cancellation.aborted;
@@ -59,47 +59,47 @@ export class Loader {
       const isFirst = poll === FIRST_POLL;
       const claims = await this.withinBudget(open, (p) => leases.claim(keys, p), isFirst);
       if (!claims) {
-        runs.push(this.run(load, open, 'unasked'));
+        runs.push(this.run(load, open, 'not asked'));
         break;
       }
 
-      const turns = claims.map((claim, i) => {
-        const flight = open[i]!;
-        return { ...claim, flight, isFound: freshness.replaces(claim.entry, flight.stale) };
+      const claimed = claims.map((claim, i) => {
+        const pending = open[i]!;
+        return { ...claim, pending, isFound: freshness.replaces(claim.entry, pending.stale) };
       });
-      const found = turns.filter(({ isFound }) => isFound);
-      const unfound = turns.filter(({ isFound }) => !isFound);
+      const found = claimed.filter(({ isFound }) => isFound);
+      const unfound = claimed.filter(({ isFound }) => !isFound);
       const ours = new Map(
-        unfound.flatMap(({ flight, lease }) => (lease ? [[flight, lease]] : [])),
+        unfound.flatMap(({ pending, lease }) => (lease ? [[pending, lease]] : [])),
       );
       const others = unfound.filter(({ lease }) => !lease);
-      for (const { flight, holder } of others) holdersOf.get(flight)!.add(holder);
-      const isOverdue = (flight: Flight) => holdersOf.get(flight)!.size > HOLDERS_TO_WAIT_FOR;
-      const overdue = others.map(({ flight }) => flight).filter(isOverdue);
-      const theirs = others.filter(({ flight }) => !isOverdue(flight));
+      for (const { pending, holder } of others) holdersOf.get(pending)!.add(holder);
+      const isOverdue = (pending: PendingKey) => holdersOf.get(pending)!.size > HOLDERS_TO_WAIT_FOR;
+      const overdue = others.map(({ pending }) => pending).filter(isOverdue);
+      const theirs = others.filter(({ pending }) => !isOverdue(pending));
 
-      this.giveBack(found.flatMap(({ lease }) => lease ?? []));
-      flights.land(
-        found.map(({ flight, entry }) => ({ flight, value: entry!.value, validAt: askedAt })),
+      this.release(found.flatMap(({ lease }) => lease ?? []));
+      loads.deliver(
+        found.map(({ pending, entry }) => ({ pending, value: entry!.value, validAt: askedAt })),
       );
       if (ours.size > 0) runs.push(this.run(load, [...ours.keys()], ours));
-      if (overdue.length > 0) runs.push(this.run(load, overdue, 'out of turn'));
+      if (overdue.length > 0) runs.push(this.run(load, overdue, 'gave up waiting'));
       if (theirs.length === 0) break;
-      open = theirs.map(({ flight }) => flight);
+      open = theirs.map(({ pending }) => pending);
       const wait = theirs.reduce((least, { heldFor }) => Math.min(least, heldFor), poll);
       await sleep(wait > 0 ? wait : poll, load.cancellation).catch(() => undefined);
     }
     await Promise.all(runs);
   }
 
-  private async run(load: Load, group: Flight[], warrant: Warrant): Promise<void> {
-    const { compute, flights, store } = this.parts;
-    const held = typeof warrant === 'string' ? undefined : warrant;
+  private async run(load: Load, group: PendingKey[], leases: LeaseState): Promise<void> {
+    const { compute, loads, store } = this.parts;
+    const held = typeof leases === 'string' ? undefined : leases;
     const began = tick();
     const startedAt = stamp();
     // At once, for an aborted run may go on for long.
     const stopListening = load.cancellation.onAbort(() =>
-      this.giveBack([...(held?.values() ?? [])]),
+      this.release([...(held?.values() ?? [])]),
     );
     let values: unknown[];
     try {
@@ -115,47 +115,47 @@ export class Loader {
 
     const storedAt = Date.now();
     // Without the lease, an invalidation elsewhere goes unnoticed.
-    const validAt = warrant === 'out of turn' ? began : Infinity;
-    const results = group.map((flight, i) => {
+    const validAt = leases === 'gave up waiting' ? began : Infinity;
+    const results = group.map((pending, i) => {
       const entry = { value: values[i], storedAt, startedAt };
-      return { flight, key: flight.key, entry, value: entry.value, validAt };
+      return { pending, key: pending.key, entry, value: entry.value, validAt };
     });
     if (held) {
       const settledAt = tick();
-      const settlements = results.map(({ flight, entry }) => ({
-        lease: held.get(flight)!,
-        entry: flights.isCurrent(flight) ? entry : undefined,
+      const settlements = results.map(({ pending, entry }) => ({
+        lease: held.get(pending)!,
+        entry: loads.isCurrent(pending) ? entry : undefined,
       }));
       const kept = await this.withinBudget(group, (p) => store.leases!.settle(settlements, p));
       kept?.forEach((wasHeld, i) => (results[i]!.validAt = wasHeld ? settledAt : began));
     } else if (!store.leases) {
-      const current = results.filter(({ flight }) => flights.isCurrent(flight));
+      const current = results.filter(({ pending }) => loads.isCurrent(pending));
       if (current.length > 0) await this.withinBudget(group, (p) => store.write(current, p));
     }
-    flights.land(results);
+    loads.deliver(results);
   }
 
   private failed(
     load: Load,
-    group: Flight[],
-    held: Map<Flight, Lease> | undefined,
+    group: PendingKey[],
+    held: Map<PendingKey, Lease> | undefined,
     error: unknown,
   ) {
-    const { flights, freshness, reporter } = this.parts;
-    this.giveBack([...(held?.values() ?? [])]);
+    const { loads, freshness, reporter } = this.parts;
+    this.release([...(held?.values() ?? [])]);
     for (const { key, stale } of group) if (stale) freshness.refreshFailed(key, stale);
-    flights.fail(group, error);
+    loads.fail(group, error);
     if (load.isRefresh) reporter.refreshFailed(error);
   }
 
-  private giveBack(leases: readonly Lease[]): void {
+  private release(leases: readonly Lease[]): void {
     const settlements = leases.map((lease) => ({ lease }));
     if (leases.length > 0) void this.parts.store.leases!.settle(settlements, { remaining: 0 });
   }
 
-  /** Calls the store with the budget of the least patient waiter, and charges them the wait. */
+  /** Calls the store with the budget of the waiter that has least left, and charges them the wait. */
   private async withinBudget<T>(
-    group: readonly Flight[],
+    group: readonly PendingKey[],
     ask: (budget: TimeBudget) => Promise<T>,
     chargesAnswer = true,
   ): Promise<T> {

@@ -224,18 +224,21 @@ describe.each([
     test.each([
       ['before', [0, 1]],
       ['after', [1, 0]],
-    ])('keeps a run in flight from later callers, if it ends %s the new one', async (_, order) => {
-      const { ask, finish, invalidate, runs } = workflow();
-      const early = await ask(1);
-      await invalidate(1);
-      const late = await ask(1);
-      for (const index of order) await finish(index, ['old', 'new'][index]);
+    ])(
+      'keeps a run in progress from later callers, if it ends %s the new one',
+      async (_, order) => {
+        const { ask, finish, invalidate, runs } = workflow();
+        const early = await ask(1);
+        await invalidate(1);
+        const late = await ask(1);
+        for (const index of order) await finish(index, ['old', 'new'][index]);
 
-      expect([early.value, late.value, (await ask(1)).value]).toEqual(['old', 'new', 'new']);
-      expect(runs).toHaveLength(2);
-    });
+        expect([early.value, late.value, (await ask(1)).value]).toEqual(['old', 'new', 'new']);
+        expect(runs).toHaveLength(2);
+      },
+    );
 
-    test('keeps a refresh in flight from being stored', async () => {
+    test('keeps a refresh in progress from being stored', async () => {
       const { ask, warm, finish, invalidate } = workflow();
       await warm(1, 'old');
       await pass(30_000);
