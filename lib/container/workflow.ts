@@ -1,4 +1,3 @@
-import type { ResultCache } from '../cache/result-cache.js';
 import { EventHub } from '../events/event-hub.js';
 import { describePlan, type WorkflowDescription } from '../inspect/description.js';
 import { closedError, notReadyError } from '../model/errors.js';
@@ -16,7 +15,7 @@ import {
   orElse,
 } from '../support/maybe-async.js';
 import { count } from '../support/text.js';
-import { cacheFor, checkCachedCall } from './cache-wiring.js';
+import { type CachedProgram, withCache } from './cache-wiring.js';
 import type { Definition } from './definition.js';
 import type { Injector, IResolver } from './resolver.js';
 import { checkRunOptions } from './run-options.js';
@@ -34,7 +33,7 @@ export interface WorkflowParts {
 
 interface Prepared {
   readonly program: Program;
-  readonly cache: ResultCache | undefined;
+  readonly cache: CachedProgram | undefined;
 }
 
 /** A workflow's life, from its definition to its close. Users see it through a `WorkflowRunner`. */
@@ -60,6 +59,10 @@ export class Workflow {
     return (this.defined ??= this.parts.define());
   }
 
+  get isClosed(): boolean {
+    return this.openRuns.isClosed;
+  }
+
   /** Binds the plan to its components. Whoever needs that first starts it. */
   prepare(): MaybePromise<Prepared> {
     if (this.isBinding) throw notReadyError(this.name, 'its components were being set up');
@@ -83,10 +86,7 @@ export class Workflow {
       if (this.prepared === undefined) return this.oncePrepared(() => this.run(input, options));
       if (options) checkRunOptions(options, this.name);
       const { program, cache } = this.prepared;
-      if (cache === undefined) return new Run(program, input, options).start();
-      checkCachedCall(program, input, options);
-      if (options?.signal?.aborted) throw options.signal.reason;
-      return cache.get(input, options?.signal);
+      return cache ? cache.run(input, options) : new Run(program, input, options).start();
     } catch (error) {
       return Promise.reject(error);
     }
@@ -111,10 +111,8 @@ export class Workflow {
 
   async invalidate(input: unknown): Promise<void> {
     if (this.openRuns.isClosed) throw closedError(this.name);
-    const { program, cache } = this.prepared ?? (await this.prepare());
-    if (!cache) return;
-    checkCachedCall(program, input);
-    await cache.invalidate(input);
+    const { cache } = this.prepared ?? (await this.prepare());
+    await cache?.invalidate(input);
   }
 
   describe(): WorkflowDescription {
@@ -169,7 +167,7 @@ export class Workflow {
           `Workflow "${this.name}" drops ${count(names.length, 'step')}: ${names.join(', ')}.`,
         );
       }
-      const cache = settings.cache && cacheFor(program, settings.cache, resolver);
+      const cache = settings.cache && withCache(program, settings.cache, resolver);
       return andThen(cache, (cache) => ({ program, cache }));
     });
   }
