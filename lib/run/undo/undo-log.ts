@@ -51,7 +51,7 @@ export class UndoLog {
     try {
       const owner = run.program.ownerOf(step) ?? (await run.scope.instanceOf(step.component));
       const params = withSignal(step, args, unaborted);
-      await outcomeOf(owner[step.options.compensate!]!(result, ...params), unaborted);
+      await outcomeOf(owner[step.options.compensate as string]!(result, ...params), unaborted);
       run.trace?.compensated(step, item, startedAt, undefined);
     } catch (error) {
       run.trace?.compensated(step, item, startedAt, { error });

@@ -3,7 +3,7 @@ import { withSignal, type Wrapper } from '../call.js';
 
 export const withFallback: Wrapper = (inner, step) => {
   const { fallback } = step.options;
-  if (fallback === undefined) return inner;
+  if (typeof fallback !== 'function') return inner;
 
   return (call) =>
     orElse(
