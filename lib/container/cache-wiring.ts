@@ -27,13 +27,9 @@ export function withCache(
   return andThen(store, (cache) => new CachedProgram(program, options, cache));
 }
 
-export function cacheFor(...args: Parameters<typeof withCache>): MaybePromise<ResultCache> {
-  return andThen(withCache(...args), ({ results }) => results);
-}
-
 /** A program behind its cache: all that a workflow needs to know of caching. */
 export class CachedProgram {
-  readonly results: ResultCache;
+  private readonly results: ResultCache;
 
   constructor(
     private readonly program: Program,
@@ -80,7 +76,7 @@ export class CachedProgram {
 }
 
 /** A hit makes no run, so the checks that a run would make are made here. */
-export function checkCachedCall(program: Program, input: unknown, options?: RunOptions): void {
+function checkCachedCall(program: Program, input: unknown, options?: RunOptions): void {
   const { plan, environment } = program;
   program.writeInput(input, []);
   if (environment.settings.cache!.batch && !Array.isArray(input)) {

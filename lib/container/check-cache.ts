@@ -32,6 +32,14 @@ export const CACHE_RULES: is.Rules = {
   batch: is.flag,
   maxWaiters: is.limit,
   lease: is.duration,
+  near: is.flag,
+  maxBytes: is.wholeNumber,
+  tags: is.callback,
+  ttlOf: is.callback,
+  refreshWait: is.rule(
+    `Infinity, or ${is.delay.expected}`,
+    (value) => value === Infinity || is.delay.accepts(value),
+  ),
 };
 
 export function isToken(store: unknown): boolean {
@@ -47,7 +55,7 @@ export interface CachedWorkflow {
 /** Checks how the cache's options fit each other and the workflow. */
 export function checkCache(options: CacheOptions, workflow: CachedWorkflow, report: Report): void {
   const refuse = (what: string, ...fixes: string[]) => report('INVALID_OPTIONS', what, ...fixes);
-  const { ttl, refreshAfter, store, batch, lease } = options;
+  const { ttl, refreshAfter, store, batch, lease, near } = options;
   const { graph, signature } = workflow;
 
   for (const side of ['input', 'output'] as const) {
@@ -78,6 +86,12 @@ export function checkCache(options: CacheOptions, workflow: CachedWorkflow, repo
     );
   }
   if (store === undefined && lease !== undefined) refuse(...LEASE_NEEDS_REDIS);
+  if (store === undefined && near) {
+    refuse(
+      '"cache.near" keeps copies of what a Redis "cache.store" holds, and there is no store.',
+      'Add one, or remove "near": without a store, all entries are in this process already.',
+    );
+  }
   if (is.isRecord(store)) checkStore(store, options, report);
 }
 

@@ -12,6 +12,8 @@ export type CacheEvent =
   | (Event<'cache:hit' | 'cache:stale' | 'cache:miss' | 'cache:refresh'> & {
       /** How many keys: 1, unless the cache is a `batch`. */
       readonly count: number;
+      /** On a hit or a stale hit that `near` served from this process, with no round trip. */
+      readonly near?: true;
     })
   | (Event<'cache:error'> & {
       readonly operation: 'read' | 'write' | 'delete' | 'lease' | 'refresh';

@@ -2,21 +2,40 @@ import type { Cache } from 'cache-manager';
 import type { Class, ProviderToken } from '../support/classes.js';
 
 /** How a workflow's output is cached by its input. */
-// eslint-disable-next-line @typescript-eslint/no-explicit-any -- `key` must accept any input type
-export interface CacheOptions<Input = any> {
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- the callbacks must accept any types
+export interface CacheOptions<Input = any, Output = any> {
   /** Milliseconds that a result may be served. */
   ttl: number;
+  /**
+   * One result's lifetime in milliseconds, at most `ttl`. 0: do not store it.
+   * With `batch`, it is called for each item.
+   */
+  ttlOf?: (input: Input, output: Output) => number;
   /**
    * Age in milliseconds from which a read starts a background refresh.
    * Default: half of `ttl`. `false`: never.
    */
   refreshAfter?: number | false;
+  /**
+   * Milliseconds that the read which starts a refresh waits for it, before it takes the old value.
+   * Default 0.
+   */
+  refreshWait?: number;
+  /**
+   * What `WorkflowCache.invalidateTags` finds a result by. With `batch`, it is called for each
+   * item, and `output` is `undefined` for an absent one.
+   */
+  tags?: (input: Input, output: Output) => readonly string[];
   /** Replaces the default key. With `batch`, it is given one item. */
   key?: (input: Input) => string;
-  /** Bound of the built-in memory store. Default 10,000. */
+  /** Most entries kept in this process. Default 10,000. */
   maxEntries?: number;
+  /** Bound of what is kept in this process, by estimated size. */
+  maxBytes?: number;
   /** A cache-manager cache, or the injection token of one. */
   store?: Cache | ProviderToken;
+  /** With a Redis `store`: keep hits in this process too. `maxEntries` and `maxBytes` bound them. */
+  near?: boolean;
   /** Milliseconds that one run waits for `store`, in all, before going on without it. Default 250. */
   storeTimeout?: number;
   /** Classes nested in results, for a store that serialises. */
