@@ -56,3 +56,15 @@ export interface CacheOptions<Input = any, Output = any> {
 export function refreshAgeOf({ ttl, refreshAfter = ttl / 2 }: CacheOptions): number | false {
   return refreshAfter;
 }
+
+/** `undefined` unless `batch` is an object. */
+export function gatheringOf({ batch }: CacheOptions): Gathering | undefined {
+  if (typeof batch !== 'object') return undefined;
+  const { window = 0, maxSize = Infinity } = batch as Partial<Gathering>;
+  return { window, maxSize };
+}
+
+export interface Gathering {
+  readonly window: number;
+  readonly maxSize: number;
+}
