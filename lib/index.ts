@@ -4,6 +4,7 @@ export { Option } from './model/option.js';
 export type { CacheOptions } from './model/cache-options.js';
 export type { RunOptions, SharedSettings, WorkflowSettings } from './model/settings.js';
 export type { WorkflowContext } from './model/context.js';
+export { StepContext } from './model/step-context.js';
 export type { ValueCodec } from './model/value-codec.js';
 export { each, listOf, mapOf, optional, token } from './model/types.js';
 export type { TwEach, TwOptional, TwToken, TwType } from './model/types.js';

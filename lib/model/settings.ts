@@ -1,6 +1,7 @@
 import type { Class } from '../support/classes.js';
 import type { CacheOptions } from './cache-options.js';
 import type { WorkflowContext } from './context.js';
+import type { StepContext } from './step-context.js';
 import type { ValueCodec } from './value-codec.js';
 
 /** Options of one `run()`. */
@@ -16,6 +17,8 @@ export interface RunOptions {
    * `refresh`: load anew, and store.
    */
   cache?: 'bypass' | 'refresh';
+  /** Makes this run part of the calling step's: it gets its signal and trace, and hands over its undos. */
+  parent?: StepContext;
 }
 
 /** For every workflow of the app. Each is also a setting of one workflow, which wins. */
