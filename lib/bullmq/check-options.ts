@@ -1,8 +1,8 @@
 import { isRedisInstance, PRIORITY_LIMIT } from 'bullmq';
 import { type Problem, reportTo, WorkflowError, WorkflowGraphError } from '../model/errors.js';
 import * as is from '../support/option-rules.js';
+import type { EnqueueOptions } from './job.js';
 import type {
-  EnqueueOptions,
   QueueWorkerOptions,
   WorkflowQueueAsyncOptions,
   WorkflowQueueOptions,

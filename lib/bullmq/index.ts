@@ -1,4 +1,4 @@
-export type { JobStatus } from './job-status.js';
-export type { EnqueueOptions, WorkflowQueueSettings } from './options.js';
+export type { EnqueueOptions, JobStatus } from './job.js';
+export type { WorkflowQueueSettings } from './options.js';
 export { WorkflowQueue } from './workflow-queue.js';
 export { WorkflowQueueModule } from './workflow-queue.module.js';

@@ -1,16 +1,8 @@
 import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
-import type { ConnectionOptions, DefaultJobOptions, WorkerOptions } from 'bullmq';
+import type { ConnectionOptions, WorkerOptions } from 'bullmq';
 import type { Class } from '../support/classes.js';
+import type { JobOptions } from './job.js';
 import type { WorkflowQueue } from './workflow-queue.js';
-
-/** BullMQ's options of one job: `attempts`, `backoff`, `delay`, `priority`, retention and so on. */
-export type JobOptions = Omit<DefaultJobOptions, 'timestamp' | 'keepLogs'>;
-
-/** Options of one `enqueue()`. They override the queue's `defaultJobOptions`. */
-export interface EnqueueOptions extends JobOptions {
-  /** Any string. While a job with this id is retained, no other is added. Default: a UUID. */
-  id?: string;
-}
 
 /** BullMQ's options of a worker, but for those that the queue sets itself. */
 export type QueueWorkerOptions = Omit<

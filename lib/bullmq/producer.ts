@@ -5,34 +5,33 @@ import { isRecord } from '../support/option-rules.js';
 import { checkEnqueueOptions } from './check-options.js';
 import { reviveError } from './formats/failure.js';
 import { jobIdOf } from './formats/job-id.js';
-import type { JobStatus } from './job-status.js';
-import type { EnqueueOptions } from './options.js';
-import type { QueueContext } from './queue-context.js';
+import type { EnqueueOptions, JobStatus } from './job.js';
+import type { QueueParts } from './queue-parts.js';
 import { JobRecords } from './redis/job-records.js';
-import { connectionOptionsOf, Link } from './redis/link.js';
+import { connectionOptionsOf, Connections } from './redis/connections.js';
 import { Waiters } from './waiters.js';
 
-/** The side of a queue that adds jobs and asks after them. */
+/** The side of a queue that adds jobs and reads how they stand. */
 export class Producer {
   private readonly name: string;
   private readonly queue: Queue;
-  private readonly link: Link;
+  private readonly connections: Connections;
   private readonly records: JobRecords;
   private readonly waiters: Waiters;
 
-  constructor(private readonly context: QueueContext) {
-    const { name, telemetry } = context.options;
+  constructor(private readonly parts: QueueParts) {
+    const { name, telemetry } = parts.options;
     this.name = name;
-    this.queue = new Queue(name, { ...connectionOptionsOf(context.options), telemetry });
-    this.link = new Link(this.queue, context);
-    this.records = new JobRecords(this.link);
-    this.waiters = new Waiters(context, (jobIds) =>
-      this.link.call(() => this.records.outcomes(jobIds)),
+    this.queue = new Queue(name, { ...connectionOptionsOf(parts.options), telemetry });
+    this.connections = new Connections(this.queue, parts);
+    this.records = new JobRecords(this.connections);
+    this.waiters = new Waiters(parts, (jobIds) =>
+      this.connections.call(() => this.records.outcomes(jobIds)),
     );
   }
 
   async enqueue(input: unknown, options: EnqueueOptions = {}): Promise<string> {
-    const { workflow, codec } = this.context;
+    const { workflow, codec } = this.parts;
     checkEnqueueOptions(options, this.name);
     workflow.checkInput(input);
     const data = codec.writeJob(input);
@@ -41,17 +40,19 @@ export class Producer {
       id = randomUUID(),
       sizeLimit,
       ...jobOptions
-    }: EnqueueOptions = { ...this.context.options.defaultJobOptions, ...Object.fromEntries(given) };
+    }: EnqueueOptions = { ...this.parts.options.defaultJobOptions, ...Object.fromEntries(given) };
     if (sizeLimit !== undefined) this.checkSize(Buffer.byteLength(JSON.stringify(data)), sizeLimit);
     const jobId = jobIdOf(id);
-    await this.link.call(() => this.queue.add(workflow.name, data, { ...jobOptions, jobId }));
+    await this.connections.call(() =>
+      this.queue.add(workflow.name, data, { ...jobOptions, jobId }),
+    );
     return id;
   }
 
   async status(id: string): Promise<JobStatus | undefined> {
-    const { codec } = this.context;
+    const { codec } = this.parts;
     const jobId = this.jobIdOf(id);
-    const found = await this.link.call(() => this.records.status(jobId, codec.stepNames));
+    const found = await this.connections.call(() => this.records.status(jobId, codec.stepNames));
     if (!found) return undefined;
     const { state, attempts, outcome } = found;
     if (!outcome) return { id, state, steps: found.steps, attempts };
@@ -76,7 +77,7 @@ export class Producer {
   }
 
   async result(id: string, options?: { signal?: AbortSignal }): Promise<unknown> {
-    const { codec } = this.context;
+    const { codec } = this.parts;
     const outcome = await this.waiters.outcomeOf(this.jobIdOf(id), this.signalOf(options));
     if (outcome.state === 'completed') return codec.readResult(outcome.stored);
     throw reviveError(codec.readFailure(outcome.stored));
@@ -84,7 +85,7 @@ export class Producer {
 
   async cancel(id: string): Promise<boolean> {
     const jobId = this.jobIdOf(id);
-    return this.link.call(() => this.records.cancel(jobId));
+    return this.connections.call(() => this.records.cancel(jobId));
   }
 
   endWaiting(): Promise<void> {
@@ -92,9 +93,9 @@ export class Producer {
   }
 
   async close(): Promise<void> {
-    await this.link.settled();
+    await this.connections.settled();
     await this.waiters.close();
-    await this.link.sever();
+    await this.connections.disconnect();
   }
 
   private jobIdOf(id: unknown): string {
@@ -105,7 +106,7 @@ export class Producer {
     );
   }
 
-  /** Catches the slips that would leave a wait deaf to its caller's abort. */
+  /** Catches the mistakes that would make a wait ignore its caller's abort. */
   private signalOf(options: unknown = {}): AbortSignal | undefined {
     const isSignal = (value: unknown) => isRecord(value) && 'addEventListener' in value;
     if (isRecord(options) && !isSignal(options) && (!options.signal || isSignal(options.signal))) {

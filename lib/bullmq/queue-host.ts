@@ -1,6 +1,5 @@
 import {
   type BeforeApplicationShutdown,
-  Logger,
   type OnApplicationBootstrap,
   type OnApplicationShutdown,
   type OnModuleDestroy,
@@ -9,11 +8,10 @@ import type { ModulesContainer } from '@nestjs/core';
 import type { Workflow } from '../container/workflow.js';
 import { WorkflowGraphError } from '../model/errors.js';
 import { type WorkflowHost, workflowHostsOf } from '../nest/workflow-host.js';
-import { JobCodec } from './formats/job-codec.js';
+import { queueClosed } from './errors.js';
 import type { WorkflowQueueOptions } from './options.js';
 import { Producer } from './producer.js';
-import type { QueueContext } from './queue-context.js';
-import { complainer, queueClosed } from './redis/trouble.js';
+import { QueueParts } from './queue-parts.js';
 import { JobWorker } from './worker/job-worker.js';
 import { runnerClassOf } from './workflow-queue.js';
 
@@ -25,7 +23,7 @@ export class QueueHost
     BeforeApplicationShutdown,
     OnApplicationShutdown
 {
-  private madeContext: QueueContext | undefined = undefined;
+  private madeParts: QueueParts | undefined = undefined;
   private madeProducer: Producer | undefined = undefined;
   private worker: JobWorker | undefined = undefined;
   private isClosed = false;
@@ -38,14 +36,14 @@ export class QueueHost
   /** Connects when it is first needed, which may be in another module's `onModuleInit`. */
   get producer(): Producer {
     if (this.isClosed) throw queueClosed(this.options.name);
-    return (this.madeProducer ??= new Producer(this.context));
+    return (this.madeProducer ??= new Producer(this.parts));
   }
 
   /** Does not wait for Redis: the rest of the app must start without it. */
   onApplicationBootstrap(): void {
-    const { context } = this;
-    if (this.options.worker) this.worker = new JobWorker(context);
-    this.madeProducer ??= new Producer(context);
+    const { parts } = this;
+    if (this.options.worker) this.worker = new JobWorker(parts);
+    this.madeProducer ??= new Producer(parts);
   }
 
   async onModuleDestroy(): Promise<void> {
@@ -62,16 +60,8 @@ export class QueueHost
     await this.madeProducer?.close();
   }
 
-  private get context(): QueueContext {
-    if (this.madeContext) return this.madeContext;
-    const { options } = this;
-    const workflow = this.findWorkflow();
-    const { plan } = workflow.definition;
-    const compensates = plan.steps.some((step) => step.options.compensate !== undefined);
-    const codec = new JobCodec(plan, options.classes);
-    const log = new Logger('TypedWorkflow');
-    const complain = complainer(options.name, log);
-    return (this.madeContext = { options, workflow, compensates, codec, log, complain });
+  private get parts(): QueueParts {
+    return (this.madeParts ??= new QueueParts(this.options, this.findWorkflow()));
   }
 
   private findWorkflow(): Workflow {

@@ -2,12 +2,12 @@ import { QueueEvents } from 'bullmq';
 import { WorkflowError } from '../model/errors.js';
 import { watchSignal } from '../support/cancellation.js';
 import { ignore } from '../support/maybe-async.js';
-import type { QueueContext } from './queue-context.js';
+import { queueClosed } from './errors.js';
+import type { QueueParts } from './queue-parts.js';
 import type { Outcome, Outcomes } from './redis/job-records.js';
-import { connectionOptionsOf, Link } from './redis/link.js';
-import { queueClosed } from './redis/trouble.js';
+import { connectionOptionsOf, Connections } from './redis/connections.js';
 
-const SWEEP_INTERVAL = 1_000;
+const POLL_INTERVAL = 1_000;
 const JOBS_PER_READ = 500;
 
 interface Waiter {
@@ -17,17 +17,17 @@ interface Waiter {
 
 /**
  * Those who wait for jobs to end. BullMQ's events wake them, over one connection that is open only
- * while somebody waits. Events can be trimmed before they are read, so a sweep asks as well.
+ * while somebody waits. Events can be trimmed before they are read, so a poll asks as well.
  */
 export class Waiters {
   private readonly byJob = new Map<string, Set<Waiter>>();
   private missing = new Set<string>();
   private stopListening: (() => Promise<void>) | undefined = undefined;
-  private isSweeping = false;
+  private isPolling = false;
   private isClosed = false;
 
   constructor(
-    private readonly context: QueueContext,
+    private readonly parts: QueueParts,
     private readonly read: (jobIds: string[]) => Promise<Outcomes>,
   ) {}
 
@@ -45,76 +45,76 @@ export class Waiters {
       };
       const stopWatching = signal && watchSignal(signal, (reason) => waiter.reject(reason));
       this.byJob.set(jobId, waiters.add(waiter));
-      this.lookFirst(jobId, waiter).catch((error) => waiter.reject(error));
+      this.readFirst(jobId, waiter).catch((error) => waiter.reject(error));
     });
   }
 
-  /** Looks once more, and turns away those who would still have to wait, now and from now on. */
+  /** Reads once more, and rejects those who would still have to wait, now and from now on. */
   async close(): Promise<void> {
     this.isClosed = true;
     const waiters = [...this.byJob.values()].flatMap((each) => [...each]);
-    await this.lookAtAll().catch(ignore);
-    for (const waiter of waiters) waiter.reject(queueClosed(this.context.options.name));
+    await this.readAll().catch(ignore);
+    for (const waiter of waiters) waiter.reject(queueClosed(this.parts.options.name));
     await this.stopListening?.();
   }
 
-  private async lookFirst(jobId: string, waiter: Waiter): Promise<void> {
+  private async readFirst(jobId: string, waiter: Waiter): Promise<void> {
     const { found, lastEventId } = await this.read([jobId]);
     const [outcome] = found;
     if (outcome === 'missing') throw this.notFound();
     if (outcome !== 'pending') return waiter.resolve(outcome!);
-    if (this.isClosed) throw queueClosed(this.context.options.name);
+    if (this.isClosed) throw queueClosed(this.parts.options.name);
     if (this.byJob.has(jobId)) this.stopListening ??= this.listen(lastEventId);
   }
 
   private listen(lastEventId: string): () => Promise<void> {
-    const { options } = this.context;
+    const { options } = this.parts;
     const events = new QueueEvents(options.name, { ...connectionOptionsOf(options), lastEventId });
-    const link = new Link(events, this.context);
+    const connections = new Connections(events, this.parts);
     events.on('completed', ({ jobId, returnvalue }) =>
-      this.heard(jobId, () => ({ state: 'completed', stored: JSON.stringify(returnvalue) })),
+      this.onEvent(jobId, () => ({ state: 'completed', stored: JSON.stringify(returnvalue) })),
     );
     events.on('failed', ({ jobId, failedReason }) =>
-      this.heard(jobId, () => ({ state: 'failed', stored: failedReason })),
+      this.onEvent(jobId, () => ({ state: 'failed', stored: failedReason })),
     );
-    events.on('progress', ({ jobId }) => this.heard(jobId));
-    const timer = setInterval(() => void this.sweep().catch(ignore), SWEEP_INTERVAL);
+    events.on('progress', ({ jobId }) => this.onEvent(jobId));
+    const timer = setInterval(() => void this.poll().catch(ignore), POLL_INTERVAL);
     return () => {
       this.stopListening = undefined;
       clearInterval(timer);
       events.close().catch(ignore);
-      return link.sever();
+      return connections.disconnect();
     };
   }
 
   /** An event may be of an earlier job with this id, so it counts only if the job is gone. */
-  private heard(jobId: string, told?: () => Outcome): void {
+  private onEvent(jobId: string, inEvent?: () => Outcome): void {
     if (!this.byJob.has(jobId)) return;
     this.read([jobId]).then(({ found: [found] }) => {
-      const outcome = found === 'missing' ? told?.() : found;
+      const outcome = found === 'missing' ? inEvent?.() : found;
       if (outcome && outcome !== 'pending') this.end(jobId, outcome);
     }, ignore);
   }
 
-  private async sweep(): Promise<void> {
+  private async poll(): Promise<void> {
     if (this.byJob.size === 0) return this.stopListening?.();
-    if (this.isSweeping) return;
-    this.isSweeping = true;
+    if (this.isPolling) return;
+    this.isPolling = true;
     try {
-      const missing = await this.lookAtAll();
-      // A job that retention has just removed gets until the next sweep for its event to arrive.
+      const missing = await this.readAll();
+      // A job that retention has just removed gets until the next poll for its event to arrive.
       for (const jobId of missing) {
         if (!this.missing.has(jobId)) continue;
         for (const waiter of this.byJob.get(jobId) ?? []) waiter.reject(this.notFound());
       }
       this.missing = missing;
     } finally {
-      this.isSweeping = false;
+      this.isPolling = false;
     }
   }
 
   /** Ends the waits for jobs that have ended, and gives back the jobs that are gone. */
-  private async lookAtAll(): Promise<Set<string>> {
+  private async readAll(): Promise<Set<string>> {
     const missing = new Set<string>();
     const all = [...this.byJob.keys()];
     for (let from = 0; from < all.length; from += JOBS_PER_READ) {
@@ -134,7 +134,7 @@ export class Waiters {
   private notFound(): WorkflowError {
     return new WorkflowError(
       'JOB_NOT_FOUND',
-      `Queue "${this.context.options.name}" has no job with this id. It was never enqueued, or ` +
+      `Queue "${this.parts.options.name}" has no job with this id. It was never enqueued, or ` +
         'has been removed: "removeOnComplete" and "removeOnFail" say how long jobs are kept.',
     );
   }

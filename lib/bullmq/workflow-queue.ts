@@ -1,9 +1,7 @@
 import { isRunnerClass, type WorkflowRunner } from '../container/workflow-runner.js';
 import { WorkflowError } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
-import type { JobStatus } from './job-status.js';
-import type { EnqueueOptions } from './options.js';
-import type { Producer } from './producer.js';
+import type { EnqueueOptions, JobStatus } from './job.js';
 
 const RUNNER = Symbol('runner');
 const PRODUCER = Symbol('producer');
@@ -60,6 +58,8 @@ export abstract class WorkflowQueue<Input = any, Output = any> {
   }
 }
 
+/** What does the work behind a queue's four methods. */
+type Producer = Pick<WorkflowQueue<unknown, unknown>, 'enqueue' | 'status' | 'result' | 'cancel'>;
 type Attached = { [PRODUCER]?: () => Producer };
 
 export function queueFor(type: Class, producer: () => Producer): WorkflowQueue {

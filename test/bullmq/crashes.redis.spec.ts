@@ -75,7 +75,7 @@ describe('after a worker is killed', () => {
     expect(script.calls).toEqual(['hold a', 'hold b', 'pay', 'receipt']);
   });
 
-  test('a cancellation that it never heard of still holds, and its steps are undone', async () => {
+  test('a cancellation that never reached it still holds, and its steps are undone', async () => {
     const { shop, queue, child } = await stuckAt('receipt');
     await child.kill();
     expect(await queue.cancel('job')).toBe(true);

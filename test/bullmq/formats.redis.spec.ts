@@ -116,7 +116,7 @@ describe('what cannot be read is an error that says why, and is left as it is', 
       {},
       'is malformed.',
     ],
-    ['a damaged verdict', halfDone, { 'tw:verdict': 'null' }, 'is malformed.'],
+    ['a damaged final failure', halfDone, { 'tw:verdict': 'null' }, 'is malformed.'],
   ])('%s', async (_, fields, more, text) => {
     const shop = await plant(fields, more);
     const before = await redis.client.hgetall(shop.keyOf('job'));

@@ -13,7 +13,7 @@ afterEach(() => server.kill());
 
 const shopWith = (options = {}) =>
   shopOn({ connection: { url: server.url } }, { redisTimeout: 1_000, ...options });
-const trouble = (logs) => logs.filter(({ level }) => level !== 'log');
+const warningsIn = (logs) => logs.filter(({ level }) => level !== 'log');
 const outages = { down: () => server.kill(), frozen: async () => server.freeze() };
 
 async function command(...[name, ...args]: string[]) {
@@ -33,7 +33,7 @@ test('an app starts without Redis, refuses calls, logs once, and works when Redi
   await until(() => queue.enqueue(orderOf('b'), { id: 'later' }).catch(() => false));
   expect(await queue.result('later')).toEqual(receiptOf('b'));
   expect(await queue.status('early')).toBeUndefined();
-  expect(trouble(logs)).toEqual([
+  expect(warningsIn(logs)).toEqual([
     { level: 'warn', message: expect.stringContaining('ECONNREFUSED') },
   ]);
 });
@@ -54,7 +54,7 @@ describe.each(['down', 'frozen'] as const)('with Redis %s', (outage) => {
     ];
     const errors = await Promise.all(calls.map(errorOf));
     expect(errors.map(({ code }) => code)).toEqual(Array(4).fill('QUEUE_UNAVAILABLE'));
-    expect(trouble(logs)).toHaveLength(1);
+    expect(warningsIn(logs)).toHaveLength(1);
   });
 
   test('from the start, a closed app lets its process end', async () => {
@@ -154,13 +154,13 @@ describe('a save that fails undoes nothing, and the job is recovered as after a 
     });
     script.once('pay', async () => void (await command('CONFIG', 'SET', 'maxmemory', '1')));
     const id = await queue.enqueue(orderOf('a'));
-    await until(() => trouble(logs).length > 0);
+    await until(() => warningsIn(logs).length > 0);
 
     await command('CONFIG', 'SET', 'maxmemory', '0');
 
     expect(await queue.result(id)).toEqual(receiptOf('a'));
     expect(script.calls).toEqual(['hold a', 'pay', 'pay', 'receipt']);
-    expect(trouble(logs)).toEqual([{ level: 'warn', message: expect.stringContaining('OOM') }]);
+    expect(warningsIn(logs)).toEqual([{ level: 'warn', message: expect.stringContaining('OOM') }]);
   });
 
   test('when it timed out but landed, the step does not run again', async () => {

@@ -33,19 +33,6 @@ export function reviveError({ name, message, code, http }: Failure): Error {
   return Object.assign(error, { name, message }, code !== undefined && { code });
 }
 
-export function cancelledError(workflow: string): WorkflowError {
-  return new WorkflowError('CANCELLED', `This job of workflow "${workflow}" was cancelled.`);
-}
-
-export function stalledError(workflow: string): WorkflowError {
-  return new WorkflowError(
-    'STALLED',
-    `This job of workflow "${workflow}" lost its worker more often than "maxStalledCount" or ` +
-      '"maxStartedAttempts" allows. A step may crash the process, or block it for longer than ' +
-      '"lockDuration".',
-  );
-}
-
 function httpPartOf(error: nest.HttpException): Failure['http'] {
   const part = {
     status: error.getStatus(),

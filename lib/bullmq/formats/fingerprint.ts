@@ -9,14 +9,14 @@ import type { Plan, PlannedStep } from '../../graph/plan.js';
  */
 export function fingerprintOf(plan: Plan): string {
   const ends = [plan.input, plan.output].map((shape) => signatureOf(shape, plan));
-  const steps = plan.steps.map((step) => JSON.stringify(essenceOf(step, plan))).sort();
+  const steps = plan.steps.map((step) => JSON.stringify(signatureOfStep(step, plan))).sort();
   return createHash('sha256')
     .update(JSON.stringify([ends, steps]))
     .digest('hex')
     .slice(0, 32);
 }
 
-function essenceOf(step: PlannedStep, plan: Plan): unknown[] {
+function signatureOfStep(step: PlannedStep, plan: Plan): unknown[] {
   const params = step.params.filter(({ kind }) => kind !== 'signal');
   return [
     step.name,

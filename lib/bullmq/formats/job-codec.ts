@@ -11,7 +11,8 @@ import type { Checkpoint } from '../../run/undo/checkpoint.js';
 import type { Class } from '../../support/classes.js';
 import { isRecord } from '../../support/option-rules.js';
 import { messageOf } from '../../support/text.js';
-import { cancelledError, type Failure, failureOf, stalledError } from './failure.js';
+import { cancelledError, stalledError } from '../errors.js';
+import { type Failure, failureOf } from './failure.js';
 import { fingerprintOf } from './fingerprint.js';
 
 /** Of every record below. docs/queues.md describes them, and test/bullmq/fixtures has samples. */
@@ -21,7 +22,7 @@ type Stored = Record<string, unknown>;
 export type OrderedCheckpoint = Checkpoint & { readonly order: number };
 
 /** That a job has failed for good. It is written before the first undo. */
-export interface Verdict {
+export interface FinalFailure {
   readonly failure: Failure;
   /** BullMQ's count of stalls at the time. A higher one means that the undoing was cut off. */
   readonly stalls: number;
@@ -135,15 +136,15 @@ export class JobCodec {
     });
   }
 
-  writeVerdict(verdict: Verdict): string {
-    return JSON.stringify(verdict);
+  writeFinalFailure(final: FinalFailure): string {
+    return JSON.stringify(final);
   }
 
-  readVerdict(text: string): Verdict {
+  readFinalFailure(text: string): FinalFailure {
     return this.reading('checkpoints', () => {
       const stored: unknown = JSON.parse(text);
       if (!isRecord(stored) || !isRecord(stored.failure)) throw malformed();
-      return stored as unknown as Verdict;
+      return stored as unknown as FinalFailure;
     });
   }
 

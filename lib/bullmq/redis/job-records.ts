@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { IRedisClient, RedisQueueBackend } from 'bullmq';
 import { ignore } from '../../support/maybe-async.js';
-import type { JobState } from '../job-status.js';
+import type { JobState } from '../job.js';
 import { CANCELLED, CANCELLING, SCRIPTS } from './scripts.js';
 
 /** How a job ended, with what it left. A job that was cancelled while it waited left nothing. */
@@ -16,7 +16,7 @@ export interface Outcomes {
 }
 
 /** A job's lock, as the worker that took it finds it. `cancelled` is held too. */
-export type Hold = 'held' | 'cancelled' | 'lost';
+export type LockState = 'held' | 'cancelled' | 'lost';
 
 type OutcomeReply = [state: Outcome['state'] | 'pending' | 'missing', stored?: string];
 type StatusReply = [OutcomeReply, JobState, number, 0 | 1, string[], string];
@@ -73,14 +73,14 @@ export class JobRecords {
   async cancel(jobId: string): Promise<boolean> {
     if ((await this.run('cancel', [this.key(jobId), this.key('events'), jobId])) === 0)
       return false;
-    await this.hurry(jobId);
+    await this.promote(jobId);
     return true;
   }
 
   /** For a job that was cancelled in the moment before it began to wait for its next attempt. */
-  async hurryIfCancelled(jobId: string): Promise<void> {
+  async promoteIfCancelled(jobId: string): Promise<void> {
     const progress = await (await this.client).hget(this.key(jobId), 'progress');
-    if (progress && isCancelled(JSON.parse(progress))) await this.hurry(jobId);
+    if (progress && isCancelled(JSON.parse(progress))) await this.promote(jobId);
   }
 
   async fields(jobId: string): Promise<Record<string, string>> {
@@ -88,16 +88,16 @@ export class JobRecords {
   }
 
   /** Sets fields, but only for the holder of the job's lock. */
-  write(jobId: string, token: string, fields: Record<string, string>): Promise<Hold> {
+  write(jobId: string, token: string, fields: Record<string, string>): Promise<LockState> {
     return this.run('write', [this.key(jobId), token, ...Object.entries(fields).flat()]);
   }
 
-  clear(jobId: string, token: string): Promise<Hold> {
+  clear(jobId: string, token: string): Promise<LockState> {
     return this.run('clear', [this.key(jobId), token]);
   }
 
-  /** BullMQ refuses to promote a job that is not delayed, which is as well. */
-  private hurry(jobId: string): Promise<void> {
+  /** BullMQ refuses to promote a job that is not delayed, which does no harm. */
+  private promote(jobId: string): Promise<void> {
     return this.backend.promote(jobId).catch(ignore);
   }
 

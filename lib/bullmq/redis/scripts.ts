@@ -4,7 +4,7 @@
 
 /** A worker must stop the job, or undo its steps. */
 export const CANCELLING = 'cancelling';
-/** The job is over, though it stays in line until a worker drops it. */
+/** The job is over, though it stays queued until a worker drops it. */
 export const CANCELLED = 'cancelled';
 
 export const FIELD = {
@@ -13,7 +13,7 @@ export const FIELD = {
   step: 'tw:step:',
   item: 'tw:item:',
   undone: 'tw:undone:',
-  verdict: 'tw:verdict',
+  finalFailure: 'tw:verdict',
   progress: 'tw:progress',
 } as const;
 

@@ -4,8 +4,9 @@ import type { Checkpoint, CheckpointStore, UndoScope } from '../../run/undo/chec
 import { logError } from '../../support/log.js';
 import { ignore } from '../../support/maybe-async.js';
 import { messageOf } from '../../support/text.js';
-import { cancelledError, failureOf, reviveError } from '../formats/failure.js';
-import type { QueueContext } from '../queue-context.js';
+import { cancelledError } from '../errors.js';
+import { failureOf, reviveError } from '../formats/failure.js';
+import type { QueueParts } from '../queue-parts.js';
 import { isCancelled, type JobRecords } from '../redis/job-records.js';
 import { CANCELLED, FIELD } from '../redis/scripts.js';
 import { Checkpoints } from './checkpoints.js';
@@ -16,7 +17,7 @@ import { delayAfter, RetryLater } from './retries.js';
 const CHECK_INTERVAL = 500;
 
 /** What follows a failed attempt: another after `delay`, or without one the job's failure. */
-interface Sequel {
+interface Decision {
   readonly error: unknown;
   readonly delay?: number;
 }
@@ -30,11 +31,11 @@ export class Attempt implements CheckpointStore {
   private isChecking = false;
   private checkpoints: Checkpoints | undefined = undefined;
   /** Set once the job must fail for good, whatever attempts it has left. */
-  private doom: Sequel | undefined = undefined;
-  private sequel: Sequel | undefined = undefined;
+  private finalDecision: Decision | undefined = undefined;
+  private decision: Decision | undefined = undefined;
 
   constructor(
-    private readonly context: QueueContext,
+    private readonly parts: QueueParts,
     records: JobRecords,
     private readonly job: Job,
     token: string,
@@ -59,7 +60,7 @@ export class Attempt implements CheckpointStore {
 
   /** Starts no more steps, undoes those that succeeded, and fails the job with `error`. */
   failForGood(error: unknown): void {
-    this.doom ??= { error };
+    this.finalDecision ??= { error };
     this.controller.abort(error);
   }
 
@@ -68,19 +69,19 @@ export class Attempt implements CheckpointStore {
   }
 
   save(checkpoint: Checkpoint): Promise<void> | undefined {
-    const { checkpoints, context } = this;
+    const { checkpoints, parts } = this;
     return this.orFailForGood(() =>
-      checkpoints ? checkpoints.save(checkpoint) : void context.codec.checkOutputIn(checkpoint),
+      checkpoints ? checkpoints.save(checkpoint) : void parts.codec.checkOutputIn(checkpoint),
     );
   }
 
   async undoScope(error: unknown): Promise<UndoScope> {
     try {
       await this.lock.write();
-      const sequel = (this.sequel ??= await this.decide(error));
+      const decision = (this.decision ??= await this.decide(error));
       if (!this.checkpoints) return 'all';
-      if (sequel.delay !== undefined) return 'unsaved';
-      await this.checkpoints.condemn(failureOf(sequel.error));
+      if (decision.delay !== undefined) return 'unsaved';
+      await this.checkpoints.recordFinalFailure(failureOf(decision.error));
       return 'all';
     } catch {
       // The lock is given up. What this attempt did may be what its successor relies on.
@@ -94,13 +95,13 @@ export class Attempt implements CheckpointStore {
   }
 
   private async runWorkflow(): Promise<unknown> {
-    const { workflow, codec, options } = this.context;
+    const { workflow, codec, options } = this.parts;
     const { job } = this;
-    if (job.progress === CANCELLED) throw this.doom!.error;
+    if (job.progress === CANCELLED) throw this.finalDecision!.error;
     if (options.checkpoints || job.attemptsStarted > 1) await this.resume();
     const input = this.orFailForGood(() => codec.readInput(job.data));
     // Without checkpoints, only undoing needs a journal: it must ask whether the lock is still held.
-    const isJournaled = this.checkpoints !== undefined || this.context.compensates;
+    const isJournaled = this.checkpoints !== undefined || this.parts.compensates;
     const output = await workflow.runDirectly(
       input,
       { signal: this.controller.signal },
@@ -111,25 +112,25 @@ export class Attempt implements CheckpointStore {
 
   /** A job that has checkpoints goes on with them, even on a worker that would begin none. */
   private async resume(): Promise<void> {
-    const { codec, options } = this.context;
+    const { codec, options } = this.parts;
     const checkpoints = new Checkpoints(this.job, this.lock, codec);
     try {
       await checkpoints.load();
     } catch (error) {
       // This comes before any other reason to fail, as it says that nothing was undone.
-      this.doom = { error };
+      this.finalDecision = { error };
       for (const step of checkpoints.steps) this.done.add(step);
       throw error;
     }
     if (options.checkpoints || checkpoints.saved.length > 0) this.checkpoints = checkpoints;
     for (const { step, item } of checkpoints.saved) if (item === undefined) this.done.add(step);
     if (!checkpoints.failure) return;
-    this.doom = undefined;
+    this.finalDecision = undefined;
     this.failForGood(reviveError(checkpoints.failure));
   }
 
   private cancel(): void {
-    if (!this.doom) this.failForGood(cancelledError(this.context.workflow.name));
+    if (!this.finalDecision) this.failForGood(cancelledError(this.parts.workflow.name));
   }
 
   /** For work that would fail in the same way on every attempt. */
@@ -148,25 +149,25 @@ export class Attempt implements CheckpointStore {
 
   /** In the plan's order, and then those that only an earlier graph had. */
   private get steps(): string[] {
-    const planned = this.context.codec.stepNames.filter((step) => this.done.has(step));
+    const planned = this.parts.codec.stepNames.filter((step) => this.done.has(step));
     return planned.length === this.done.size ? planned : [...new Set([...planned, ...this.done])];
   }
 
   private check(): void {
     if (this.isChecking) return;
     this.isChecking = true;
-    const hasNews = !this.checkpoints && this.done.size > this.reported;
+    const hasProgress = !this.checkpoints && this.done.size > this.reported;
     this.reported = this.done.size;
     const progress = () => JSON.stringify({ attempt: this.job.attemptsStarted, steps: this.steps });
     void this.lock
-      .report(hasNews ? { [FIELD.progress]: progress() } : {})
+      .report(hasProgress ? { [FIELD.progress]: progress() } : {})
       .catch(ignore)
       .then(() => (this.isChecking = false));
   }
 
-  private async decide(error: unknown): Promise<Sequel> {
-    const { options, log } = this.context;
-    if (this.doom) return this.doom;
+  private async decide(error: unknown): Promise<Decision> {
+    const { options, log } = this.parts;
+    if (this.finalDecision) return this.finalDecision;
     try {
       return { error, delay: await delayAfter(error, this.job, options.worker!) };
     } catch (fault) {
@@ -177,14 +178,14 @@ export class Attempt implements CheckpointStore {
   }
 
   private async forBullMQ(thrown: unknown): Promise<Error> {
-    const { codec, options, log, complain } = this.context;
+    const { codec, options, log } = this.parts;
     const { lost } = this.lock;
     if (lost.aborted) {
-      complain(lost.reason);
+      this.parts.logRedisError(lost.reason);
       // BullMQ leaves the job as it is, and recovers it as stalled if nobody else has it.
       return new WaitingError();
     }
-    const { error, delay } = this.sequel ?? (await this.decide(thrown));
+    const { error, delay } = this.decision ?? (await this.decide(thrown));
     const failure = failureOf(error);
     if (delay === undefined && failure.code !== 'CANCELLED') {
       log.warn(`Job ${this.job.id} of queue "${options.name}" has failed: ${failure.message}`);

@@ -24,14 +24,14 @@ export class Checkpoints {
   /** Throws `GRAPH_CHANGED` or `UNREADABLE_JOB`. */
   async load(): Promise<void> {
     const fields = await this.lock.read();
-    const [header, verdictText] = [fields[FIELD.header], fields[FIELD.verdict]];
+    const [header, finalText] = [fields[FIELD.header], fields[FIELD.finalFailure]];
     if (header === undefined) return;
     const stepFields = Object.keys(fields).filter((field) => field.startsWith(FIELD.step));
     this.steps = stepFields.map((field) => field.slice(FIELD.step.length)).sort();
     const isSameGraph = this.codec.isOwnHeader(header);
-    const verdict = verdictText === undefined ? undefined : this.codec.readVerdict(verdictText);
+    const final = finalText === undefined ? undefined : this.codec.readFinalFailure(finalText);
     // The job failed, was undone, and has been retried by hand. It starts over.
-    if (verdict?.stalls === this.job.stalledCounter) return this.lock.clear();
+    if (final?.stalls === this.job.stalledCounter) return this.lock.clear();
 
     if (!isSameGraph) throw this.codec.otherGraph();
     const saved = Object.entries(fields)
@@ -41,7 +41,7 @@ export class Checkpoints {
     const isUndone = (checkpoint: OrderedCheckpoint) => FIELD.undone + keyOf(checkpoint) in fields;
     this.saved = saved.map((each) => (isUndone(each) ? { ...each, toUndo: [] } : each));
     this.count = (saved.at(-1)?.order ?? 0) + 1;
-    if (verdict) await this.condemn((this.failure = verdict.failure));
+    if (final) await this.recordFinalFailure((this.failure = final.failure));
   }
 
   /** Throws at once for a result that cannot be stored. */
@@ -51,10 +51,13 @@ export class Checkpoints {
     return this.lock.write({ [FIELD.header]: this.codec.writeHeader(), [field]: text });
   }
 
-  condemn(failure: Failure): Promise<void> {
+  recordFinalFailure(failure: Failure): Promise<void> {
     return this.lock.write({
       [FIELD.header]: this.codec.writeHeader(),
-      [FIELD.verdict]: this.codec.writeVerdict({ failure, stalls: this.job.stalledCounter }),
+      [FIELD.finalFailure]: this.codec.writeFinalFailure({
+        failure,
+        stalls: this.job.stalledCounter,
+      }),
     });
   }
 

@@ -1,7 +1,7 @@
 import type { Job } from 'bullmq';
 import { WorkflowError } from '../../model/errors.js';
 import { Cancellation } from '../../support/cancellation.js';
-import type { Hold, JobRecords } from '../redis/job-records.js';
+import type { LockState, JobRecords } from '../redis/job-records.js';
 
 /**
  * One attempt's right to write to its job. Once that is in doubt it is given up for good, and the
@@ -28,7 +28,7 @@ export class JobLock {
     this.note(await this.request(() => this.records.write(this.job.id!, this.token, fields)));
   }
 
-  /** The same, for news that may as well be lost: a failure leaves the lock as it is. */
+  /** The same, for progress that may as well be lost: a failure leaves the lock as it is. */
   async report(fields: Record<string, string>): Promise<void> {
     this.note(await this.records.write(this.job.id!, this.token, fields));
   }
@@ -48,10 +48,10 @@ export class JobLock {
     this.isReleased = true;
   }
 
-  private note(hold: Hold): void {
-    if (hold === 'lost') this.giveUp('its lock has expired.');
+  private note(state: LockState): void {
+    if (state === 'lost') this.giveUp('its lock has expired.');
     this.lost.throwIfAborted();
-    if (hold === 'cancelled') this.onCancel();
+    if (state === 'cancelled') this.onCancel();
   }
 
   /** Has no deadline, since nothing can be recorded until Redis is back. */

@@ -3,11 +3,11 @@ import { type Job, Worker } from 'bullmq';
 import { logError } from '../../support/log.js';
 import { ignore } from '../../support/maybe-async.js';
 import { messageOf } from '../../support/text.js';
-import { stalledError } from '../formats/failure.js';
+import { stalledError } from '../errors.js';
 import type { QueueWorkerOptions } from '../options.js';
-import type { QueueContext } from '../queue-context.js';
+import type { QueueParts } from '../queue-parts.js';
 import { JobRecords } from '../redis/job-records.js';
-import { connectionOptionsOf, Link } from '../redis/link.js';
+import { connectionOptionsOf, Connections } from '../redis/connections.js';
 import { Attempt } from './attempt.js';
 import { decidedBackoff } from './retries.js';
 
@@ -35,14 +35,14 @@ class StoppableWorker extends Worker {
 export class JobWorker {
   private readonly settings: QueueWorkerOptions;
   private readonly worker: StoppableWorker;
-  private readonly link: Link;
+  private readonly connections: Connections;
   private readonly records: JobRecords;
   private readonly attempts = new Map<Attempt, Promise<unknown>>();
-  private readonly overStalled = new WeakSet<Job>();
+  private readonly stalledTooOften = new WeakSet<Job>();
   private closing: Promise<void> | undefined = undefined;
 
-  constructor(private readonly context: QueueContext) {
-    const { options, log } = context;
+  constructor(private readonly parts: QueueParts) {
+    const { options, log } = parts;
     const given = Object.entries(options.worker!).filter(([, value]) => value !== undefined);
     const settings: QueueWorkerOptions = (this.settings = Object.fromEntries(given));
     const { maxStartedAttempts } = settings;
@@ -56,12 +56,12 @@ export class JobWorker {
       autorun: false,
     });
     this.worker = worker;
-    this.link = new Link(worker, context);
-    this.records = new JobRecords(this.link);
+    this.connections = new Connections(worker, parts);
+    this.records = new JobRecords(this.connections);
 
-    worker.on('active', (job) => this.spareForUndo(job));
+    worker.on('active', (job) => this.startOnlyToUndo(job));
     worker.on('failed', (job) => {
-      if (job && !job.finishedOn) this.records.hurryIfCancelled(job.id!).catch(ignore);
+      if (job && !job.finishedOn) this.records.promoteIfCancelled(job.id!).catch(ignore);
     });
     this.work().catch((error) => {
       const what = `The worker of queue "${options.name}" has stopped`;
@@ -82,9 +82,9 @@ export class JobWorker {
 
   private async process(job: Job, token: string): Promise<unknown> {
     const { maxStartedAttempts } = this.settings;
-    const attempt = new Attempt(this.context, this.records, job, token);
-    if (this.overStalled.has(job) || job.attemptsStarted > (maxStartedAttempts || Infinity)) {
-      attempt.failForGood(stalledError(this.context.workflow.name));
+    const attempt = new Attempt(this.parts, this.records, job, token);
+    if (this.stalledTooOften.has(job) || job.attemptsStarted > (maxStartedAttempts || Infinity)) {
+      attempt.failForGood(stalledError(this.parts.workflow.name));
     }
     const running = attempt.run();
     this.attempts.set(attempt, running);
@@ -95,11 +95,11 @@ export class JobWorker {
     }
   }
 
-  private spareForUndo(job: Job): void {
+  private startOnlyToUndo(job: Job): void {
     const { maxStalledCount = 1 } = this.settings;
     if (!job.deferredFailure || job.stalledCounter > maxStalledCount + STARTS_TO_UNDO) return;
     job.deferredFailure = '';
-    this.overStalled.add(job);
+    this.stalledTooOften.add(job);
   }
 
   private async drain(): Promise<void> {
@@ -108,14 +108,14 @@ export class JobWorker {
     watching.abort();
     for (const { lock } of this.attempts.keys()) lock.giveUp('its app closed without Redis.');
     await this.worker.stopTimers();
-    await this.link.sever();
+    await this.connections.disconnect();
     await Promise.allSettled(this.attempts.values());
   }
 
   private async untilRedisIsSilent(signal: AbortSignal): Promise<void> {
     try {
       for (;;) {
-        await this.link.call(() => this.records.outcomes([]));
+        await this.connections.call(() => this.records.outcomes([]));
         await setTimeout(PROBE_INTERVAL, undefined, { signal });
       }
     } catch {

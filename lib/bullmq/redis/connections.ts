@@ -8,9 +8,9 @@ import {
 } from 'bullmq';
 import { ignore } from '../../support/maybe-async.js';
 import { messageOf } from '../../support/text.js';
+import { queueClosed, unavailable } from '../errors.js';
 import type { WorkflowQueueSettings } from '../options.js';
-import type { QueueContext } from '../queue-context.js';
-import { queueClosed, unavailable } from './trouble.js';
+import type { QueueParts } from '../queue-parts.js';
 
 const DEFAULT_TIMEOUT = 5_000;
 
@@ -18,8 +18,8 @@ export function connectionOptionsOf({ connection, prefix = 'bull' }: WorkflowQue
   return { connection, prefix };
 }
 
-/** The connections of one BullMQ object, with what BullMQ lacks: deadlines, and an end that is sure. */
-export class Link {
+/** The connections of one BullMQ object, with what BullMQ lacks: deadlines, and a close that cannot hang. */
+export class Connections {
   readonly backend: RedisQueueBackend;
   private client: IRedisClient | undefined = undefined;
   private readonly ownClients: IRedisClient[] = [];
@@ -27,16 +27,16 @@ export class Link {
   /** Each call in flight, with how to end it. */
   private readonly calls = new Map<Promise<unknown>, (error: Error) => void>();
   private lastError: unknown = undefined;
-  private isSevered = false;
+  private isDisconnected = false;
 
   constructor(
     owner: QueueBase<RedisQueueBackend>,
-    private readonly context: QueueContext,
+    private readonly parts: QueueParts,
   ) {
     const backend = (this.backend = owner.getBackend());
     owner.on('error', (error) => {
       this.lastError = error;
-      if (!this.isSevered) context.complain(error);
+      if (!this.isDisconnected) parts.logRedisError(error);
     });
     backend.on('ready', () => {
       this.lastError = undefined;
@@ -45,10 +45,10 @@ export class Link {
     backend.client.then((client) => ((this.client = client), this.sendAll()), ignore);
 
     // BullMQ uses a client that it was given as it is, except to block on, for which it makes a copy.
-    const isBorrowed =
-      isRedisInstance(context.options.connection) && !(owner instanceof QueueEvents);
-    const own = [isBorrowed ? undefined : backend.connection, backend.blockingConnection];
-    for (const connection of own) this.adopt(connection);
+    const isUsersClient =
+      isRedisInstance(parts.options.connection) && !(owner instanceof QueueEvents);
+    const own = [isUsersClient ? undefined : backend.connection, backend.blockingConnection];
+    for (const connection of own) this.noteOwn(connection);
   }
 
   /**
@@ -56,12 +56,12 @@ export class Link {
    * Work that has not begun by then never does, so an outage builds up no backlog.
    */
   call<T>(work: () => Promise<T>): Promise<T> {
-    const { name, redisTimeout = DEFAULT_TIMEOUT } = this.context.options;
-    if (this.isSevered) return Promise.reject(queueClosed(name));
+    const { name, redisTimeout = DEFAULT_TIMEOUT } = this.parts.options;
+    if (this.isDisconnected) return Promise.reject(queueClosed(name));
     let fail!: (error: Error) => void;
     let send!: () => void;
     const giveUp = (why: string, cause: unknown) => {
-      if (!this.isSevered) this.context.complain(why);
+      if (!this.isDisconnected) this.parts.logRedisError(why);
       fail(unavailable(name, why, cause));
     };
     const late = () => {
@@ -91,20 +91,20 @@ export class Link {
     await Promise.allSettled(this.calls.keys());
   }
 
-  /** Closes the connections without a word to Redis, which may not be listening. */
-  async sever(): Promise<void> {
-    this.isSevered = true;
-    for (const fail of this.calls.values()) fail(queueClosed(this.context.options.name));
+  /** Closes the connections without waiting for Redis, which may not answer. */
+  async disconnect(): Promise<void> {
+    this.isDisconnected = true;
+    for (const fail of this.calls.values()) fail(queueClosed(this.parts.options.name));
     for (const client of this.ownClients) {
       // BullMQ's watchdog of a blocking read would answer the disconnection by connecting again.
       client.connect = () => Promise.reject(new Error('Connection is closed.'));
-      // A gentle close that is already under way waits for an answer to QUIT.
+      // A graceful close that is already under way waits for an answer to QUIT.
       if (this.backend.closing && client.status !== 'end') client.disconnect();
     }
     if (!this.backend.closing) await this.backend.close(true).catch(ignore);
   }
 
-  private adopt(connection: RedisConnection | undefined): void {
+  private noteOwn(connection: RedisConnection | undefined): void {
     connection?.client.then((client) => void this.ownClients.push(client), ignore);
   }
 

@@ -1,3 +1,14 @@
+import type { DefaultJobOptions } from 'bullmq';
+
+/** BullMQ's options of one job: `attempts`, `backoff`, `delay`, `priority`, retention and so on. */
+export type JobOptions = Omit<DefaultJobOptions, 'timestamp' | 'keepLogs'>;
+
+/** Options of one `enqueue()`. They override the queue's `defaultJobOptions`. */
+export interface EnqueueOptions extends JobOptions {
+  /** Any string. While a job with this id is retained, no other is added. Default: a UUID. */
+  id?: string;
+}
+
 export type JobState = 'waiting' | 'delayed' | 'active' | 'completed' | 'failed' | 'cancelled';
 
 /** How a job stands, as plain JSON. It holds no input and no result. */

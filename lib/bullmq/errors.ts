@@ -1,0 +1,30 @@
+import { WorkflowError } from '../model/errors.js';
+
+export function queueClosed(queue: string): WorkflowError {
+  return new WorkflowError(
+    'CLOSED',
+    `Queue "${queue}" is closed: its app is shutting down. Its jobs stay in Redis.`,
+  );
+}
+
+export function unavailable(queue: string, why: string, cause?: unknown): WorkflowError {
+  return new WorkflowError(
+    'QUEUE_UNAVAILABLE',
+    `Queue "${queue}" cannot use Redis: ${why}. The call may still take effect. ` +
+      'With the same id, it is safe to try again.',
+    cause === undefined ? undefined : { cause },
+  );
+}
+
+export function cancelledError(workflow: string): WorkflowError {
+  return new WorkflowError('CANCELLED', `This job of workflow "${workflow}" was cancelled.`);
+}
+
+export function stalledError(workflow: string): WorkflowError {
+  return new WorkflowError(
+    'STALLED',
+    `This job of workflow "${workflow}" lost its worker more often than "maxStalledCount" or ` +
+      '"maxStartedAttempts" allows. A step may crash the process, or block it for longer than ' +
+      '"lockDuration".',
+  );
+}

@@ -1,0 +1,33 @@
+import { Logger } from '@nestjs/common';
+import type { Workflow } from '../container/workflow.js';
+import type { Log } from '../support/log.js';
+import { messageOf } from '../support/text.js';
+import { JobCodec } from './formats/job-codec.js';
+import type { WorkflowQueueOptions } from './options.js';
+
+const WARNING_INTERVAL = 30_000;
+
+/** What the producer and the worker of one queue share. */
+export class QueueParts {
+  /** Whether any step has an undo. */
+  readonly compensates: boolean;
+  readonly codec: JobCodec;
+  readonly log: Log = new Logger('TypedWorkflow');
+  private quietUntil = 0;
+
+  constructor(
+    readonly options: WorkflowQueueOptions,
+    readonly workflow: Workflow,
+  ) {
+    const { plan } = workflow.definition;
+    this.compensates = plan.steps.some((step) => step.options.compensate !== undefined);
+    this.codec = new JobCodec(plan, options.classes);
+  }
+
+  /** An outage raises errors on every connection, at every try. One line now and then is enough. */
+  logRedisError(error: unknown): void {
+    if (performance.now() < this.quietUntil) return;
+    this.quietUntil = performance.now() + WARNING_INTERVAL;
+    this.log.warn(`Queue "${this.options.name}" has trouble with Redis: ${messageOf(error)}`);
+  }
+}
