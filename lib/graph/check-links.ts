@@ -1,4 +1,4 @@
-import type { Report } from '../model/errors.js';
+import type { Report, Warning } from '../model/errors.js';
 import type { TwType } from '../model/types.js';
 import { append } from '../support/groups.js';
 import { listed, nameOf } from '../support/text.js';
@@ -11,6 +11,7 @@ export interface Graph {
   readonly steps: readonly Step[];
   /** With `prune`: the steps that were dropped. */
   readonly pruned: readonly Step[] | undefined;
+  readonly warnings: readonly Warning[];
 }
 
 const INPUT = "the workflow's input";

@@ -41,7 +41,7 @@ export function checkGraph(source: GraphSource, report: Report): Graph {
   const input = readSide(source.signature, 'input', report);
   const output = readSide(source.signature, 'output', report);
   const all = readComponents(source.components, report);
-  const whole = { input, output, steps: all, pruned: undefined };
+  const whole = { input, output, steps: all, pruned: undefined, warnings: [] };
   if (all.length === 0) {
     reportNoSteps(source.hintProvider, report);
     return whole;

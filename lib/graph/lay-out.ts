@@ -44,7 +44,17 @@ export function layOut(name: string, graph: Graph, standIns: readonly TwType[] =
   const unique = uniqueNames();
   const labelOf = slotTypes.map((type) => unique(nameOf(type)));
   const { input, output, pruned = [] } = graph;
-  return { name, input, output, steps, pruned, slotOf, producerOf, labelOf };
+  return {
+    name,
+    input,
+    output,
+    steps,
+    pruned,
+    types: [...slotOf.keys()],
+    slotOf,
+    producerOf,
+    labelOf,
+  };
 }
 
 /** Sorts steps by priority, after pulling what each depends on into its phase. */

@@ -17,7 +17,7 @@ export interface Shape {
 export interface Parameter {
   /** For `each`, the list's type. */
   readonly type: TwType;
-  readonly kind: 'plain' | 'optional' | 'each' | 'signal';
+  readonly kind: 'plain' | 'optional' | 'each' | 'signal' | 'context';
   /** Counted from 1, as messages do. */
   readonly position: number;
 }
@@ -43,6 +43,8 @@ export interface Step {
   /** Why it may have a result that is not known, if it declares none. */
   readonly hiddenResult: 'async' | 'erased' | 'unrecorded' | undefined;
   readonly options: StepOptions;
+  /** Whether all who take it do so through `settled`, so that its failure is not the run's. */
+  readonly mayFail: boolean;
 }
 
 /** A step with its place in the plan. */
@@ -64,6 +66,8 @@ export interface Plan {
   /** By phase, then in declaration order. */
   readonly steps: readonly PlannedStep[];
   readonly pruned: readonly Step[];
+  /** Every type that the workflow names, those of the input and then of the results first. */
+  readonly types: readonly TwType[];
   readonly slotOf: ReadonlyMap<TwType, number>;
   /** By slot: the step that fills it, if any does. */
   readonly producerOf: readonly (PlannedStep | undefined)[];
@@ -73,7 +77,7 @@ export interface Plan {
 
 /** The types that must be settled before a step can start. */
 export function needsOf(step: Step): TwType[] {
-  const linked = step.params.filter(({ kind }) => kind !== 'signal');
+  const linked = step.params.filter(({ kind }) => kind !== 'signal' && kind !== 'context');
   return [...linked, ...step.constraints].map(({ type }) => type);
 }
 

@@ -7,6 +7,14 @@ import { count } from '../support/text.js';
 import type { Constraint, Parameter, Shape, Step } from './plan.js';
 import { NOTHING, readParameter, readShape, readType } from './read-types.js';
 
+const RETRY = is.group({
+  attempts: is.required(is.wholeNumber),
+  delay: is.delay,
+  factor: is.numberRule('a number, 1 or more', (value) => value >= 1 && value < Infinity),
+  maxDelay: is.delay,
+  retryIf: is.callback,
+});
+
 const STEP_RULES: is.Rules = {
   params: is.rule('an array of types', Array.isArray),
   returns: is.anything,
@@ -14,19 +22,23 @@ const STEP_RULES: is.Rules = {
     Object.values<unknown>(TwPriority).includes(value),
   ),
   timeout: is.duration,
-  retry: is.group({
-    attempts: is.required(is.wholeNumber),
-    delay: is.delay,
-    factor: is.numberRule('a number, 1 or more', (value) => value >= 1 && value < Infinity),
-    maxDelay: is.delay,
-    retryIf: is.callback,
-  }),
+  retry: RETRY,
   policy: is.rule(
     'an object with execute(fn, signal)',
     (value) => is.isRecord(value) && typeof value.execute === 'function',
   ),
-  fallback: is.callback,
-  compensate: is.label,
+  fallback: is.rule(
+    'a function, or the name of a method',
+    (value) => is.callback.accepts(value) || is.label.accepts(value),
+  ),
+  compensate: {
+    ...is.rule(
+      'the name of a method, or { method, timeout, retry }',
+      (value) => is.label.accepts(value) || is.isRecord(value),
+    ),
+    members: { method: is.required(is.label), timeout: is.duration, retry: RETRY },
+  },
+  idempotent: is.flag,
   concurrency: is.limit,
 };
 
@@ -40,7 +52,7 @@ export function readStep(declared: StepDeclaration, name: string, report: Report
   const params = readParams(declaration, name, report);
   const returns = readReturns(declaration, name, report);
   const hasEach = checkEach(params, options, name, report);
-  checkUndo(declaration, name, report);
+  checkNamedMethods(declaration, name, report);
 
   const lists = returns.ports.map(({ type }) => ({ type: listOf(type), optional: false }));
   return {
@@ -54,6 +66,7 @@ export function readStep(declared: StepDeclaration, name: string, report: Report
     results: hasEach ? { ...returns, ports: lists } : returns,
     hiddenResult: hiddenResultOf(declaration, returns),
     options,
+    mayFail: false,
   };
 }
 
@@ -128,14 +141,19 @@ function checkEach(params: Parameter[], options: StepOptions, name: string, repo
   return lists > 0;
 }
 
-function checkUndo(declared: StepDeclaration, name: string, report: Report): void {
+function checkNamedMethods(declared: StepDeclaration, name: string, report: Report): void {
   const { component, isStatic, method, options } = declared;
-  if (typeof options.compensate !== 'string' || options.compensate === '') return;
   const owner = (isStatic ? component : component.prototype) as Record<string, unknown>;
-  if (options.compensate !== method && typeof owner[options.compensate] === 'function') return;
-  report(
-    'INVALID_OPTIONS',
-    `${name} cannot be undone by "${options.compensate}".`,
-    `"compensate" must name another ${isStatic ? 'static' : 'instance'} method of ${component.name}.`,
-  );
+  const check = (option: string, named: unknown, cannot: string) => {
+    if (typeof named !== 'string' || named === '') return;
+    if (named !== method && typeof owner[named] === 'function') return;
+    report(
+      'INVALID_OPTIONS',
+      `${name} cannot ${cannot} "${named}".`,
+      `"${option}" must name another ${isStatic ? 'static' : 'instance'} method of ${component.name}.`,
+    );
+  };
+  const undo: unknown = options.compensate;
+  check('compensate', is.isRecord(undo) ? undo.method : undo, 'be undone by');
+  check('fallback', options.fallback, 'fall back on');
 }

@@ -1,13 +1,28 @@
 import { TwPriority } from '../model/step-options.js';
 import type { Plan, PlannedStep, Shape } from '../graph/plan.js';
 import { type CacheOptions, refreshAgeOf } from '../model/cache-options.js';
+import type { Warning, WarningCode } from '../model/errors.js';
 import type { WorkflowSettings } from '../model/settings.js';
 import type { TwType } from '../model/types.js';
 
-/** A value that is given or taken. Types go by names that are unique in their workflow. */
-export interface PortDescription {
+/** What is taken: a type, under a name that is unique in its workflow, or another source. */
+export interface SourceDescription {
+  /** Such as `Order`, `CheckoutSteps.total` or `allOf(Fee)`. */
   type: string;
+  /** For a source other than a type: the names of the steps that it reads, and `input`. */
+  from?: string[];
+}
+
+/** A value that is given or taken. */
+export interface PortDescription extends SourceDescription {
   optional: boolean;
+}
+
+interface RetryDescription {
+  attempts: number;
+  delay?: number;
+  factor?: number;
+  maxDelay?: number;
 }
 
 /** One step of a `WorkflowDescription`. */
@@ -17,10 +32,12 @@ export interface StepDescription {
   component: string;
   method: string;
   static: boolean;
-  /** For `each`, `type` is the list's. A `signal` needs no producer. */
-  params: { type: string; kind: 'plain' | 'optional' | 'each' | 'signal' }[];
+  /** For `each`, `type` is the list's. A `signal` and a `context` need no producer. */
+  params: (SourceDescription & { kind: 'plain' | 'optional' | 'each' | 'signal' | 'context' })[];
   results: PortDescription[];
-  constraints: { type: string; hasNone: boolean }[];
+  /** `is` is the value as text, or `a predicate`. */
+  constraints: (SourceDescription & { hasNone: boolean; is?: string })[];
+  after?: SourceDescription[];
   /** As declared. */
   priority: TwPriority;
   /** When it runs: its priority, or the highest of the steps that depend on it. */
@@ -28,10 +45,13 @@ export interface StepDescription {
   /** Only those that are set. */
   policies: {
     timeout?: number;
-    retry?: { attempts: number; delay?: number; factor?: number; maxDelay?: number };
+    retry?: RetryDescription;
     policy?: true;
     fallback?: true;
     compensate?: string;
+    compensateTimeout?: number;
+    compensateRetry?: RetryDescription;
+    idempotent?: boolean;
     concurrency?: number;
   };
 }
@@ -45,6 +65,8 @@ export interface WorkflowDescription {
   steps: StepDescription[];
   /** Names of the steps that `prune` dropped. */
   pruned: string[];
+  /** What is legal, and usually a mistake. Each message holds its fix. */
+  warnings?: { code: WarningCode; message: string }[];
   concurrency?: number;
   timeout?: number;
   cache?: {
@@ -60,13 +82,18 @@ export interface WorkflowDescription {
   };
 }
 
-export function describePlan(plan: Plan, settings: WorkflowSettings): WorkflowDescription {
+export function describePlan(
+  plan: Plan,
+  settings: WorkflowSettings,
+  warnings: readonly Warning[] = [],
+): WorkflowDescription {
   const description: WorkflowDescription = {
     name: plan.name,
     input: describeShape(plan.input, plan),
     output: describeShape(plan.output, plan),
     steps: plan.steps.map((step) => describeStep(step, plan)),
     pruned: plan.pruned.map(({ name }) => name),
+    warnings: warnings.length > 0 ? warnings.map(describeWarning) : undefined,
     concurrency: settings.concurrency,
     timeout: settings.timeout,
     cache: settings.cache && describeCache(settings.cache),
@@ -76,8 +103,15 @@ export function describePlan(plan: Plan, settings: WorkflowSettings): WorkflowDe
   return JSON.parse(json) as WorkflowDescription;
 }
 
+function describeWarning({ code, what, fixes }: Warning) {
+  return { code, message: [what, ...fixes].join('\n') };
+}
+
 function describeStep(step: PlannedStep, plan: Plan): StepDescription {
   const { timeout, retry, policy, fallback, compensate, concurrency, priority } = step.options;
+  const { idempotent } = step.options as { idempotent?: boolean };
+  const undo: { method?: string; timeout?: number; retry?: RetryDescription } | undefined =
+    typeof compensate === 'string' ? { method: compensate } : compensate;
   return {
     name: step.name,
     component: step.component.name,
@@ -101,8 +135,11 @@ function describeStep(step: PlannedStep, plan: Plan): StepDescription {
       timeout,
       retry,
       policy: policy && true,
-      fallback: fallback && true,
-      compensate,
+      fallback: fallback ? true : undefined,
+      compensate: undo?.method,
+      compensateTimeout: undo?.timeout,
+      compensateRetry: undo?.retry,
+      idempotent,
       concurrency,
     },
   };

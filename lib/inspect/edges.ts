@@ -24,7 +24,9 @@ export function edgesOf({ steps, output }: WorkflowDescription): Edge[] {
   });
   return [
     ...steps.flatMap(({ params, constraints }, index) => [
-      ...params.flatMap(({ type, kind }) => (kind === 'signal' ? [] : edge(type, index, kind))),
+      ...params.flatMap(({ type, kind }) =>
+        kind === 'signal' || kind === 'context' ? [] : edge(type, index, kind),
+      ),
       ...constraints.map(({ type, hasNone }) => edge(type, index, hasNone ? 'unless' : 'if')),
     ]),
     ...output.map(({ type, optional }) => edge(type, 'output', optional ? 'optional' : 'plain')),

@@ -5,15 +5,19 @@ import { walk } from '../graph/walk.js';
 export interface Gate {
   readonly slot: number;
   readonly wantsNone: boolean;
+  /** What a `step:skip` event says of it. */
+  readonly skip: { cause: string; reason: 'none' | 'present'; expected?: string };
 }
 
-export function gatesOf({ params, constraints }: Step, { slotOf }: Plan): Gate[] {
-  return [
-    ...params
-      .filter(({ kind }) => kind === 'plain' || kind === 'each')
-      .map(({ type }) => ({ slot: slotOf.get(type)!, wantsNone: false })),
-    ...constraints.map(({ type, hasNone }) => ({ slot: slotOf.get(type)!, wantsNone: hasNone })),
-  ];
+export function gatesOf({ params, constraints }: Step, { slotOf, labelOf }: Plan): Gate[] {
+  const needed = params.filter(({ kind }) => kind === 'plain' || kind === 'each');
+  return [...needed.map(({ type }) => ({ type, hasNone: false })), ...constraints].map(
+    ({ type, hasNone }) => {
+      const slot = slotOf.get(type)!;
+      const skip = { cause: labelOf[slot]!, reason: hasNone ? 'present' : 'none' } as const;
+      return { slot, wantsNone: hasNone, skip };
+    },
+  );
 }
 
 /** By step: only the gates that can ever block it. */

@@ -55,6 +55,11 @@ export function isPlain({ ports, isTuple }: Shape): boolean {
   return !isTuple && ports[0]?.optional === false;
 }
 
+/** Whether a shape is one value that may be none, as the result of a step taken by name is. */
+export function isOneOptional({ ports, isTuple }: Shape): boolean {
+  return !isTuple && ports[0]?.optional === true;
+}
+
 export function invalidResult(plan: Plan, step: PlannedStep, fault: string): WorkflowError {
   const fix = step.returns.isTuple
     ? 'Return an array with a value for each member that is not optional().'

@@ -1,0 +1,23 @@
+import { andThen, orElse } from '../../support/maybe-async.js';
+import type { Wrapper } from '../call.js';
+import { resultsOf } from '../slots.js';
+import { Rejection } from '../sources/rejection.js';
+
+/** Turns a failure into a result, if every taker of the step asks for its outcome. */
+export const withSettled: Wrapper = (inner, step, plan) => {
+  if (!step.mayFail) return inner;
+
+  const checked = (returned: unknown) => {
+    resultsOf(plan, step, returned);
+    return returned;
+  };
+  return (call) =>
+    orElse(
+      () => andThen(inner(call), checked),
+      (error) => {
+        if (call.run.hasFailed) throw error;
+        if (call.item === undefined) call.run.trace?.stepFailed(step, error);
+        return new Rejection(error);
+      },
+    );
+};
