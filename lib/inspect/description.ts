@@ -1,6 +1,6 @@
-import { TwPriority } from '../model/step-options.js';
+import { TwPriority, undoOf } from '../model/step-options.js';
 import type { Plan, PlannedStep, Shape } from '../graph/plan.js';
-import { type CacheOptions, refreshAgeOf } from '../model/cache-options.js';
+import { type CacheOptions, gatheringOf, refreshAgeOf } from '../model/cache-options.js';
 import type { Warning, WarningCode } from '../model/errors.js';
 import type { WorkflowSettings } from '../model/settings.js';
 import type { TwType } from '../model/types.js';
@@ -49,9 +49,6 @@ export interface StepDescription {
     policy?: true;
     fallback?: true;
     compensate?: string;
-    compensateTimeout?: number;
-    compensateRetry?: RetryDescription;
-    idempotent?: boolean;
     concurrency?: number;
   };
 }
@@ -79,6 +76,14 @@ export interface WorkflowDescription {
     version?: string;
     maxWaiters?: number;
     lease?: number;
+    batchWindow?: number;
+    batchMaxSize?: number;
+    near?: boolean;
+    maxBytes?: number;
+    /** `true` for as long as it takes. */
+    refreshWait?: number | true;
+    tags?: true;
+    ttlOf?: true;
   };
 }
 
@@ -108,10 +113,8 @@ function describeWarning({ code, what, fixes }: Warning) {
 }
 
 function describeStep(step: PlannedStep, plan: Plan): StepDescription {
-  const { timeout, retry, policy, fallback, compensate, concurrency, priority } = step.options;
-  const { idempotent } = step.options as { idempotent?: boolean };
-  const undo: { method?: string; timeout?: number; retry?: RetryDescription } | undefined =
-    typeof compensate === 'string' ? { method: compensate } : compensate;
+  const { timeout, retry, policy, fallback, idempotent, concurrency, priority } = step.options;
+  const undo = undoOf(step.options);
   return {
     name: step.name,
     component: step.component.name,
@@ -137,19 +140,32 @@ function describeStep(step: PlannedStep, plan: Plan): StepDescription {
       policy: policy && true,
       fallback: fallback ? true : undefined,
       compensate: undo?.method,
-      compensateTimeout: undo?.timeout,
-      compensateRetry: undo?.retry,
-      idempotent,
+      ...{ compensateTimeout: undo?.timeout, compensateRetry: undo?.retry, idempotent },
       concurrency,
     },
   };
 }
 
 function describeCache(cache: CacheOptions): WorkflowDescription['cache'] {
-  const { ttl, maxEntries, storeTimeout, version, maxWaiters, lease, batch = false } = cache;
-  const store = cache.store === undefined ? 'memory' : 'external';
-  const refreshAfter = refreshAgeOf(cache);
-  return { ttl, refreshAfter, store, batch, maxEntries, storeTimeout, version, maxWaiters, lease };
+  const gathering = gatheringOf(cache);
+  return {
+    ttl: cache.ttl,
+    refreshAfter: refreshAgeOf(cache),
+    store: cache.store === undefined ? 'memory' : 'external',
+    batch: Boolean(cache.batch),
+    maxEntries: cache.maxEntries,
+    storeTimeout: cache.storeTimeout,
+    version: cache.version,
+    maxWaiters: cache.maxWaiters,
+    lease: cache.lease,
+    batchWindow: gathering?.window,
+    batchMaxSize: gathering?.maxSize,
+    near: cache.near,
+    maxBytes: cache.maxBytes,
+    refreshWait: cache.refreshWait === Infinity || cache.refreshWait,
+    tags: cache.tags && true,
+    ttlOf: cache.ttlOf && true,
+  };
 }
 
 function describeShape({ ports }: Shape, plan: Plan): PortDescription[] {

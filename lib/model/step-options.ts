@@ -20,7 +20,17 @@ export interface RetryOptions {
   /** The longest delay, in milliseconds. Default 30,000, or `delay` if that is longer. */
   maxDelay?: number;
   /** Whether an error is worth another attempt. Default: every one is. */
-  retryIf?: (error: unknown) => boolean;
+  retryIf?: (error: unknown) => boolean | Promise<boolean>;
+}
+
+/** An undo with limits of its own. */
+export interface UndoOptions<Method = string> {
+  /** A method of the same component. */
+  method: Method;
+  /** Milliseconds that one attempt at the undo may take. */
+  timeout?: number;
+  /** Tries the undo again after a failure. */
+  retry?: RetryOptions;
 }
 
 /** The shape of cockatiel's policies. */
@@ -56,12 +66,22 @@ export interface EntrypointOptions<P, R, C> {
    * A method of the same component that undoes the step when the run fails.
    * It is called with the step's result and then its parameters.
    */
-  compensate?: C;
+  compensate?: C | UndoOptions<C>;
+  /**
+   * Whether all attempts of one call are one effect, as with an idempotency key. If so, an attempt
+   * that succeeds after its timeout is not undone when a later one succeeded.
+   */
+  idempotent?: boolean;
   /** With `each`: most items in flight at once. Default 16. */
   concurrency?: number;
 }
 
 /** The same options, once the compiler has done its part. */
 export type StepOptions = Omit<EntrypointOptions<readonly Param[], Slots, string>, 'fallback'> & {
-  fallback?: (error: unknown, ...params: unknown[]) => unknown;
+  fallback?: string | ((error: unknown, ...params: unknown[]) => unknown);
 };
+
+/** A step's `compensate`, in its long form. */
+export function undoOf({ compensate }: StepOptions): UndoOptions | undefined {
+  return typeof compensate === 'string' ? { method: compensate } : compensate;
+}

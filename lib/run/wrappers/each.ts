@@ -2,8 +2,7 @@ import { WorkflowError } from '../../model/errors.js';
 import { isThenable } from '../../support/maybe-async.js';
 import { nameOf } from '../../support/text.js';
 import { eachPosition } from '../arguments.js';
-import { Call, type Wrapper } from '../call.js';
-import type { Run } from '../run.js';
+import { Call, type RunHandle, type Wrapper } from '../call.js';
 import { resultsOf } from '../slots.js';
 
 const DEFAULT_CONCURRENCY = 16;
@@ -49,7 +48,7 @@ interface Work {
 }
 
 /** The first failure fails the run at once, but the step is over only when all its calls are. */
-function forEachItem(run: Run, count: number, limit: number, work: Work): unknown {
+function forEachItem(run: RunHandle, count: number, limit: number, work: Work): unknown {
   let next = 0;
   let inFlight = 0;
   let kept = 0;
