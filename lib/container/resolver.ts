@@ -1,4 +1,4 @@
-import type { Dependency } from '../decorators/marks.js';
+import type { Dependency } from '../decorators/metadata.js';
 import type { RunOptions } from '../model/settings.js';
 import type { Class, ProviderToken } from '../support/classes.js';
 

@@ -116,7 +116,8 @@ export class Workflow {
   }
 
   describe(): WorkflowDescription {
-    return describePlan(this.definition.plan, this.definition.settings);
+    const { plan, settings, warnings } = this.definition;
+    return describePlan(plan, settings, warnings);
   }
 
   /** Another workflow on the same components, which closes with this one. */

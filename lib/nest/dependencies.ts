@@ -1,7 +1,7 @@
 // What a provider injects, read from its declaration. Nest's own record would not do: Nest 11
 // has none for a request-scoped provider until it has first been made.
 import { REQUEST } from '@nestjs/core';
-import { followForwardRef } from '../decorators/marks.js';
+import { followForwardRef } from '../decorators/metadata.js';
 import { visibleFrom } from './app-view.js';
 import { labelOf, type Provider, treeOf } from './providers.js';
 

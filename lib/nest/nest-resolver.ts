@@ -1,5 +1,5 @@
 import type { Injector, IResolver, IScopedResolver } from '../container/resolver.js';
-import type { Dependency } from '../decorators/marks.js';
+import type { Dependency } from '../decorators/metadata.js';
 import type { RunOptions } from '../model/settings.js';
 import type { Class, ProviderToken } from '../support/classes.js';
 import { type AppView, type NestModule, visibleFrom } from './app-view.js';

@@ -42,7 +42,9 @@ export async function checkWorkflows(root: Type | DynamicModule): Promise<Workfl
       .filter(({ providers }) => providers.has(Registration))
       .map((module) => new Feature(app, module))
       .sort((a, b) => a.id - b.id);
-    return defineAll(features, features).map(({ plan, settings }) => describePlan(plan, settings));
+    return defineAll(features, features).map(({ plan, settings, warnings }) =>
+      describePlan(plan, settings, warnings),
+    );
   } finally {
     await preview.close();
   }

@@ -28,6 +28,7 @@ describe('steps that another workflow names in its include', () => {
   test('are a warning, logged once with its fix', async () => {
     const app = await startApp({ imports: [shop()] });
     await app.get(Checkout).run();
+    expect(app.get(Checkout).describe().warnings).toMatchObject([{ code: 'SHARED_STEPS' }]);
     expect(app.logs.filter(({ level }) => level === 'warn').map(({ message }) => message)).toEqual([
       'Workflow "Checkout": It has no "include", so it also runs the steps of RefundSteps, ' +
         'which workflow "Refund" includes. [SHARED_STEPS]\n' +
