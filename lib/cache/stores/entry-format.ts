@@ -24,7 +24,7 @@ export class EntryFormat {
   /** `undefined` for a result that would not come back the same. */
   write(key: string, { storedAt, startedAt, value }: Entry): string | undefined {
     try {
-      return seal(key, JSON.stringify([storedAt, startedAt, encode(value, this.classes)]));
+      return withChecksum(key, JSON.stringify([storedAt, startedAt, encode(value, this.classes)]));
     } catch (error) {
       this.reportOnce(error);
       return undefined;
@@ -35,7 +35,7 @@ export class EntryFormat {
   read(key: string, stored: unknown): Entry | undefined {
     if (typeof stored !== 'string') return undefined;
     const body = stored.slice(BODY_AT);
-    if (stored !== seal(key, body)) return undefined;
+    if (stored !== withChecksum(key, body)) return undefined;
     try {
       const [storedAt, startedAt, value] = JSON.parse(body) as unknown[];
       if (typeof storedAt !== 'number' || typeof startedAt !== 'number') return undefined;
@@ -59,6 +59,6 @@ export class EntryFormat {
 }
 
 // The checksum covers the key, so an entry copied to another key is foreign there.
-function seal(key: string, body: string): string {
+function withChecksum(key: string, body: string): string {
   return `${VERSION}:${hash(key + body).slice(0, CHECKSUM_LENGTH)}:${body}`;
 }

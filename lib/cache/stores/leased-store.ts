@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { KeyvRedis } from './keyv-redis.js';
-import { type Connection, SharedStore } from './shared-store.js';
+import { type StoreParts, SharedStore } from './shared-store.js';
 import type { Claim, Lease, Leases, TimeBudget, Settlement } from './store.js';
 
 // MGET, because GET would fail on a foreign key of another type.
@@ -19,7 +19,7 @@ const INVALIDATE = `return redis.call('DEL', KEYS[1], KEYS[2])`;
 
 /**
  * Redis, where only the holder of a key's lease can write its entry. An invalidation deletes the
- * lease with the entry, so no run that began before it can write, however late its write lands.
+ * lease with the entry, so no run that began before it can write, however late its write arrives.
  */
 export class LeasedStore extends SharedStore implements Leases {
   readonly leases: Leases = this;
@@ -27,38 +27,38 @@ export class LeasedStore extends SharedStore implements Leases {
   private renewal: NodeJS.Timeout | undefined = undefined;
 
   constructor(
-    connection: Connection,
+    parts: StoreParts,
     isBatch: boolean,
     private readonly redis: KeyvRedis,
     private readonly duration: number,
   ) {
-    super(connection, isBatch);
+    super(parts, isBatch);
   }
 
   async claim(keys: readonly string[], budget: TimeBudget): Promise<Claim[] | undefined> {
     if (budget.remaining <= 0) return undefined;
     let asked: Promise<Claim>[] = [];
     const work = () => Promise.all((asked = keys.map((key) => this.claimOne(key))));
-    const claims = await this.connection.guard.ask('lease', work, budget);
-    for (const { lease } of claims ?? []) if (lease) this.hold(lease);
+    const claims = await this.parts.guard.tryCall('lease', work, budget);
+    for (const { lease } of claims ?? []) if (lease) this.startRenewing(lease);
     // A lease granted after we stopped waiting would keep every process out until it ran out.
-    if (!claims) void Promise.allSettled(asked).then((late) => this.giveBack(late));
+    if (!claims) void Promise.allSettled(asked).then((late) => this.releaseLateClaims(late));
     return claims;
   }
 
   settle(settlements: readonly Settlement[], budget: TimeBudget): Promise<boolean[] | undefined> {
-    for (const { lease } of settlements) this.letGo(lease);
+    for (const { lease } of settlements) this.stopRenewing(lease);
     const work = () => Promise.all(settlements.map((settlement) => this.settleOne(settlement)));
-    return this.connection.guard.ask('lease', work, budget);
+    return this.parts.guard.tryCall('lease', work, budget);
   }
 
   override async delete(keys: readonly string[]): Promise<void> {
     const work = () => Promise.all(keys.map((key) => this.redis.run(INVALIDATE, key)));
-    await this.connection.guard.insist('delete', work);
+    await this.parts.guard.call('delete', work);
   }
 
   override close(): void {
-    for (const lease of this.held) this.letGo(lease);
+    for (const lease of this.held) this.stopRenewing(lease);
     super.close();
   }
 
@@ -66,32 +66,32 @@ export class LeasedStore extends SharedStore implements Leases {
     const token = randomUUID();
     const reply = await this.redis.run(CLAIM, key, token, this.duration);
     const [holder, heldFor, stored] = reply as [string, number, unknown];
-    const entry = this.connection.format.read(key, await this.redis.unwrap(stored));
+    const entry = this.parts.format.read(key, await this.redis.unwrap(stored));
     return { entry, holder, heldFor, lease: holder === token ? { key, token } : undefined };
   }
 
   private async settleOne({ lease: { key, token }, entry }: Settlement): Promise<boolean> {
-    const { format, ttl } = this.connection;
+    const { format, ttl } = this.parts;
     const value = entry && format.write(key, entry);
     const stored = value === undefined ? '' : await this.redis.wrap(value, ttl);
     return (await this.redis.run(SETTLE, key, token, stored, ttl)) === 1;
   }
 
-  private giveBack(claims: PromiseSettledResult<Claim>[]): void {
+  private releaseLateClaims(claims: PromiseSettledResult<Claim>[]): void {
     const late = claims.flatMap(
       (claim) => (claim.status === 'fulfilled' && claim.value.lease) || [],
     );
     if (late.length === 0) return;
     const work = () => Promise.all(late.map((lease) => this.settleOne({ lease })));
-    this.connection.guard.insist('lease', work).catch(() => undefined);
+    this.parts.guard.call('lease', work).catch(() => undefined);
   }
 
-  private hold(lease: Lease): void {
+  private startRenewing(lease: Lease): void {
     this.held.add(lease);
     this.renewal ??= setInterval(() => this.renew(), this.duration / 3).unref();
   }
 
-  private letGo(lease: Lease): void {
+  private stopRenewing(lease: Lease): void {
     this.held.delete(lease);
     if (this.held.size > 0) return;
     clearInterval(this.renewal);
@@ -101,6 +101,6 @@ export class LeasedStore extends SharedStore implements Leases {
   private renew(): void {
     const renewOne = ({ key, token }: Lease) => this.redis.run(RENEW, key, token, this.duration);
     const work = () => Promise.all([...this.held].map(renewOne));
-    void this.connection.guard.ask('lease', work, { remaining: 0 });
+    void this.parts.guard.tryCall('lease', work, { remaining: 0 });
   }
 }

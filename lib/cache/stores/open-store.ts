@@ -21,13 +21,13 @@ export function openStore(
 ): EntryStore {
   if (!cache) return memoryStore(options.maxEntries);
   const { ttl, lease, batch = false, storeTimeout = DEFAULT_STORE_TIMEOUT } = options;
-  const connection = {
+  const parts = {
     cache,
     guard: new StoreGuard(cache, storeTimeout, reporter),
     format: new EntryFormat(classes, reporter),
     ttl: Math.ceil(ttl),
   };
   return lease === undefined
-    ? new SharedStore(connection, batch)
-    : new LeasedStore(connection, batch, KeyvRedis.of(cache)!, Math.ceil(lease));
+    ? new SharedStore(parts, batch)
+    : new LeasedStore(parts, batch, KeyvRedis.of(cache)!, Math.ceil(lease));
 }

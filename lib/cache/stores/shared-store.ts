@@ -5,7 +5,7 @@ import type { EntryFormat } from './entry-format.js';
 import type { StoreGuard } from './store-guard.js';
 import { type Entry, type EntryStore, type KeyedEntry, type TimeBudget, stamp } from './store.js';
 
-export interface Connection {
+export interface StoreParts {
   readonly cache: Cache;
   readonly guard: StoreGuard;
   readonly format: EntryFormat;
@@ -13,15 +13,15 @@ export interface Connection {
   readonly ttl: number;
 }
 
-/** A user's cache-manager cache, whose calls may be slow and may land in any order. */
+/** A user's cache-manager cache, whose calls may be slow and may take effect in any order. */
 export class SharedStore implements EntryStore {
   /** By key: an entry whose run began before this stamp has been invalidated or replaced. */
-  private readonly floors = boundedMap<number>();
+  private readonly validFrom = boundedMap<number>();
   /** For each read under way: what this process has written since it began. */
   private readonly reads = new Map<string, Set<Map<string, Entry>>>();
 
   constructor(
-    protected readonly connection: Connection,
+    protected readonly parts: StoreParts,
     private readonly isBatch: boolean,
   ) {}
 
@@ -30,11 +30,11 @@ export class SharedStore implements EntryStore {
   }
 
   async readMany(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]> {
-    const { cache, guard, format } = this.connection;
+    const { cache, guard, format } = this.parts;
     const written = new Map<string, Entry>();
     for (const key of keys) this.reads.set(key, (this.reads.get(key) ?? new Set()).add(written));
     const get = async () => (this.isBatch ? cache.mget(keys) : [await cache.get(keys[0]!)]);
-    const stored = await guard.ask('read', get, budget);
+    const stored = await guard.tryCall('read', get, budget);
 
     return keys.map((key, index) => {
       const reads = this.reads.get(key)!;
@@ -46,10 +46,10 @@ export class SharedStore implements EntryStore {
   }
 
   async write(entries: readonly KeyedEntry[], budget: TimeBudget): Promise<void> {
-    const { cache, guard, format, ttl } = this.connection;
+    const { cache, guard, format, ttl } = this.parts;
     const list = entries.flatMap(({ key, entry }) => {
       const value = format.write(key, entry);
-      if (this.floors.has(key)) this.raiseFloor(key, entry.startedAt);
+      if (this.validFrom.has(key)) this.outdateBefore(key, entry.startedAt);
       return value === undefined ? [] : { key, value, ttl };
     });
     const set = async () => {
@@ -57,44 +57,44 @@ export class SharedStore implements EntryStore {
         await (this.isBatch ? cache.mset(list) : cache.set(list[0]!.key, list[0]!.value, ttl));
         return true;
       } finally {
-        this.takeBack(entries.filter((entry) => this.isOutdated(entry)));
+        this.deleteLateWrites(entries.filter((entry) => this.isOutdated(entry)));
       }
     };
-    const isConfirmed = list.length === 0 || (await guard.ask('write', set, budget));
+    const isConfirmed = list.length === 0 || (await guard.tryCall('write', set, budget));
 
     for (const { key, entry } of entries) {
-      // It may yet land, and over a newer one.
-      if (!isConfirmed) this.raiseFloor(key, entry.startedAt);
+      // It may still be written, and over a newer one.
+      if (!isConfirmed) this.outdateBefore(key, entry.startedAt);
       for (const written of this.reads.get(key) ?? []) written.set(key, entry);
     }
   }
 
   async delete(keys: readonly string[]): Promise<void> {
-    const raiseFloors = () => keys.forEach((key) => this.raiseFloor(key, stamp()));
-    raiseFloors();
+    const outdateEntries = () => keys.forEach((key) => this.outdateBefore(key, stamp()));
+    outdateEntries();
     await this.remove(keys);
-    raiseFloors();
+    outdateEntries();
   }
 
   close(): void {
-    this.connection.guard.close();
+    this.parts.guard.close();
   }
 
   private remove(keys: readonly string[]): Promise<unknown> {
-    const { cache, guard } = this.connection;
-    return guard.insist('delete', () => Promise.all(keys.map((key) => cache.del(key))));
+    const { cache, guard } = this.parts;
+    return guard.call('delete', () => Promise.all(keys.map((key) => cache.del(key))));
   }
 
-  /** This process ignores an entry that landed too late, but others would serve it. */
-  private takeBack(late: readonly KeyedEntry[]): void {
+  /** This process ignores an entry that was written too late, but others would serve it. */
+  private deleteLateWrites(late: readonly KeyedEntry[]): void {
     if (late.length > 0) this.remove(late.map(({ key }) => key)).catch(ignore);
   }
 
   private isOutdated({ key, entry }: KeyedEntry): boolean {
-    return entry.startedAt < (this.floors.get(key) ?? 0);
+    return entry.startedAt < (this.validFrom.get(key) ?? 0);
   }
 
-  private raiseFloor(key: string, floor: number): void {
-    this.floors.set(key, Math.max(floor, this.floors.get(key) ?? 0));
+  private outdateBefore(key: string, startedAt: number): void {
+    this.validFrom.set(key, Math.max(startedAt, this.validFrom.get(key) ?? 0));
   }
 }

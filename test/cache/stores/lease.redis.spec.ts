@@ -4,10 +4,10 @@ import { createCache } from 'cache-manager';
 import fc from 'fast-check';
 import { Keyv } from 'keyv';
 import { TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
-import { startApp } from '../support/app.js';
-import { flush, until } from '../support/async.js';
-import { BATCH, cachedWorkflow, captureLog, controlledWorkflow, Id } from './support/harness.js';
-import { useRedis } from './support/redis.js';
+import { startApp } from '../../support/app.js';
+import { flush, until } from '../../support/async.js';
+import { BATCH, cachedWorkflow, captureLog, controlledWorkflow, Id } from '../support/harness.js';
+import { useRedis } from '../support/redis.js';
 
 const redis = useRedis();
 captureLog();
@@ -87,12 +87,12 @@ test('batches on two replicas load each key once, and at the same time', async (
 test.each([
   ['text that is no JSON', (client, key) => client.set(key, '{"value":')],
   ['a list', (client, key) => client.multi().del(key).lPush(key, 'foreign').exec()],
-])('%s in place of an entry is a miss, and is replaced', async (_, spoil) => {
+])('%s in place of an entry is a miss, and is replaced', async (_, damage) => {
   let runs = 0;
   const { runner } = cachedWorkflow({ ...LEASED, store: redis.cache() }, () => ++runs);
   await runner.run(new Id(1));
   const client = await redis.client();
-  await spoil(client, (await client.keys('*'))[0]);
+  await damage(client, (await client.keys('*'))[0]);
   expect([await runner.run(new Id(1)), await runner.run(new Id(1))]).toEqual([2, 2]);
 });
 
@@ -144,7 +144,7 @@ test('in any traffic, no read gives a version older than the last invalidation',
 
 describe('while a busy replica takes the lease again and again, and stores nothing', () => {
   /** Hands the lease from holder to holder, with no moment between, until the waiter runs. */
-  async function outwait() {
+  async function waitForThreeHolders() {
     const [busy, waiter, client] = [replica(), replica(), await redis.client()];
     await busy.ask(1);
     await until(() => busy.runs.length);
@@ -164,7 +164,7 @@ describe('while a busy replica takes the lease again and again, and stores nothi
   }
 
   test('a waiter runs by itself at the third holder, and writes nothing', async () => {
-    const { waiter, client, lease, call } = await outwait();
+    const { waiter, client, lease, call } = await waitForThreeHolders();
     await waiter.finish(0, 'value');
     expect(await call).toBe('value');
     expect(await client.keys('*')).toEqual([lease]);
@@ -172,7 +172,7 @@ describe('while a busy replica takes the lease again and again, and stores nothi
   });
 
   test('that run serves no caller who came after an invalidation elsewhere', async () => {
-    const { busy, waiter, call } = await outwait();
+    const { busy, waiter, call } = await waitForThreeHolders();
     await busy.invalidate(1);
     const later = waiter.runner.run(new Id(1));
     await waiter.finish(0, 'old');

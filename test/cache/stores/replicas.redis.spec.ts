@@ -1,7 +1,7 @@
 import { afterEach, expect, test } from '@jest/globals';
-import { until } from '../support/async.js';
-import { useRedis } from './support/redis.js';
-import { Replica } from './support/replica.js';
+import { until } from '../../support/async.js';
+import { useRedis } from '../support/redis.js';
+import { Replica } from '../support/replica.js';
 
 let replicas: Replica[] = [];
 afterEach(() => Promise.all(replicas.map((replica) => replica.kill())));
@@ -59,8 +59,10 @@ test('a lease is renewed while its run works, and another process takes over whe
 
   await loader.kill();
   expect(await client.pTTL(leaseKey)).toBeLessThanOrEqual(lease);
-  const heir = await until(() => replicas.find((one) => one !== loader && one.count('run') > 0));
-  await heir.call('finish', 'value');
+  const successor = await until(() =>
+    replicas.find((one) => one !== loader && one.count('run') > 0),
+  );
+  await successor.call('finish', 'value');
   const served = await Promise.all(calls.filter((_, index) => replicas[index] !== loader));
   expect(served.flat()).toEqual(Array(20).fill('value'));
   expect(total('run')).toBe(2);

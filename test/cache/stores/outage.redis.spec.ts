@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
-import { flush, until, watch } from '../support/async.js';
-import { cachedWorkflow, captureLog, controlledWorkflow, Id, pass } from './support/harness.js';
-import { useRedis } from './support/redis.js';
+import { flush, until, watch } from '../../support/async.js';
+import { cachedWorkflow, captureLog, controlledWorkflow, Id, pass } from '../support/harness.js';
+import { useRedis } from '../support/redis.js';
 
 // An unhandled rejection fails the test that it happens in.
 const redis = useRedis({ isRunning: false });

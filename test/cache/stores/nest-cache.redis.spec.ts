@@ -2,10 +2,10 @@ import { describe, expect, test } from '@jest/globals';
 import { CACHE_MANAGER, CacheModule } from '@nestjs/cache-manager';
 import { Keyv } from 'keyv';
 import { TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
-import { startApp } from '../support/app.js';
-import { deferred, until } from '../support/async.js';
-import { Id } from './support/harness.js';
-import { useRedis } from './support/redis.js';
+import { startApp } from '../../support/app.js';
+import { deferred, until } from '../../support/async.js';
+import { Id } from '../support/harness.js';
+import { useRedis } from '../support/redis.js';
 
 const redis = useRedis();
 

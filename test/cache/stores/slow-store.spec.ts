@@ -1,5 +1,5 @@
 import { describe, expect, jest, test } from '@jest/globals';
-import { flush, watch } from '../support/async.js';
+import { flush, watch } from '../../support/async.js';
 import {
   cachedWorkflow,
   captureLog,
@@ -7,8 +7,8 @@ import {
   Id,
   pass,
   useFakeClock,
-} from './support/harness.js';
-import { slowStore } from './support/slow-store.js';
+} from '../support/harness.js';
+import { slowStore } from '../support/slow-store.js';
 
 useFakeClock();
 const log = captureLog();
@@ -67,7 +67,7 @@ describe('a store that keeps failing', () => {
     return { store, askMany, ...workflow };
   }
 
-  test('is left alone for longer and longer, logged once, and used again when it is back', async () => {
+  test('is paused for longer and longer, logged once, and used again when it is back', async () => {
     const { store, askMany, events } = quickWorkflow();
     store.fails = () => true;
     await askMany(100);
@@ -142,7 +142,7 @@ describe('invalidate', () => {
     expect(call.error.message).toContain('did not answer within 250 ms');
   });
 
-  test('tries a store that is being left alone, and never clears it', async () => {
+  test('tries a store that is paused, and never clears it', async () => {
     const { store, ask, invalidate } = setUp();
     store.fails = () => true;
     for (const id of [1, 2, 3]) await ask(id);
@@ -153,7 +153,7 @@ describe('invalidate', () => {
   });
 });
 
-describe('a write that lands late', () => {
+describe('a write that arrives late', () => {
   async function withHungWrite() {
     const context = setUp();
     context.store.holds = (operation) => operation === 'set';
