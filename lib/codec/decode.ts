@@ -1,90 +1,170 @@
+import { BUILTIN_CODECS } from './builtin-codecs.js';
+import type { CheckedCodec } from './codecs.js';
 import { MAX_DEPTH } from './encode.js';
 import type { KnownClasses } from './known-classes.js';
 
-/**
- * The value that `encode` was given. It calls no constructor and no setter, and throws on
- * anything that `encode` could not have written with these classes.
- */
-export function decode(root: unknown, classes: KnownClasses): unknown {
-  const seen: object[] = [];
-  const remember = <T extends object>(made: T): T => (seen.push(made), made);
+/** The prototype and the property names that packed records share. */
+export interface Layout {
+  readonly prototype: object | null;
+  readonly names: readonly string[];
+  /** Whether the prototype has none of the names, so that to assign them can call no setter. */
+  readonly isAssignable: boolean;
+}
 
-  function value(encoded: unknown, depth: number): unknown {
+/**
+ * The value that `encode` was given. Outside of codecs it calls no constructor and no setter. It
+ * throws on anything that `encode` could not have written with these classes.
+ */
+export function decode(
+  root: unknown,
+  classes: KnownClasses,
+  layouts: readonly Layout[] = [],
+): unknown {
+  return new Decoder(classes, layouts).value(root, 0);
+}
+
+class Decoder {
+  /** By number. A codec's value is missing until its data has been read. */
+  private readonly objects: (object | undefined)[] = [];
+
+  constructor(
+    private readonly classes: KnownClasses,
+    private readonly layouts: readonly Layout[],
+  ) {}
+
+  value(encoded: unknown, depth: number): unknown {
     if (typeof encoded !== 'object' || encoded === null) return encoded;
     if (!Array.isArray(encoded) || depth > MAX_DEPTH + 1) throw malformed();
-    const [tag, ...contents] = encoded as unknown[];
-    const inner = (member: unknown) => value(member, depth + 1);
+    return this.tagged(encoded, depth + 1);
+  }
+
+  private tagged(encoded: unknown[], depth: number): unknown {
+    const tag = encoded[0];
+    const first = encoded[1];
+    if (typeof tag === 'number') {
+      const layout = at(this.layouts, tag);
+      if (encoded.length !== layout.names.length + 1) throw malformed();
+      return this.packedRecord(layout, encoded, 1, depth);
+    }
     switch (tag) {
+      case 'Date':
+        return this.add(new Date(typeof first === 'number' ? first : NaN));
+      case 'Array': {
+        const array = this.add(encoded.slice(1));
+        for (let i = 0; i < array.length; i++) array[i] = this.value(array[i], depth);
+        return array;
+      }
+      case 'Rows':
+        return this.rows(at(this.layouts, first), encoded, depth + 1);
       case 'Undefined':
         return undefined;
-      case 'Number':
-        return Number(text(contents[0]));
-      case 'BigInt':
-        return BigInt(text(contents[0]));
       case 'Ref':
-        if (typeof contents[0] !== 'number' || !seen[contents[0]]) throw malformed();
-        return seen[contents[0]];
-      case 'Date':
-        return remember(new Date(typeof contents[0] === 'number' ? contents[0] : NaN));
-      case 'Buffer':
-        return remember(Buffer.from(text(contents[0]), 'base64'));
-      case 'Uint8Array':
-        return remember(new Uint8Array(Buffer.from(text(contents[0]), 'base64')));
-      case 'Array':
-        return contents.reduce<unknown[]>(
-          (all, each) => (all.push(inner(each)), all),
-          remember([]),
-        );
-      case 'Set':
-        return contents.reduce<Set<unknown>>(
-          (all, each) => all.add(inner(each)),
-          remember(new Set()),
-        );
-      case 'Map':
-        return fill(remember(new Map()), contents, (map, key, each) =>
-          map.set(inner(key), inner(each)),
-        );
+        return at(this.objects, first);
+      case 'Number':
+        return Number(text(first));
+      case 'BigInt':
+        return BigInt(text(first));
       case 'Object':
-        return record(Object.prototype, contents, inner);
       case 'Bare':
-        return record(null, contents, inner);
-      case 'Instance': {
-        const type = classes.named(text(contents[0]));
-        if (!type) throw new Error(`The class ${text(contents[0])} is not known.`);
-        return record(type.prototype as object, contents.slice(1), inner);
+      case 'Instance':
+        return this.record(encoded, depth);
+      case 'Codec':
+        return this.coded(this.classes.codecs.named(text(first)), encoded, depth);
+      case 'Builtin':
+        text(encoded[2]);
+        return this.coded(BUILTIN_CODECS.get(text(first)), encoded, depth);
+      case 'Buffer':
+        return this.add(Buffer.from(text(first), 'base64'));
+      case 'Uint8Array':
+        return this.add(new Uint8Array(Buffer.from(text(first), 'base64')));
+      case 'Set': {
+        const set = this.add(new Set());
+        for (let i = 1; i < encoded.length; i++) set.add(this.value(encoded[i], depth));
+        return set;
+      }
+      case 'Map': {
+        if (encoded.length % 2 === 0) throw malformed();
+        const map = this.add(new Map());
+        for (let i = 1; i < encoded.length; i += 2) {
+          map.set(this.value(encoded[i], depth), this.value(encoded[i + 1], depth));
+        }
+        return map;
       }
       default:
         throw malformed();
     }
   }
 
-  // Defined, never assigned, so that `__proto__` and names with setters stay plain data.
-  function record(prototype: object | null, pairs: unknown[], inner: (each: unknown) => unknown) {
-    return fill(remember(Object.create(prototype) as object), pairs, (made, name, each) =>
-      Object.defineProperty(made, text(name), { ...DATA, value: inner(each) }),
-    );
+  private record(encoded: unknown[], depth: number): object {
+    const { prototype, start } = readHead(encoded, this.classes);
+    if ((encoded.length - start) % 2 !== 0) throw malformed();
+    const record = this.add(Object.create(prototype) as object);
+    for (let i = start; i < encoded.length; i += 2) {
+      define(record, text(encoded[i]), this.value(encoded[i + 1], depth));
+    }
+    return record;
   }
 
-  return value(root, 0);
+  private packedRecord(layout: Layout, values: unknown[], start: number, depth: number): object {
+    const { prototype, names, isAssignable } = layout;
+    const record = this.add(Object.create(prototype) as Record<string, unknown>);
+    for (let i = 0; i < names.length; i++) {
+      const value = this.value(values[start + i], depth);
+      if (isAssignable) record[names[i]!] = value;
+      else define(record, names[i]!, value);
+    }
+    return record;
+  }
+
+  private rows(layout: Layout, encoded: unknown[], depth: number): object[] {
+    const width = layout.names.length;
+    if (width === 0 || (encoded.length - 2) % width !== 0) throw malformed();
+    const rows = this.add<object[]>([]);
+    for (let start = 2; start < encoded.length; start += width) {
+      rows.push(this.packedRecord(layout, encoded, start, depth));
+    }
+    return rows;
+  }
+
+  private coded(codec: CheckedCodec | undefined, encoded: unknown[], depth: number): object {
+    if (!codec) throw new Error(`The codec "${text(encoded[1])}" is not known.`);
+    if (encoded.length !== 3) throw malformed();
+    const number = this.objects.push(undefined) - 1;
+    return (this.objects[number] = codec.decode(this.value(encoded[2], depth)));
+  }
+
+  private add<T extends object>(object: T): T {
+    this.objects.push(object);
+    return object;
+  }
 }
 
-const DATA = { enumerable: true, writable: true, configurable: true };
-
-function fill<T>(
-  made: T,
-  pairs: unknown[],
-  put: (made: T, key: unknown, each: unknown) => void,
-): T {
-  if (pairs.length % 2 !== 0) throw malformed();
-  for (let i = 0; i < pairs.length; i += 2) put(made, pairs[i], pairs[i + 1]);
-  return made;
+/** The prototype that a record or a layout begins by naming, and where the rest of it starts. */
+export function readHead(encoded: unknown[], classes: KnownClasses) {
+  if (encoded[0] === 'Object') return { prototype: Object.prototype as object, start: 1 };
+  if (encoded[0] === 'Bare') return { prototype: null, start: 1 };
+  if (encoded[0] !== 'Instance') throw malformed();
+  const type = classes.named(text(encoded[1]));
+  if (!type) throw new Error(`The class ${text(encoded[1])} is not known.`);
+  return { prototype: type.prototype as object, start: 2 };
 }
 
-function text(encoded: unknown): string {
+/** Unlike an assignment, this keeps `__proto__` and names with setters plain data. */
+export function define(record: object, name: string, value: unknown, enumerable = true): void {
+  Object.defineProperty(record, name, { value, enumerable, writable: true, configurable: true });
+}
+
+function at<T>(list: readonly (T | undefined)[], index: unknown): T {
+  const found = typeof index === 'number' ? list[index] : undefined;
+  if (found === undefined) throw malformed();
+  return found;
+}
+
+export function text(encoded: unknown): string {
   if (typeof encoded !== 'string') throw malformed();
   return encoded;
 }
 
-function malformed(): Error {
+export function malformed(): Error {
   return new Error('The stored value is malformed.');
 }

@@ -1,17 +1,58 @@
+import type { CheckedCodec } from './codecs.js';
 import type { KnownClasses } from './known-classes.js';
-import { type ObjectShape, shapeOf, checkNoExtras, nounFor, propertiesOf } from './shape.js';
-import { MAP_KEY, MEMBER, UnsupportedValueError } from './unsupported-value.js';
+import {
+  checkNoExtras,
+  fixFor,
+  nounFor,
+  type ObjectShape,
+  propertiesOf,
+  refusalOf,
+  shapeOf,
+} from './shape.js';
+import {
+  ENCODED,
+  MAP_KEY,
+  MEMBER,
+  type PathStep,
+  UnsupportedValueError,
+} from './unsupported-value.js';
 
-/** What JSON holds as it is, or a tag and its contents. docs/cache.md describes the format. */
+/** What JSON holds as it is, or a tag and its contents. docs/values.md describes the format. */
 export type Encoded = string | number | boolean | null | Encoded[];
 
 export const MAX_DEPTH = 256;
 
-/** Throws `UnsupportedValueError` for a value that `decode` would not give back the same. */
-export function encode(root: unknown, classes: KnownClasses): Encoded {
-  const seen = new Map<object, number>();
+/** The parts of the format that packing changes. */
+export interface Notation {
+  /** `head` is `["Object"]`, `["Bare"]` or `["Instance", name]`. */
+  record(head: string[], names: string[], values: Encoded[]): Encoded;
+  array(members: Encoded[]): Encoded;
+}
 
-  function value(item: unknown, depth: number): Encoded {
+const PLAIN: Notation = {
+  record: (head, names, values) => [...head, ...names.flatMap((name, i) => [name, values[i]!])],
+  array: (members) => ['Array', ...members],
+};
+
+/** Throws `UnsupportedValueError` for a value that `decode` would not give back the same. */
+export function encode(root: unknown, classes: KnownClasses, notation = PLAIN): Encoded {
+  return new Encoder(classes, notation).value(root, 0);
+}
+
+class Encoder {
+  /** Objects are numbered in the order in which they begin. */
+  private readonly numbers = new Map<object, number>();
+  /** By number. */
+  private readonly isUnfinished: boolean[] = [];
+  /** The innermost value whose codec's data is being written. */
+  private coded: { readonly number: number; readonly codec: CheckedCodec } | undefined = undefined;
+
+  constructor(
+    private readonly classes: KnownClasses,
+    private readonly notation: Notation,
+  ) {}
+
+  value(item: unknown, depth: number): Encoded {
     switch (typeof item) {
       case 'string':
       case 'boolean':
@@ -24,63 +65,91 @@ export function encode(root: unknown, classes: KnownClasses): Encoded {
       case 'undefined':
         return ['Undefined'];
       case 'object':
-        if (item === null) return null;
-        if (seen.has(item)) return ['Ref', seen.get(item)!];
-        if (depth >= MAX_DEPTH)
-          throw new UnsupportedValueError(`more than ${MAX_DEPTH} levels deep`);
-        seen.set(item, seen.size);
-        return object(item, shapeOf(item), depth + 1);
+        return item === null ? null : this.objectOrReference(item, depth);
       default:
         throw new UnsupportedValueError(`a ${typeof item}`);
     }
   }
 
-  function object(item: object, shape: ObjectShape, depth: number): Encoded {
-    const { kind } = shape;
-    if (kind === 'Buffer' || kind === 'Uint8Array') {
-      return [kind, Buffer.from(item as Uint8Array).toString('base64')];
+  private objectOrReference(item: object, depth: number): Encoded {
+    const known = this.numbers.get(item);
+    if (known !== undefined) {
+      // `decode` needs all of its data before it can make the instance.
+      if (this.coded && known <= this.coded.number && this.isUnfinished[known]) {
+        const fix = `The codec "${this.coded.codec.name}" must leave out what leads back to its value.`;
+        throw new UnsupportedValueError('part of a cycle through a codec', { fix });
+      }
+      return ['Ref', known];
     }
-    if (kind === 'Object' || kind === 'Bare') return [kind, ...fields(item, shape, depth)];
-    if (kind === 'Instance') {
-      const reason = classes.whyNotStorable(shape.type);
-      if (reason) throw new UnsupportedValueError(`${nounFor(shape)}, ${reason}`);
-      return [kind, shape.type.name, ...fields(item, shape, depth)];
+    if (depth >= MAX_DEPTH) throw new UnsupportedValueError(`more than ${MAX_DEPTH} levels deep`);
+    const number = this.isUnfinished.push(true) - 1;
+    this.numbers.set(item, number);
+    const encoded = this.object(item, number, depth + 1);
+    this.isUnfinished[number] = false;
+    return encoded;
+  }
+
+  private object(item: object, number: number, depth: number): Encoded {
+    const shape = shapeOf(item, this.classes.codecs);
+    const { kind } = shape;
+    switch (kind) {
+      case 'Object':
+      case 'Bare':
+        return this.record([kind], item, shape, depth);
+      case 'Instance': {
+        const reason = this.classes.whyNotStorable(shape.type);
+        if (reason) throw refusalOf(shape, `, ${reason}`);
+        return this.record([kind, shape.type.name], item, shape, depth);
+      }
+      case 'Coded': {
+        const { codec } = shape;
+        const outer = this.coded;
+        this.coded = { number, codec };
+        const data = this.member(codec.encode(item), depth, ENCODED, shape);
+        this.coded = outer;
+        return [codec.tag, codec.name, data];
+      }
+      case 'Buffer':
+      case 'Uint8Array':
+        return [kind, Buffer.from(item as Uint8Array).toString('base64')];
     }
     checkNoExtras(item, shape);
-    if (kind === 'Date') return [kind, value((item as Date).getTime(), depth)];
-    const members = [...(item as Iterable<unknown>)].flatMap((each, index) =>
-      kind === 'Map'
-        ? (each as unknown[]).map((half, i) => member(half, depth, i === 0 ? MAP_KEY : MEMBER))
-        : [member(each, depth, kind === 'Set' ? MEMBER : index)],
-    );
-    return [kind, ...members];
-  }
-
-  function fields(item: object, shape: ObjectShape, depth: number): Encoded[] {
-    return propertiesOf(item, shape).flatMap((name) => {
-      const property = Object.getOwnPropertyDescriptor(item, name)!;
-      if (property.enumerable && 'value' in property) {
-        return [name, member(property.value, depth, name)];
+    switch (kind) {
+      case 'Date':
+        return [kind, this.value((item as Date).getTime(), depth)];
+      case 'Array':
+        return this.notation.array((item as unknown[]).map((one, i) => this.member(one, depth, i)));
+      case 'Set':
+        return [kind, ...[...(item as Set<unknown>)].map((one) => this.member(one, depth, MEMBER))];
+      case 'Map': {
+        const pairs = [...(item as Map<unknown, unknown>)].flatMap(([key, one]) => [
+          this.member(key, depth, MAP_KEY),
+          this.member(one, depth, MEMBER),
+        ]);
+        return [kind, ...pairs];
       }
-      const what = property.enumerable ? 'an accessor' : 'a property that is not enumerable';
-      throw UnsupportedValueError.under(
-        new UnsupportedValueError(`${what}, on ${nounFor(shape)}`),
-        name,
-      );
-    });
-  }
-
-  function member(
-    item: unknown,
-    depth: number,
-    step: Parameters<typeof UnsupportedValueError.under>[1],
-  ): Encoded {
-    try {
-      return value(item, depth);
-    } catch (error) {
-      throw UnsupportedValueError.under(error, step);
     }
   }
 
-  return value(root, 0);
+  private record(head: string[], item: object, shape: ObjectShape, depth: number): Encoded {
+    const names = propertiesOf(item, shape);
+    const values = names.map((name) => {
+      const property = Object.getOwnPropertyDescriptor(item, name)!;
+      if (property.enumerable && 'value' in property) {
+        return this.member(property.value, depth, name, shape);
+      }
+      const what = property.enumerable ? 'an accessor' : 'a property that is not enumerable';
+      const error = new UnsupportedValueError(`${what}, on ${nounFor(shape)}`);
+      throw UnsupportedValueError.under(error, name, fixFor(shape));
+    });
+    return this.notation.record(head, names, values);
+  }
+
+  private member(item: unknown, depth: number, step: PathStep, holder?: ObjectShape): Encoded {
+    try {
+      return this.value(item, depth);
+    } catch (error) {
+      throw UnsupportedValueError.under(error, step, holder && fixFor(holder));
+    }
+  }
 }

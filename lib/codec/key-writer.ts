@@ -1,7 +1,22 @@
 import { partsOf, type TwType } from '../model/types.js';
+import type { ValueCodec } from '../model/value-codec.js';
 import type { Class } from '../support/classes.js';
-import { type ObjectShape, shapeOf, checkNoExtras, nounFor, propertiesOf } from './shape.js';
-import { MAP_KEY, MEMBER, UnsupportedValueError } from './unsupported-value.js';
+import { Codecs } from './codecs.js';
+import {
+  checkNoExtras,
+  fixFor,
+  type ObjectShape,
+  propertiesOf,
+  refusalOf,
+  shapeOf,
+} from './shape.js';
+import {
+  ENCODED,
+  MAP_KEY,
+  MEMBER,
+  type PathStep,
+  UnsupportedValueError,
+} from './unsupported-value.js';
 
 const MAX_DEPTH = 32;
 const MAX_LENGTH = 100_000;
@@ -17,13 +32,19 @@ interface Layout {
  * mark of its kind and says where it ends, so no text inside a value can pass for structure.
  */
 export class KeyWriter {
+  private readonly codecs: Codecs;
   private readonly tags = new WeakMap<Class, string>();
   private readonly usesOfName = new Map<string, number>();
   /** By depth: that of the last object written there. */
   private readonly layouts: Layout[] = [];
 
   /** A key that leaves the process has only names to tell classes apart. */
-  constructor(private readonly leavesProcess: boolean) {}
+  constructor(
+    private readonly leavesProcess: boolean,
+    codecs?: readonly ValueCodec[],
+  ) {
+    this.codecs = new Codecs(codecs);
+  }
 
   /** `declared` is the type that the workflow expects here, if it says. Throws `UnsupportedValueError`. */
   write(value: unknown, declared: TwType | undefined, depth = 0): string {
@@ -48,12 +69,17 @@ export class KeyWriter {
   }
 
   private object(value: object, declared: TwType | undefined, depth: number): string {
-    const shape = shapeOf(value);
+    const shape = shapeOf(value, this.codecs);
     switch (shape.kind) {
       case 'Object':
       case 'Bare':
       case 'Instance':
         return this.record(value, shape, declared, depth);
+      case 'Coded': {
+        const { codec } = shape;
+        const data = this.member(codec.encode(value), undefined, depth, ENCODED, shape);
+        return `${codec.tag === 'Codec' ? 'X' : 'P'}${codec.name.length}:${codec.name}${data}`;
+      }
       case 'Buffer':
       case 'Uint8Array': {
         const length = bounded((value as Uint8Array).length);
@@ -96,7 +122,7 @@ export class KeyWriter {
     for (const { name, label } of fields) {
       const field = (value as Record<string, unknown>)[name];
       if (field === undefined && isDeclared) continue;
-      key += label + this.member(field, undefined, depth, name);
+      key += label + this.member(field, undefined, depth, name, shape);
       bounded(key.length);
     }
     return `${key}}`;
@@ -118,12 +144,13 @@ export class KeyWriter {
     value: unknown,
     declared: TwType | undefined,
     depth: number,
-    step: Parameters<typeof UnsupportedValueError.under>[1],
+    step: PathStep,
+    holder?: ObjectShape,
   ): string {
     try {
       return this.write(value, declared, depth);
     } catch (error) {
-      throw UnsupportedValueError.under(error, step);
+      throw UnsupportedValueError.under(error, step, holder && fixFor(holder));
     }
   }
 
@@ -133,9 +160,7 @@ export class KeyWriter {
     const name = String(type.name);
     const earlier = this.usesOfName.get(name) ?? 0;
     if (earlier > 0 && this.leavesProcess) {
-      throw new UnsupportedValueError(
-        `${nounFor(shape)}, and another class in the keys has the same name`,
-      );
+      throw refusalOf(shape, ', and another class in the keys has the same name');
     }
     this.usesOfName.set(name, earlier + 1);
     this.tags.set(type, (tag = `C${name.length}:${name}${earlier}{`));
@@ -145,5 +170,7 @@ export class KeyWriter {
 
 function bounded(length: number): number {
   if (length <= MAX_LENGTH) return length;
-  throw new UnsupportedValueError(`too large: a key holds at most ${MAX_LENGTH} characters`);
+  throw new UnsupportedValueError(`too large: a key holds at most ${MAX_LENGTH} characters`, {
+    fix: '',
+  });
 }

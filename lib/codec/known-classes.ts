@@ -1,17 +1,17 @@
 import type { ValueCodec } from '../model/value-codec.js';
 import type { Class } from '../support/classes.js';
+import { Codecs } from './codecs.js';
 
 /** The only classes that are ever stored or revived. In a store they go by name. */
 export class KnownClasses {
+  readonly codecs: Codecs;
   /** `undefined` where two classes of one rank share the name, so that neither can have it. */
   private readonly byName = new Map<string, Class | undefined>();
   private readonly all = new Set<Class>();
 
   /** A class of an earlier rank keeps its name against one of a later. */
-  constructor(
-    ranks: readonly (readonly Class[])[],
-    readonly codecs: readonly ValueCodec[] = [],
-  ) {
+  constructor(ranks: readonly (readonly Class[])[], codecs: readonly ValueCodec[] = []) {
+    this.codecs = new Codecs(codecs);
     for (const rank of ranks) {
       const taken = new Set(this.byName.keys());
       for (const type of new Set(rank)) {

@@ -1,13 +1,23 @@
-// What reflection can tell about an object, for both the key and the codec.
+// What reflection can tell about an object, for keys and stored data alike.
 import { types } from 'node:util';
 import type { Class } from '../support/classes.js';
-import { UnsupportedValueError } from './unsupported-value.js';
+import { BUILTIN_CODECS } from './builtin-codecs.js';
+import type { CheckedCodec, Codecs } from './codecs.js';
+import { addCodecFor, UnsupportedValueError } from './unsupported-value.js';
 
 const BUILT_IN = ['Array', 'Date', 'Map', 'Set', 'Buffer', 'Uint8Array'] as const;
 
 export type ObjectShape =
   | { readonly kind: 'Object' | 'Bare' | (typeof BUILT_IN)[number] }
-  | { readonly kind: 'Instance'; readonly type: Class; readonly hasMethods: boolean };
+  | { readonly kind: 'Instance'; readonly type: Class; readonly hasMethods: boolean }
+  | { readonly kind: 'Coded'; readonly codec: CheckedCodec };
+
+/** Why the instances of a class cannot be seen in full. */
+interface Hidden {
+  readonly kind: 'Hidden';
+  readonly what: string;
+  readonly fix?: string;
+}
 
 /** `#name`, what tsc, SWC, Babel and esbuild put in its place, and a WeakMap keyed by `this`. */
 const PRIVATE_STATE =
@@ -15,28 +25,36 @@ const PRIVATE_STATE =
 const NATIVE = /\{\s*\[native code\]\s*\}\s*$/;
 
 const BARE: ObjectShape = { kind: 'Bare' };
-// A string says why instances cannot be seen in full.
-const shapes = new WeakMap<object, ObjectShape | string>();
+const shapes = new WeakMap<object, ObjectShape | Hidden>();
 
-/** Throws `UnsupportedValueError` for an object that may hold more than it shows. Each class is classified once. */
-export function shapeOf(value: object): ObjectShape {
-  if (types.isProxy(value)) throw new UnsupportedValueError('a Proxy, which can hide state');
+/** Throws `UnsupportedValueError` for an object that may hold more than it shows. */
+export function shapeOf(value: object, codecs: Codecs): ObjectShape {
+  const codec = codecs.of(value);
+  if (codec) return { kind: 'Coded', codec };
+  if (types.isProxy(value)) {
+    const fix = fixFor(classify(Object.getPrototypeOf(value) as object | null, value));
+    throw new UnsupportedValueError('a Proxy, which can hide state', { fix });
+  }
   const prototype = Object.getPrototypeOf(value) as object | null;
   if (prototype === null) return BARE;
   let shape = shapes.get(prototype);
-  if (shape === undefined) shapes.set(prototype, (shape = classify(prototype)));
-  if (typeof shape === 'string') throw new UnsupportedValueError(shape);
+  if (shape === undefined) shapes.set(prototype, (shape = classify(prototype, value)));
+  if (shape.kind === 'Hidden') throw new UnsupportedValueError(shape.what, shape);
+  // To list the keys of a typed array would be to list its indexes.
+  if (shape.kind === 'Coded' && !ArrayBuffer.isView(value) && Object.keys(value).length > 0) {
+    throw refusalOf(shape, ' with properties of its own');
+  }
   return shape;
 }
 
 /** The names of all that an object or an instance holds. */
 export function propertiesOf(value: object, shape: ObjectShape): string[] {
   if (Object.getOwnPropertySymbols(value).length > 0) {
-    throw new UnsupportedValueError(`${nounFor(shape)} with a symbol as a key`);
+    throw refusalOf(shape, ' with a symbol as a key');
   }
   const names = Object.getOwnPropertyNames(value);
   if (names.length === 0 && shape.kind === 'Instance' && shape.hasMethods) {
-    throw new UnsupportedValueError(`${nounFor(shape)}, which has methods but no visible state`);
+    throw refusalOf(shape, ', which has methods but no visible state');
   }
   return names;
 }
@@ -48,22 +66,40 @@ export function checkNoExtras(value: object, shape: ObjectShape): void {
   const isPlain = Array.isArray(value)
     ? keys.length === value.length + 1 && keys.at(-1) === 'length'
     : keys.every((key) => key === 'constructor' && shape.kind === 'Date');
-  if (!isPlain)
-    throw new UnsupportedValueError(`${nounFor(shape)} with holes or properties of its own`);
+  if (!isPlain) throw refusalOf(shape, ' with holes or properties of its own');
+}
+
+/** `why` goes after the noun for the object. */
+export function refusalOf(shape: ObjectShape, why: string): UnsupportedValueError {
+  return new UnsupportedValueError(nounFor(shape) + why, { fix: fixFor(shape) });
+}
+
+/** What to do about something unsupported in an object of this shape, if a codec can help. */
+export function fixFor(shape: ObjectShape | Hidden): string | undefined {
+  if (shape.kind === 'Instance') return addCodecFor(shape.type.name);
+  if (shape.kind === 'Hidden') return shape.fix;
+  return shape.kind === 'Coded' && shape.codec.tag === 'Codec' ? shape.codec.fix : undefined;
 }
 
 export function nounFor(shape: ObjectShape): string {
-  if (shape.kind === 'Instance') return instanceOf(shape.type);
-  return (
-    { Object: 'an object', Bare: 'an object', Array: 'an array' }[shape.kind as string] ??
-    `a ${shape.kind}`
-  );
+  if (shape.kind === 'Instance') return instanceOf(shape.type.name);
+  if (shape.kind === 'Coded') return instanceOf(shape.codec.name);
+  if (shape.kind === 'Array') return 'an array';
+  return shape.kind === 'Object' || shape.kind === 'Bare' ? 'an object' : `a ${shape.kind}`;
 }
 
-const instanceOf = (type: Class) => `an instance of ${type.name || 'an anonymous class'}`;
+const instanceOf = (name: string) => `an instance of ${name || 'an anonymous class'}`;
+
+function hidden({ name }: Class, why: string): Hidden {
+  // No codec can read these. One for the class that holds them can leave them out.
+  const isUnreadable = ['Promise', 'WeakMap', 'WeakSet'].includes(name);
+  const what = `${instanceOf(name)}, ${why}`;
+  return { kind: 'Hidden', what, fix: isUnreadable ? undefined : addCodecFor(name) };
+}
 
 // Built-ins go by name, not identity: jest and `node:vm` have their own Object, Date and Map.
-function classify(prototype: object): ObjectShape | string {
+function classify(prototype: object | null, sample: object): ObjectShape | Hidden {
+  if (prototype === null) return BARE;
   // Fake timers put a subclass in Date's place.
   if (prototype === Date.prototype) return { kind: 'Date' };
   const classes: Class[] = [];
@@ -75,19 +111,31 @@ function classify(prototype: object): ObjectShape | string {
   ) {
     const keys = Reflect.ownKeys(level);
     if (keys.length === 0) continue;
-    const type: unknown = Object.getOwnPropertyDescriptor(level, 'constructor')?.value;
-    if (typeof type !== 'function') return 'an object that inherits from another object';
+    const type = constructorOf(level);
+    if (!type) {
+      // decimal.js puts `constructor` on each instance, and none on the prototype.
+      const owner = classes[0] ?? constructorOf(sample);
+      if (owner?.prototype === prototype) return hidden(owner, 'which is not an ordinary class');
+      return { kind: 'Hidden', what: 'an object that inherits from another object' };
+    }
     const source = Function.prototype.toString.call(type);
-    if (NATIVE.test(source) || type === Buffer) {
+    const codec = BUILTIN_CODECS.get(type.name);
+    if (NATIVE.test(source) || type === Buffer || codec?.prototype === level) {
       if (type.name === 'Object') break;
       const kind = BUILT_IN.find((name) => name === type.name);
       if (kind && classes.length === 0) return { kind };
-      return `${instanceOf(classes[0] ?? type)}, whose state is hidden in the runtime`;
+      if (codec && classes.length === 0) return { kind: 'Coded', codec };
+      return hidden(classes[0] ?? type, 'whose state is hidden in the runtime');
     }
     classes.push(type);
-    if (PRIVATE_STATE.test(source)) return `${instanceOf(classes[0]!)}, which has #private state`;
+    if (PRIVATE_STATE.test(source)) return hidden(classes[0]!, 'which has #private state');
     hasMethods ||= keys.length > 1;
   }
   if (classes[0]) return { kind: 'Instance', type: classes[0], hasMethods };
   return 'hasOwnProperty' in prototype ? { kind: 'Object' } : BARE;
+}
+
+function constructorOf(holder: object): Class | undefined {
+  const type: unknown = Object.getOwnPropertyDescriptor(holder, 'constructor')?.value;
+  return typeof type === 'function' ? type : undefined;
 }

@@ -1,31 +1,56 @@
+/** A property name, an index, or a ready piece of path. */
+export type PathStep = string | number | { readonly text: string };
+
+export const MAP_KEY: PathStep = { text: '.keys()[…]' };
+export const MEMBER: PathStep = { text: '.values()[…]' };
+export const ENCODED: PathStep = { text: '.encode()' };
+
+/** Such as "result.lines[2].price". */
+export function pathOf(root: string, steps: readonly PathStep[]): string {
+  return root + steps.slice(0, 8).map(textOf).join('') + (steps.length > 8 ? '…' : '');
+}
+
+// A key that is no identifier is likely data, such as an address, and data stays out of messages.
+function textOf(step: PathStep): string {
+  if (typeof step === 'object') return step.text;
+  if (typeof step === 'number') return `[${step}]`;
+  return /^[A-Za-z_$][\w$]{0,39}$/.test(step) ? `.${step}` : '[…]';
+}
+
 /** Thrown inside a walk over a value that cannot be keyed or stored. The path grows as it unwinds. */
 export class UnsupportedValueError extends Error {
-  private readonly steps: string[] = [];
+  private readonly steps: PathStep[] = [];
+  private fix: string | undefined;
 
   /** `what` completes "This is …". */
-  constructor(readonly what: string) {
-    super(what);
+  constructor(
+    readonly what: string,
+    options?: { fix?: string; cause?: unknown },
+  ) {
+    super(what, options);
+    this.fix = options?.fix;
   }
 
-  /** Adds a property name, an index or a ready piece of path to an error on its way out. */
-  static under(error: unknown, step: string | number | { text: string }): unknown {
-    if (error instanceof UnsupportedValueError) error.steps.unshift(textOf(step));
+  /** Adds to the path of an error on its way out. The innermost `fix` is the one that is given. */
+  static under(error: unknown, step: PathStep, fix?: string): unknown {
+    if (error instanceof UnsupportedValueError) {
+      error.steps.unshift(step);
+      error.fix ??= fix;
+    }
     return error;
   }
 
   /** Such as "result.lines[2].price is a function". */
   describe(root: string): string {
-    const steps = this.steps.length > 8 ? [...this.steps.slice(0, 8), '…'] : this.steps;
-    return `${root}${steps.join('')} is ${this.what}`;
+    return `${pathOf(root, this.steps)} is ${this.what}`;
+  }
+
+  /** Which codec to write or mend, as a sentence after a space. Empty where none would help. */
+  get advice(): string {
+    return this.fix ? ` ${this.fix}` : '';
   }
 }
 
-export const MAP_KEY = { text: '.keys()[…]' };
-export const MEMBER = { text: '.values()[…]' };
-
-// A key that is no identifier is likely data, such as an address, and data stays out of messages.
-function textOf(step: string | number | { text: string }): string {
-  if (typeof step === 'object') return step.text;
-  if (typeof step === 'number') return `[${step}]`;
-  return /^[A-Za-z_$][\w$]{0,39}$/.test(step) ? `.${step}` : '[…]';
+export function addCodecFor(className: string): string {
+  return `Add a codec to "codecs": { type: ${className || 'TheClass'}, encode, decode }.`;
 }

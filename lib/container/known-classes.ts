@@ -13,7 +13,7 @@ export function knownClassesOf(
   const classesIn = (types: Iterable<TwType>) =>
     [...types].flatMap(typesWithin).filter((type) => typeof type === 'function');
   return new KnownClasses(
-    [[...listed, ...classesIn(typesOf(plan.output))], classesIn(plan.slotOf.keys())],
+    [[...listed, ...classesIn(typesOf(plan.output))], classesIn(plan.types)],
     codecs,
   );
 }

@@ -1,0 +1,58 @@
+import { Blob } from 'node:buffer';
+import { types } from 'node:util';
+import type { ValueCodec } from '../model/value-codec.js';
+import { Codecs } from './codecs.js';
+import { MAX_DEPTH } from './encode.js';
+import { forEachMember } from './members.js';
+
+/** About what V8 takes on a 64-bit machine. */
+const BYTES = { object: 40, member: 8, entry: 16, string: 16, number: 16 };
+/** The length of a sparse array says nothing of what it holds. */
+const MOST_MEMBERS = 2 ** 24;
+
+/**
+ * Estimates the bytes of memory that a value holds, with each shared object counted once. It sees
+ * #private state only through a codec, and never throws.
+ */
+export function sizeOf(root: unknown, codecList?: readonly ValueCodec[]): number {
+  const codecs = new Codecs(codecList);
+  /** Each with the number of codecs above it. A Map visits what is added while it is iterated. */
+  const objects = new Map<object, number>();
+  let bytes = 0;
+
+  function add(value: unknown, codecDepth: number): void {
+    bytes += BYTES.member;
+    if (typeof value === 'string') {
+      bytes += BYTES.string + value.length * (/[\u0100-\uffff]/.test(value) ? 2 : 1);
+    } else if (typeof value === 'object' && value !== null) {
+      if (!objects.has(value)) objects.set(value, codecDepth);
+    } else if (typeof value === 'bigint' || (typeof value === 'number' && (value | 0) !== value)) {
+      bytes += BYTES.number;
+    }
+  }
+
+  add(root, 0);
+  for (const [value, codecDepth] of objects) {
+    bytes += BYTES.object;
+    try {
+      const codec = codecs.of(value);
+      // A codec may give new instances of its class without end.
+      if (codec && codecDepth >= MAX_DEPTH) break;
+      if (codec) add(codec.encode(value), codecDepth + 1);
+      else forEachMember(value, MOST_MEMBERS, (member) => add(member, codecDepth));
+      bytes += hiddenBytesOf(value);
+    } catch {
+      // What cannot be read counts as an empty object.
+    }
+  }
+  return bytes;
+}
+
+function hiddenBytesOf(value: object): number {
+  if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value)) return value.byteLength;
+  if (value instanceof Map || value instanceof Set) return value.size * BYTES.entry;
+  if (value instanceof Blob) return value.size;
+  const isText =
+    value instanceof URL || value instanceof URLSearchParams || value instanceof RegExp;
+  return isText ? value.toString().length : 0;
+}
