@@ -20,7 +20,8 @@ export function openStore(
   reporter: Reporter,
 ): EntryStore {
   if (!cache) return memoryStore(options.maxEntries);
-  const { ttl, lease, batch = false, storeTimeout = DEFAULT_STORE_TIMEOUT } = options;
+  const { ttl, lease, storeTimeout = DEFAULT_STORE_TIMEOUT } = options;
+  const batch = Boolean(options.batch);
   const parts = {
     cache,
     guard: new StoreGuard(cache, storeTimeout, reporter),
