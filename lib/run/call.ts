@@ -1,13 +1,23 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
 import type { Cancellation } from '../support/cancellation.js';
-import type { Run } from './run.js';
+import type { OpenRuns } from './open-runs.js';
 import type { Owner } from './scope.js';
-import type { Success } from './undo/undo-log.js';
+import type { Trace } from './trace.js';
+import type { Journal, Success } from './undo/journal.js';
+import type { UndoLog } from './undo/undo-log.js';
 
 /** What a step's wrappers may touch of the run. */
 export interface RunHandle {
   readonly hasFailed: boolean;
   readonly cancellation: Cancellation;
+  /** Whether a failed run still needs to learn how its running steps end. */
+  readonly waitsForSteps: boolean;
+  readonly openRuns: OpenRuns;
+  readonly trace: Trace | undefined;
+  readonly journal: Journal | undefined;
+  readonly undoLog: UndoLog;
+  /** Keeps the step's per-run component alive for work that the scheduler may not wait for. */
+  holdFor(step: PlannedStep, work: PromiseLike<unknown>): void;
   /** Fails the run now, even if some of the step's items are still in flight. */
   failAt(step: PlannedStep, error: unknown): void;
 }
@@ -22,7 +32,7 @@ export class Call {
   onSuccess: ((success: Success) => void) | undefined = undefined;
 
   constructor(
-    readonly run: Run,
+    readonly run: RunHandle,
     readonly owner: Owner,
     /** Without the signal, which differs from attempt to attempt. */
     readonly args: readonly unknown[],
@@ -63,12 +73,3 @@ export type Invoke = (call: Call) => unknown;
 
 /** Puts a feature around a step, or returns `inner` if the step does not use it. */
 export type Wrapper = (inner: Invoke, step: PlannedStep, plan: Plan) => Invoke;
-
-/** The arguments with the signal in its place. None is made for a step that takes none. */
-export function withSignal(
-  { params }: PlannedStep,
-  args: readonly unknown[],
-  source: { readonly cancellation: Cancellation },
-): unknown[] {
-  return args.map((arg, i) => (params[i]!.kind === 'signal' ? source.cancellation.signal : arg));
-}

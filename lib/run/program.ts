@@ -1,7 +1,7 @@
-import { TwPriority } from '../model/step-options.js';
 import type { EventHub } from '../events/event-hub.js';
 import type { Plan, PlannedStep } from '../graph/plan.js';
 import type { RunOptions, WorkflowSettings } from '../model/settings.js';
+import { TwPriority } from '../model/step-options.js';
 import type { Class } from '../support/classes.js';
 import type { Log } from '../support/log.js';
 import { type Gate, liveGatesOf } from './gates.js';

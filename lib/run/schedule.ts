@@ -1,5 +1,3 @@
-import { popFirst, push } from './heap.js';
-
 /** A step, as far as order goes. */
 export interface Ordered<Step> {
   /** Goes by phase, then by declaration. */
@@ -75,4 +73,32 @@ export class Schedule<Step extends Ordered<Step>> {
     if (this.rest === undefined) this.rest = [later];
     else push(this.rest, later);
   }
+}
+
+// A binary heap in an array, with the lowest index on top.
+
+function push<T extends Ordered<T>>(heap: T[], item: T): void {
+  let at = heap.length;
+  while (at > 0) {
+    const parent = (at - 1) >> 1;
+    if (heap[parent]!.index < item.index) break;
+    heap[at] = heap[parent]!;
+    at = parent;
+  }
+  heap[at] = item;
+}
+
+function popFirst<T extends Ordered<T>>(heap: T[]): T | undefined {
+  const last = heap.pop();
+  if (last === undefined || heap.length === 0) return last;
+  const first = heap[0];
+  let at = 0;
+  for (let child = 1; child < heap.length; child = 2 * at + 1) {
+    if (child + 1 < heap.length && heap[child + 1]!.index < heap[child]!.index) child++;
+    if (heap[child]!.index > last.index) break;
+    heap[at] = heap[child]!;
+    at = child;
+  }
+  heap[at] = last;
+  return first;
 }

@@ -1,12 +1,11 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
-import { andThen } from '../support/maybe-async.js';
-import { argumentReader } from './arguments.js';
-import { Call, type Invoke, withSignal, type Wrapper } from './call.js';
-import { outcomeOf } from './observables.js';
-import type { Run } from './run.js';
+import { andThen, type MaybePromise } from '../support/maybe-async.js';
+import { argumentReader, plainSlotsOf } from './arguments.js';
+import { Call, type Invoke, type RunHandle, type Wrapper } from './call.js';
+import { outcomeOf, withSignal } from './method.js';
 import type { Owner } from './scope.js';
-import { withItemCheckpoints } from './undo/journal.js';
+import { withItemCheckpoints } from './wrappers/checkpoints.js';
 import { withCompensation, withScopeHeld } from './wrappers/compensate.js';
 import { withEach } from './wrappers/each.js';
 import { withFallback } from './wrappers/fallback.js';
@@ -14,9 +13,15 @@ import { withPolicy } from './wrappers/policy.js';
 import { withRetry } from './wrappers/retry.js';
 import { withTimeout } from './wrappers/timeout.js';
 
+/** What a step is called with. Reading `lifecycle` makes it. */
+export interface RunValues {
+  readonly values: readonly unknown[];
+  readonly lifecycle: RunHandle & { ownerOf(step: PlannedStep): MaybePromise<Owner> };
+}
+
 /** Calls a step with the run's values, and gives back whatever it returns. */
 export interface StepCaller {
-  call(run: Run): unknown;
+  call(run: RunValues): unknown;
 }
 
 // From the method outwards.
@@ -41,22 +46,23 @@ export function stepCaller(
   const bare = methodInvoker(step, plan);
   const wrappers = journaled ? JOURNALED : WRAPPERS;
   const invoke = wrappers.reduce((inner, wrap) => wrap(inner, step, plan), bare);
-  const isPlain = invoke === bare && step.params.every(({ kind }) => kind === 'plain');
-  if (isPlain && typeof owner?.[step.method] === 'function') {
-    const slots = step.params.map(({ type }) => plan.slotOf.get(type)!);
+  const slots = invoke === bare ? plainSlotsOf(step, plan) : undefined;
+  if (slots && typeof owner?.[step.method] === 'function') {
     return new DirectCaller(owner, step.method, slots);
   }
 
   const readArguments = argumentReader(step, plan);
   const call: StepCaller['call'] = owner
-    ? (run) => invoke(new Call(run, owner, readArguments(run.values)))
-    : (run) =>
-        andThen(run.scope.instanceOf(step.component), (instance) => {
+    ? ({ values, lifecycle: run }) => invoke(new Call(run, owner, readArguments(values)))
+    : ({ values, lifecycle: run }) =>
+        andThen(run.ownerOf(step), (instance) => {
           // The run may have failed while the component was being made.
           if (run.hasFailed) throw run.cancellation.reason;
-          return invoke(new Call(run, instance, readArguments(run.values)));
+          return invoke(new Call(run, instance, readArguments(values)));
         });
-  return { call: journaled ? (run) => run.journal!.once(step, undefined, () => call(run)) : call };
+  return {
+    call: journaled ? (run) => run.lifecycle.journal!.once(step, undefined, () => call(run)) : call,
+  };
 }
 
 // Methods are looked up on every call, so that a spy set after start-up is seen.
@@ -82,7 +88,7 @@ class DirectCaller implements StepCaller {
     private readonly slots: readonly number[],
   ) {}
 
-  call({ values }: Run): unknown {
+  call({ values }: RunValues): unknown {
     const { owner, method, slots } = this;
     switch (slots.length) {
       case 1:

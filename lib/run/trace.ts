@@ -66,7 +66,7 @@ export class Trace {
     this.emit(fallback ? { ...event, error: this.fallbacks!.get(planned) } : event);
   }
 
-  /** Under `each`, only a step's first failure is told. */
+  /** Under `each`, only a step's first failure is reported. */
   stepFailed({ index, name: step }: PlannedStep, error: unknown): void {
     if (this.failed?.has(index)) return;
     (this.failed ??= new Set()).add(index);

@@ -10,7 +10,7 @@ const timed = { ...common, duration: number };
 const outline = (events) => events.map(({ type, step }) => (step ? `${type} ${step}` : type));
 const only = (type, events) => events.filter((event) => event.type === type);
 
-test('a run that succeeds tells of its start and end, and of each step', async () => {
+test('a run that succeeds reports its start and end, and each step', async () => {
   const runner = workflow({ load: { returns: A, run: async () => 1 } }, { output: A });
   const events = eventsOf(runner);
   await runner.run();
@@ -94,7 +94,7 @@ test('a skip names the type that caused it, and the step has no other event', as
   ]);
 });
 
-test('each retry is told with its wait, and a fallback with the error that it hid', async () => {
+test('each retry is reported with its wait, and a fallback with the error that it hid', async () => {
   let count = 0;
   const run = () => Promise.reject(`failure ${++count}`);
   const retry = { attempts: 3, delay: 1, factor: 1 };
@@ -111,7 +111,7 @@ test('each retry is told with its wait, and a fallback with the error that it hi
   ]);
 });
 
-test('each undo is told with its outcome, before the run ends', async () => {
+test('each undo is reported with its outcome, before the run ends', async () => {
   loggedErrors();
   const runner = workflow({
     a: { compensate: 'works', run() {} },

@@ -1,11 +1,16 @@
 import type { Plan, PlannedStep } from '../../graph/plan.js';
 import { andThen, type MaybePromise } from '../../support/maybe-async.js';
 import { argumentReader, eachPosition } from '../arguments.js';
-import type { Wrapper } from '../call.js';
-import type { Run } from '../run.js';
-import { resultsOf, unpack } from '../slots.js';
+import { unpack } from '../slots.js';
 import type { Checkpoint, CheckpointStore } from './checkpoint.js';
-import type { Success } from './undo-log.js';
+
+/** A call of a step with `compensate` that succeeded. */
+export interface Success {
+  readonly step: PlannedStep;
+  readonly item: number | undefined;
+  readonly args: readonly unknown[];
+  readonly result: unknown;
+}
 
 const keyOf = (step: string, item: number | undefined) => `${item ?? ''}:${step}`;
 
@@ -20,10 +25,10 @@ export class Journal {
     this.earlier = new Map(store.saved.map((saved) => [keyOf(saved.step, saved.item), saved]));
   }
 
-  /** Puts earlier successes in the undo log now, since the run may fail before it reaches them. */
-  restore(run: Run, plan: Plan): void {
+  /** The successes of earlier runs, since this one may fail before it reaches their steps. */
+  restore(plan: Plan, input: readonly unknown[]): Success[] {
     const steps = new Map(plan.steps.map((step) => [step.name, step]));
-    const values = run.values.slice();
+    const values = input.slice();
     for (const checkpoint of this.store.saved) {
       const { item } = checkpoint;
       const step = steps.get(checkpoint.step)!;
@@ -34,9 +39,9 @@ export class Journal {
         if (item !== undefined) args[position] = (args[position] as unknown[])[item];
         const success = { step, item, args, result };
         this.checkpointOf.set(success, checkpoint);
-        run.undoLog.add(success);
       }
     }
+    return [...this.checkpointOf.keys()];
   }
 
   isRestored({ name }: PlannedStep): boolean {
@@ -63,7 +68,7 @@ export class Journal {
     this.unsaved.set(keyOf(success.step.name, success.item), success);
   }
 
-  /** Take them one at a time: they end early if the store calls a halt. */
+  /** Take them one at a time: they end early if the store says to stop. */
   async toUndo(successes: Success[], error: unknown): Promise<Iterable<Success>> {
     const scope = await this.store.undoScope(error);
     if (scope === 'none') return [];
@@ -80,13 +85,3 @@ export class Journal {
     for (const success of successes) if (this.mayUndo) yield success;
   }
 }
-
-/** Checks each call's result before it can be saved, and saves those of items. */
-export const withItemCheckpoints: Wrapper = (inner, step, plan) => (call) => {
-  const work = () =>
-    andThen(inner(call), (returned) => {
-      resultsOf(plan, step, returned);
-      return returned;
-    });
-  return call.item === undefined ? work() : call.run.journal!.once(step, call.item, work);
-};

@@ -1,25 +1,29 @@
 import { now } from '../../events/event-hub.js';
 import type { PlannedStep } from '../../graph/plan.js';
 import { Cancellation } from '../../support/cancellation.js';
-import { logError } from '../../support/log.js';
+import { type Log, logError } from '../../support/log.js';
+import { isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import { messageOf } from '../../support/text.js';
-import { withSignal } from '../call.js';
-import { outcomeOf } from '../observables.js';
-import type { Run } from '../run.js';
+import { outcomeOf, withSignal } from '../method.js';
+import type { Owner } from '../scope.js';
+import type { Trace } from '../trace.js';
+import type { Journal, Success } from './journal.js';
 
-/** A call of a step with `compensate` that succeeded. */
-export interface Success {
-  readonly step: PlannedStep;
-  readonly item: number | undefined;
-  readonly args: readonly unknown[];
-  readonly result: unknown;
+/** What undoing needs of a run. */
+export interface UndoHost {
+  readonly workflow: string;
+  readonly log: Log;
+  readonly trace: Trace | undefined;
+  readonly journal: Journal | undefined;
+  ownerOf(step: PlannedStep): MaybePromise<Owner>;
+  holdFor(step: PlannedStep, work: PromiseLike<unknown>): void;
 }
 
 /** What one run would have to undo. */
 export class UndoLog {
   private readonly successes: Success[] = [];
 
-  constructor(private readonly run: Run) {}
+  constructor(private readonly run: UndoHost) {}
 
   add(success: Success): void {
     this.successes.push(success);
@@ -38,8 +42,7 @@ export class UndoLog {
 
   /** For a success that the run does not use, whatever its outcome. Disposal waits for it. */
   undoInBackground(success: Success): void {
-    const undone = this.undo(success);
-    if (!this.run.program.ownerOf(success.step)) this.run.scope.holdFor(undone);
+    this.run.holdFor(success.step, this.undo(success));
   }
 
   /** Never rejects: a failure is logged. */
@@ -49,14 +52,15 @@ export class UndoLog {
     // The run's own signal has aborted, and would cut the undo short.
     const unaborted = { cancellation: new Cancellation() };
     try {
-      const owner = run.program.ownerOf(step) ?? (await run.scope.instanceOf(step.component));
+      const found = run.ownerOf(step);
+      const owner = isThenable(found) ? await found : found;
       const params = withSignal(step, args, unaborted);
       await outcomeOf(owner[step.options.compensate as string]!(result, ...params), unaborted);
       run.trace?.compensated(step, item, startedAt, undefined);
     } catch (error) {
       run.trace?.compensated(step, item, startedAt, { error });
-      const what = `${step.name} of workflow "${run.program.plan.name}" could not be undone`;
-      logError(run.program.log, `${what}: ${messageOf(error)}`, error);
+      const what = `${step.name} of workflow "${run.workflow}" could not be undone`;
+      logError(run.log, `${what}: ${messageOf(error)}`, error);
     }
   }
 }

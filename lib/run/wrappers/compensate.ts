@@ -27,7 +27,7 @@ export const withScopeHeld: Wrapper = (inner, step) => {
 
   return (call) => {
     const result = inner(call);
-    if (isThenable(result) && !call.run.program.ownerOf(step)) call.run.scope.holdFor(result);
+    if (isThenable(result)) call.run.holdFor(step, result);
     return result;
   };
 };

@@ -1,5 +1,6 @@
 import { orElse } from '../../support/maybe-async.js';
-import { withSignal, type Wrapper } from '../call.js';
+import type { Wrapper } from '../call.js';
+import { withSignal } from '../method.js';
 
 export const withFallback: Wrapper = (inner, step) => {
   const { fallback } = step.options;

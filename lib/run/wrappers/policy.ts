@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { WorkflowError } from '../../model/errors.js';
 import { Cancellation, watchSignal } from '../../support/cancellation.js';
 import type { Call, Invoke, Wrapper } from '../call.js';
-import type { Success } from '../undo/undo-log.js';
+import type { Success } from '../undo/journal.js';
 
 export const withPolicy: Wrapper = (inner, step) => {
   const { policy } = step.options;
@@ -16,7 +16,7 @@ export const withPolicy: Wrapper = (inner, step) => {
     let outcome: Outcome;
     try {
       const result = await new Promise((resolve, reject) => {
-        // cockatiel sits out an abort in its queue and in its backoff.
+        // cockatiel ignores an abort in its queue and in its backoff.
         stopListening = call.cancellation.onAbort((reason) => attempts.isRunning || reject(reason));
         const executed = policy.execute(
           (given) => context.runInAsyncScope(() => attempts.start(given?.signal)),

@@ -7,7 +7,7 @@ export const withRetry: Wrapper = (inner, step) => {
   if (retry === undefined) return inner;
   const { attempts, delay = 100, factor = 2, maxDelay = Math.max(30_000, delay), retryIf } = retry;
 
-  const deservesAnother = (call: Call, attempt: number, error: unknown) =>
+  const shouldRetry = (call: Call, attempt: number, error: unknown) =>
     attempt < attempts && !call.run.hasFailed && (retryIf === undefined || retryIf(error));
 
   async function tryAgain(call: Call, error: unknown): Promise<unknown> {
@@ -21,7 +21,7 @@ export const withRetry: Wrapper = (inner, step) => {
       try {
         return await inner(call);
       } catch (next) {
-        if (!deservesAnother(call, attempt + 1, next)) throw next;
+        if (!shouldRetry(call, attempt + 1, next)) throw next;
         error = next;
       }
     }
@@ -32,7 +32,7 @@ export const withRetry: Wrapper = (inner, step) => {
       () => inner(call),
       (error) => {
         // Thrown from here, a sync step's last failure stops the run before anything else starts.
-        if (!deservesAnother(call, 1, error)) throw error;
+        if (!shouldRetry(call, 1, error)) throw error;
         return tryAgain(call, error);
       },
     );

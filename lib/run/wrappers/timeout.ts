@@ -14,7 +14,7 @@ export const withTimeout: Wrapper = (inner, step, plan) => {
     if (!isThenable(result)) return result;
 
     return new Promise((resolve, reject) => {
-      const { compensates, environment } = call.run.program;
+      const { run } = call;
       const abandon = (reason: unknown) => {
         stopTiming();
         attempt.abandon(reason);
@@ -26,14 +26,14 @@ export const withTimeout: Wrapper = (inner, step, plan) => {
       const stopTiming = () => {
         clearTimeout(timer);
         stopListening();
-        environment.openRuns.delete(timing);
+        run.openRuns.delete(timing);
       };
       call.onAbandon = abandon;
       stopListening = call.cancellation.onAbort((reason) => {
-        if (!compensates) return abandon(reason);
+        if (!run.waitsForSteps) return abandon(reason);
         // A run that will undo its steps must learn how this one ended, unless the app closes.
         attempt.cancellation.abort(reason);
-        environment.openRuns.add(timing);
+        run.openRuns.add(timing);
       });
       const end = (settle: (outcome: unknown) => void) => (outcome: unknown) => {
         stopTiming();

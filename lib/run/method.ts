@@ -1,6 +1,17 @@
+// What a component's method is given, and what its return value stands for.
 import type { Observable, Subscription } from 'rxjs';
+import type { PlannedStep } from '../graph/plan.js';
 import type { Cancellation } from '../support/cancellation.js';
 import { andThen, type MaybePromise } from '../support/maybe-async.js';
+
+/** The arguments with the signal in its place. None is made for a step that takes none. */
+export function withSignal(
+  { params }: PlannedStep,
+  args: readonly unknown[],
+  source: { readonly cancellation: Cancellation },
+): unknown[] {
+  return args.map((arg, i) => (params[i]!.kind === 'signal' ? source.cancellation.signal : arg));
+}
 
 // By shape, since the app may hold another copy of RxJS.
 export function isObservable(value: unknown): value is Observable<unknown> {
