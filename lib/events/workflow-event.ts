@@ -58,6 +58,8 @@ export type WorkflowEvent =
       readonly cause: string;
       /** That type had no value, or had one where a `hasNone` constraint wants none. */
       readonly reason: 'none' | 'present';
+      /** With `is`: what the value that was present had to be. */
+      readonly expected?: string;
     })
   /** In a queued job: the step does not run, because an earlier attempt saved its result. */
   | StepEvent<'step:restore'>

@@ -8,7 +8,7 @@ import { type Gate, liveGatesOf } from './gates.js';
 import type { OpenRuns } from './open-runs.js';
 import type { Ordered, Phase } from './schedule.js';
 import type { ComponentSource, Owner } from './scope.js';
-import { inputWriter, isPlain, outputReader } from './slots.js';
+import { inputWriter, isOneOptional, isPlain, outputReader } from './slots.js';
 import { type StepCaller, stepCaller } from './step-caller.js';
 
 /** What a plan needs from its container in order to run. */
@@ -34,6 +34,8 @@ export interface BoundStep extends Ordered<BoundStep> {
   readonly gates: readonly Gate[] | undefined;
   /** Where its result goes if that is one plain value, else -1. */
   readonly plainSlot: number;
+  /** The same for one value that may be none. */
+  readonly optionalSlot: number;
   readonly caller: StepCaller;
 }
 
@@ -63,6 +65,7 @@ export class Program {
       planned,
       gates: gates[index]!.length > 0 ? gates[index] : undefined,
       plainSlot: isPlain(planned.results) ? planned.firstSlot : -1,
+      optionalSlot: isOneOptional(planned.results) ? planned.firstSlot : -1,
       caller: stepCaller(planned, plan, this.ownerOf(planned), journaled),
     }));
     for (const step of steps) {

@@ -1,4 +1,5 @@
 import type { PlannedStep } from '../graph/plan.js';
+import { unwrapOptional } from '../model/option.js';
 import type { RunOptions } from '../model/settings.js';
 import { isThenable } from '../support/maybe-async.js';
 import { blockingGate, type Gate } from './gates.js';
@@ -71,7 +72,15 @@ export class Run implements RunValues, Scheduler {
   }
 
   private skips(step: BoundStep, gates: readonly Gate[]): boolean {
-    const gate = blockingGate(gates, this.values);
+    let gate: Gate | undefined;
+    try {
+      gate = blockingGate(gates, this.values);
+    } catch (error) {
+      // From the predicate of a constraint.
+      this.trace?.stepStarted(step.planned);
+      this.failStep(step, error);
+      return true;
+    }
     if (gate === undefined) return false;
     this.trace?.skipped(step.planned, gate);
     this.schedule.settle(step);
@@ -116,9 +125,10 @@ export class Run implements RunValues, Scheduler {
 
   private accept(step: BoundStep, value: unknown): void {
     if (isObservable(value)) return this.wait(step, lastValue(value, this.lifecycle.cancellation));
-    if (step.plainSlot < 0 || value === undefined || value === null)
-      this.unpack(step.planned, value);
-    else this.values[step.plainSlot] = value;
+    const { plainSlot, optionalSlot } = step;
+    if (plainSlot >= 0 && value !== undefined && value !== null) this.values[plainSlot] = value;
+    else if (optionalSlot >= 0) this.values[optionalSlot] = unwrapOptional(value);
+    else this.unpack(step.planned, value);
     this.trace?.stepEnded(step.planned);
     this.schedule.settle(step);
   }

@@ -11,6 +11,7 @@ import { withEach } from './wrappers/each.js';
 import { withFallback } from './wrappers/fallback.js';
 import { withPolicy } from './wrappers/policy.js';
 import { withRetry } from './wrappers/retry.js';
+import { withSettled } from './wrappers/settled.js';
 import { withTimeout } from './wrappers/timeout.js';
 
 /** What a step is called with. Reading `lifecycle` makes it. */
@@ -32,6 +33,7 @@ const PER_CALL = [
   withPolicy,
   withRetry,
   withFallback,
+  withSettled,
 ];
 const WRAPPERS: readonly Wrapper[] = [...PER_CALL, withEach];
 const JOURNALED: readonly Wrapper[] = [...PER_CALL, withItemCheckpoints, withEach];

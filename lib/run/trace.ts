@@ -26,7 +26,7 @@ export class Trace {
   private fallbacks: Map<PlannedStep, unknown> | undefined = undefined;
 
   constructor(
-    private readonly plan: Plan,
+    plan: Plan,
     private readonly hub: EventHub,
     private readonly listener: Listener | undefined,
     private readonly journal: Journal | undefined,
@@ -44,19 +44,24 @@ export class Trace {
     this.emit({ type: 'run:end', workflow, runId, ...ending(this.startedAt, failure) });
   }
 
-  /** Announces a step and calls it, inside its span if there is a tracer. */
-  callStep<R>(planned: PlannedStep, caller: { call(run: R): unknown }, run: R): unknown {
+  stepStarted(planned: PlannedStep): void {
     const { workflow, runId } = this;
-    const step = planned.name;
     const time = (this.stepStartedAt[planned.index] = now());
     const type = this.journal?.isRestored(planned) ? 'step:restore' : 'step:start';
-    this.emit({ type, workflow, runId, step, time });
+    this.emit({ type, workflow, runId, step: planned.name, time });
+  }
+
+  /** Announces a step and calls it, inside its span if there is a tracer. */
+  callStep<R>(planned: PlannedStep, caller: { call(run: R): unknown }, run: R): unknown {
+    this.stepStarted(planned);
     const { tracer } = this.hub;
-    return tracer ? tracer.inStep(runId, step, () => caller.call(run)) : caller.call(run);
+    return tracer
+      ? tracer.inStep(this.runId, planned.name, () => caller.call(run))
+      : caller.call(run);
   }
 
   stepEnded(planned: PlannedStep): void {
-    if (this.journal?.isRestored(planned)) return;
+    if (this.journal?.isRestored(planned) || this.failed?.has(planned.index)) return;
     const { workflow, runId } = this;
     const step = planned.name;
     const time = now();
@@ -76,10 +81,8 @@ export class Trace {
     this.emit({ type: 'step:error', workflow, runId, step, time, duration, error });
   }
 
-  skipped(planned: PlannedStep, { slot, wantsNone }: Gate): void {
-    const cause = this.plan.labelOf[slot]!;
-    const reason = wantsNone ? 'present' : 'none';
-    this.emit({ type: 'step:skip', ...this.about(planned), time: now(), cause, reason });
+  skipped(planned: PlannedStep, { skip }: Gate): void {
+    this.emit({ type: 'step:skip', ...this.about(planned), time: now(), ...skip });
   }
 
   retrying(planned: PlannedStep, { item, ...retry }: Retry): void {
