@@ -1,3 +1,4 @@
+import { checkCodecs, codecList } from '../codec/codecs.js';
 import type { Report } from '../model/errors.js';
 import type { SharedSettings, WorkflowSettings } from '../model/settings.js';
 import * as is from '../support/option-rules.js';
@@ -15,7 +16,7 @@ export const SHARED_RULES: is.Rules = {
     'false, or an object with restore(captured, run), and perhaps capture() and bypassCache()',
     (value) => value === false || isContext(value),
   ),
-  codecs: is.rule('an array of { type, encode, decode }', Array.isArray),
+  codecs: codecList,
   waitForSteps: is.rule(
     `true, false or ${is.delay.expected}`,
     (value) => is.flag.accepts(value) || is.delay.accepts(value),
@@ -38,6 +39,7 @@ export function checkSettings(
   report: Report,
 ): void {
   is.checkOptions(options, rules, owner, report);
+  if (is.isRecord(options) && 'codecs' in rules) checkCodecs(options.codecs, owner, report);
 }
 
 /** The settings among a workflow's options, with the app's where it has none of its own. */

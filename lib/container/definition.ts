@@ -42,7 +42,7 @@ export function checkWorkflow(source: DefinitionSource, report: Report): () => D
     for (const component of new Set(made)) source.checkCacheable?.(component);
   }
 
-  const warnings = [...(graph.warnings ?? [])];
+  const warnings = [...graph.warnings];
   const taken = new Set(graph.steps.map(({ component }) => component));
   source.checkTaken?.(taken, (code, what, ...fixes) => warnings.push({ code, what, fixes }));
   if (settings.strict) for (const { code, what, fixes } of warnings) report(code, what, ...fixes);

@@ -8,7 +8,11 @@ import type { Feature } from './feature.js';
  * Checks `features`, each alone and against those registered before it in `all`.
  * Throws one `WorkflowGraphError` for all their problems.
  */
-export function defineAll(features: readonly Feature[], all: readonly Feature[]): Definition[] {
+export function defineAll(
+  features: readonly Feature[],
+  all: readonly Feature[],
+  otherProblems: readonly Problem[] = [],
+): Definition[] {
   const problems: Problem[] = [];
   const makers = features.map((feature, index) => {
     const report = reportTo(problems, feature.name);
@@ -18,6 +22,7 @@ export function defineAll(features: readonly Feature[], all: readonly Feature[])
     if (index === 0) feature.settings.root.check(report);
     return make;
   });
+  problems.push(...otherProblems);
   if (problems.length > 0) throw new WorkflowGraphError(problems);
   return makers.map((make) => make());
 }

@@ -1,4 +1,5 @@
 import type { Cache } from 'cache-manager';
+import { checkCodecs } from '../codec/codecs.js';
 import { isToken } from '../container/check-cache.js';
 import { SETTINGS_RULES, settingsIn } from '../container/check-settings.js';
 import type { CacheOptions } from '../model/cache-options.js';
@@ -45,6 +46,10 @@ export class FeatureSettings {
   read(report: Report): WorkflowSettings {
     this.own.checkFactory(SETTINGS_RULES, 'the settings factory', report);
     const settings = settingsIn(this.own.given, this.root.given);
+    // Each list is checked where it is given. Only a clash between the two is left.
+    if ([this.root, this.own].every(({ given }) => areUsable(given.codecs))) {
+      checkCodecs(settings.codecs, 'the app and the workflow, counted together,', report);
+    }
     return { ...settings, cache: settings.cache && this.withStore(settings.cache, report) };
   }
 
@@ -70,4 +75,10 @@ export class FeatureSettings {
     );
     return cache;
   }
+}
+
+function areUsable(codecs: unknown): boolean {
+  let isUsable = true;
+  checkCodecs(codecs, '', () => (isUsable = false));
+  return isUsable;
 }

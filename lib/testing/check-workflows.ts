@@ -1,6 +1,7 @@
 import { type DynamicModule, Logger, Module, type Type } from '@nestjs/common';
 import { DiscoveryService, ModulesContainer, NestFactory } from '@nestjs/core';
 import { describePlan, type WorkflowDescription } from '../inspect/description.js';
+import { AppCheck } from '../nest/app-check.js';
 import { AppView } from '../nest/app-view.js';
 import { defineAll } from '../nest/check-app.js';
 import { Feature } from '../nest/feature.js';
@@ -22,11 +23,12 @@ class SharedLogger extends Logger {
 }
 
 /**
- * Checks every workflow of an app without making any of its providers, so it needs no database.
+ * Checks every workflow and queue of an app. It makes no provider, and so needs no database or Redis.
  * Rejects with the `WorkflowGraphError` that start-up would give, else describes each workflow.
  *
- * It cannot see what only a factory knows: the settings of `forFeatureAsync`, and the class of a
- * component that `useFactory` provides under some other token. It does not check queues.
+ * It cannot see what only a factory knows: the settings of `forRootAsync` and `forFeatureAsync`,
+ * and the class of a component that `useFactory` provides under some other token. Nor does it
+ * check a queue's address.
  */
 export async function checkWorkflows(root: Type | DynamicModule): Promise<WorkflowDescription[]> {
   const preview = await SharedLogger.keptThrough(() =>
@@ -42,7 +44,12 @@ export async function checkWorkflows(root: Type | DynamicModule): Promise<Workfl
       .filter(({ providers }) => providers.has(Registration))
       .map((module) => new Feature(app, module))
       .sort((a, b) => a.id - b.id);
-    return defineAll(features, features).map(({ plan, settings, warnings }) =>
+    const runners = features.map(({ runner }) => runner);
+    const others = app.modules.flatMap(
+      ({ providers }) =>
+        (providers.get(AppCheck)?.instance as AppCheck | undefined)?.problemsIn(runners) ?? [],
+    );
+    return defineAll(features, features, others).map(({ plan, settings, warnings }) =>
       describePlan(plan, settings, warnings),
     );
   } finally {

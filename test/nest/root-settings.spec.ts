@@ -3,7 +3,7 @@ import { Injectable, Scope } from '@nestjs/common';
 import { TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
 import { checkWorkflows } from 'nestjs-typed-workflow/testing';
 import { expectMessages, problemCodesOf } from '../graph/golden.js';
-import { build, component, nestModule, Price } from '../graph/shop.js';
+import { build, component, nestModule, Price, Stock } from '../graph/shop.js';
 import { startApp } from '../support/app.js';
 import { flush } from '../support/async.js';
 
@@ -100,6 +100,13 @@ describe("the app's settings", () => {
         start(
           forRoot({ context: { capture: jest.fn() }, codecs: {}, waitForSteps: -1, strict: 1 }),
         ),
+      'a codec with no decode': () => start(forRoot({ codecs: [{ type: Price, encode: Number }] })),
+      "one name for the app's codec and a workflow's": () => {
+        const named = (type) => ({
+          codecs: [{ type, name: 'Money', encode: Number, decode: Number }],
+        });
+        return startApp({ imports: [forRoot(named(Price)), shop(named(Stock))] });
+      },
       twice: () => start(forRoot({}), nestModule('Core', { imports: [forRoot({})] })),
       'no source': () => start(forRootAsync({})),
       'a factory that gives nothing': () => start(forRootAsync({ useFactory() {} })),
