@@ -11,6 +11,8 @@ export interface StepDeclaration extends StepMetadata {
   readonly component: Class;
   readonly method: string;
   readonly isStatic: boolean;
+  /** The sources of `@TwParam`, by the parameter's index. */
+  readonly paramSources: ReadonlyMap<number, unknown>;
   readonly constraints: readonly ConstraintMetadata[];
 }
 
@@ -20,11 +22,13 @@ export function declaredSteps(component: Class): StepDeclaration[] {
   return [false, true].flatMap((isStatic) => {
     const owner: unknown = isStatic ? component : component.prototype;
     const onMethod = constraintsByMethod(owner);
+    const paramSources = paramSourcesByMethod(owner);
     return [...stepsByMethod(owner)].map(([method, step]) => ({
       ...step,
       component,
       method,
       isStatic,
+      paramSources: paramSources.get(method) ?? new Map(),
       constraints: [...onClass, ...(onMethod.get(method) ?? [])],
     }));
   });
@@ -48,14 +52,31 @@ export function isErased(token: unknown): boolean {
   return token === undefined || token === Object || token === Array || token === Function;
 }
 
-/** Methods that have a constraint but are no steps, where it would guard nothing. */
-export function misplacedConstraints(component: Class): string[] {
+/** Methods that have a decorator of steps but are none, where it would do nothing. */
+export function misplacedDecorators(component: Class): { method: string; decorator: string }[] {
   return [component.prototype as unknown, component].flatMap((owner) => {
     const steps = stepsByMethod(owner);
-    return [...constraintsByMethod(owner).keys()].filter(
-      (method): method is string => method !== undefined && !steps.has(method),
-    );
+    const outsideSteps = (decorator: string, methods: Map<string | undefined, unknown>) =>
+      [...methods.keys()].flatMap((method) =>
+        method === undefined || steps.has(method) ? [] : { method, decorator },
+      );
+    return [
+      ...outsideSteps('TwConstraint', constraintsByMethod(owner)),
+      ...outsideSteps('TwParam', paramSourcesByMethod(owner)),
+    ];
   });
+}
+
+// An override with a `@TwEntrypoint` of its own starts afresh. Any other keeps its base's sources.
+function paramSourcesByMethod(owner: unknown): Map<string, Map<number, unknown>> {
+  const byMethod = new Map<string, Map<number, unknown>>();
+  for (const { steps, params } of inheritedMetadata(owner)) {
+    for (const method of steps.keys()) byMethod.delete(method);
+    for (const [method, sources] of params) {
+      byMethod.set(method, new Map([...(byMethod.get(method) ?? []), ...sources]));
+    }
+  }
+  return byMethod;
 }
 
 // A subclass's declaration replaces its base's, and keeps its place.

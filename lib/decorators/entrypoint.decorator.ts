@@ -1,25 +1,60 @@
 import { WorkflowError } from '../model/errors.js';
-import type { Param, Slots } from '../model/types.js';
-import { decoratedMethod, ownMetadata, memberName, recordedParamTypes } from './metadata.js';
+import type { AllGiven, Source } from '../model/sources.js';
+import type { StepOptions, StepSettings, UndoOptions } from '../model/step-options.js';
+import type { Result, Slots } from '../model/types.js';
+import { decoratedMethod, memberName, ownMetadata, recordedParamTypes } from './metadata.js';
 import type { MethodFits } from './method-fits.js';
-import type { EntrypointOptions, StepOptions } from '../model/step-options.js';
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- without `params`, they are unknown here
+type FallbackParams<P> = P extends undefined ? any[] : Extract<AllGiven<P>, unknown[]>;
+
+type Fallback<P, R, Returned> = (
+  error: unknown,
+  ...params: NoInfer<FallbackParams<P>>
+) => [R] extends [undefined] ? Returned : NoInfer<Result<R> | Promise<Result<R>>>;
+
+interface EntrypointOptions<P, R, C, A, FallbackName, FallbackResult> extends StepSettings {
+  /** The source of every parameter. Default: its `@TwParam`, or what the compiler recorded. */
+  params?: P;
+  /**
+   * The result's type, or a tuple of them; `[]` for none. Default: what the compiler recorded.
+   * A step that is taken by name needs none.
+   */
+  returns?: R;
+  /** Steps that must have succeeded first, with or without a result. If one is skipped, so is this. */
+  after?: readonly A[];
+  /**
+   * Gives the result when the last attempt has failed: a function, or the name of a method of the
+   * component. It gets the error and then the parameters. It never hides the run's own abort.
+   */
+  fallback?: FallbackName | Fallback<P, R, FallbackResult>;
+  /**
+   * A method of the same component that undoes the step when the run fails.
+   * It is called with the step's result and then its parameters.
+   */
+  compensate?: C | UndoOptions<C>;
+}
 
 /**
- * Makes a method a step. It runs when the steps that give its parameters' types have settled,
- * and its result goes to every step that takes that type.
+ * Makes a method a step. It runs when the steps that give its parameters have settled, and its
+ * result goes to every step that takes its type or its name.
  *
  * A declaration that disagrees with the method does not compile.
  */
 export function TwEntrypoint<
-  const P extends readonly Param[] | undefined = undefined,
+  const P extends readonly Source[] | undefined = undefined,
   const R extends Slots | undefined = undefined,
   const C extends string | undefined = undefined,
+  const A extends Source = never,
+  const FallbackName extends string | undefined = undefined,
+  FallbackResult = never,
 >(
-  options: EntrypointOptions<P, R, C> = {},
+  options: EntrypointOptions<P, R, C, A, FallbackName, FallbackResult> = {},
 ): <Owner extends object, Method>(
   target: Owner,
   key: string,
-  descriptor: TypedPropertyDescriptor<Method> & NoInfer<MethodFits<Owner, Method, P, R, C>>,
+  descriptor: TypedPropertyDescriptor<Method> &
+    NoInfer<MethodFits<Owner, Method, P, R, C, A, FallbackName, FallbackResult>>,
 ) => void {
   return (target, key) => {
     const method = decoratedMethod('TwEntrypoint', target, key);

@@ -1,6 +1,5 @@
 import 'reflect-metadata';
 import { WorkflowError } from '../model/errors.js';
-import type { TwType } from '../model/types.js';
 import type { ProviderToken } from '../support/classes.js';
 import type { StepOptions } from '../model/step-options.js';
 
@@ -15,8 +14,8 @@ export interface StepMetadata {
 export interface ConstraintMetadata {
   /** `undefined` for a constraint on the whole class. */
   readonly method: string | undefined;
-  readonly type: TwType;
-  readonly options: { hasNone?: boolean };
+  readonly source: unknown;
+  readonly options: { hasNone?: unknown; is?: unknown };
 }
 
 export interface Dependency {
@@ -28,6 +27,8 @@ export interface Dependency {
 /** What the decorators recorded on one class (static members) or one prototype (the rest). */
 export interface Metadata {
   readonly steps: Map<string, StepMetadata>;
+  /** The sources of `@TwParam`, by method and by the parameter's index. */
+  readonly params: Map<string, Map<number, unknown>>;
   readonly constraints: ConstraintMetadata[];
   readonly injections: Map<string, readonly Dependency[]>;
 }
@@ -37,7 +38,12 @@ const metadataByOwner = new WeakMap<object, Metadata>();
 
 export function ownMetadata(owner: object): Metadata {
   if (!metadataByOwner.has(owner)) {
-    metadataByOwner.set(owner, { steps: new Map(), constraints: [], injections: new Map() });
+    metadataByOwner.set(owner, {
+      steps: new Map(),
+      params: new Map(),
+      constraints: [],
+      injections: new Map(),
+    });
   }
   return metadataByOwner.get(owner)!;
 }

@@ -2,7 +2,7 @@ import {
   declaredInjections,
   declaredSteps,
   isErased,
-  misplacedConstraints,
+  misplacedDecorators,
 } from '../decorators/declarations.js';
 import type { Report } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
@@ -34,9 +34,10 @@ export function readComponents(components: readonly Class[], report: Report): St
 
 function checkOtherMethods(component: Class, report: Report): void {
   const owner = nameOf(component);
-  for (const method of misplacedConstraints(component)) {
-    const what = `${owner}.${method} has a @TwConstraint, but is not a step.`;
-    report('INVALID_OPTIONS', what, 'Add @TwEntrypoint(), or remove the constraint.');
+  for (const { method, decorator } of misplacedDecorators(component)) {
+    const what = `${owner}.${method} has a @${decorator}, but is not a step.`;
+    const it = decorator === 'TwConstraint' ? 'the constraint' : 'the decorator';
+    report('INVALID_OPTIONS', what, `Add @TwEntrypoint(), or remove ${it}.`);
   }
   for (const method of declaredInjections(component.prototype).keys()) {
     const what = `${owner}.${method} has @TwInject(), but is not static.`;

@@ -123,7 +123,7 @@ function hasUsableReturnType({ returnType }: StepDeclaration): boolean {
 function readConstraints(declared: StepDeclaration, name: string, report: Report): Constraint[] {
   return declared.constraints.flatMap((constraint) => {
     is.checkOptions(constraint.options, { hasNone: is.flag }, `a @TwConstraint of ${name}`, report);
-    const type = readType(constraint.type, { subject: `A @TwConstraint of ${name}`, report });
+    const type = readType(constraint.source, { subject: `A @TwConstraint of ${name}`, report });
     return type ? { type, hasNone: constraint.options?.hasNone === true } : [];
   });
 }

@@ -1,5 +1,3 @@
-import type { Param, Result, Slots, Values } from './types.js';
-
 /** Splits a run into phases: no step starts until all of higher priority have settled. */
 export enum TwPriority {
   /** Before all others, one at a time. */
@@ -41,15 +39,8 @@ export interface Policy {
   ): Promise<T>;
 }
 
-// eslint-disable-next-line @typescript-eslint/no-explicit-any -- without `params`, they are unknown here
-type FallbackParams<P> = P extends undefined ? any[] : Extract<Values<P>, unknown[]>;
-
-/** Options of `@TwEntrypoint`. */
-export interface EntrypointOptions<P, R, C> {
-  /** The parameters' types. Default: what the compiler recorded. */
-  params?: P;
-  /** The result's type, or a tuple of them; `[]` for none. Default: what the compiler recorded. */
-  returns?: R;
+/** The options of `@TwEntrypoint` whose types do not depend on the method. */
+export interface StepSettings {
   /** The step's phase. Default `Medium`. */
   priority?: TwPriority;
   /** Milliseconds that one attempt may take before it fails with `TIMEOUT`. */
@@ -58,15 +49,6 @@ export interface EntrypointOptions<P, R, C> {
   retry?: RetryOptions;
   /** Runs each attempt through a circuit breaker, a bulkhead or the like. */
   policy?: Policy;
-  /** Gives the result when the last attempt has failed. It never hides the run's own abort. */
-  fallback?: NoInfer<
-    (error: unknown, ...params: FallbackParams<P>) => Result<R> | Promise<Result<R>>
-  >;
-  /**
-   * A method of the same component that undoes the step when the run fails.
-   * It is called with the step's result and then its parameters.
-   */
-  compensate?: C | UndoOptions<C>;
   /**
    * Whether all attempts of one call are one effect, as with an idempotency key. If so, an attempt
    * that succeeds after its timeout is not undone when a later one succeeded.
@@ -76,10 +58,14 @@ export interface EntrypointOptions<P, R, C> {
   concurrency?: number;
 }
 
-/** The same options, once the compiler has done its part. */
-export type StepOptions = Omit<EntrypointOptions<readonly Param[], Slots, string>, 'fallback'> & {
+/** All the options, once the compiler has done its part. */
+export interface StepOptions extends StepSettings {
+  params?: unknown;
+  returns?: unknown;
+  after?: unknown;
   fallback?: string | ((error: unknown, ...params: unknown[]) => unknown);
-};
+  compensate?: string | UndoOptions;
+}
 
 /** A step's `compensate`, in its long form. */
 export function undoOf({ compensate }: StepOptions): UndoOptions | undefined {

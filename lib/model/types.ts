@@ -13,13 +13,13 @@ export interface TwToken<T> {
 /** What links steps. Types are compared by identity, never by name or inheritance. */
 export type TwType = Class | TwToken<unknown> | BigIntConstructor;
 
-/** A type whose value may be absent. Made by `optional`. */
-export interface TwOptional<K extends TwType> {
+/** A source whose value may be absent. Made by `optional`. */
+export interface TwOptional<K> {
   readonly optional: K;
 }
 
 /** A parameter that takes a list one item at a time. Made by `each`. */
-export interface TwEach<K extends TwType> {
+export interface TwEach<K> {
   readonly each: K;
 }
 
@@ -103,13 +103,11 @@ function intern<V>(known: WeakMap<TwType, V>, type: TwType, make: () => V): V {
 
 export type Slot = TwType | TwOptional<TwType>;
 export type Slots = Slot | readonly Slot[];
-export type Param = Slot | TwEach<TwType>;
 
 /** What is received for `K`. */
 // prettier-ignore
 export type Value<K> =
   K extends TwOptional<infer Inner> ? Option<Value<Inner>>
-  : K extends TwEach<infer Item> ? Value<Item>
   : K extends NumberConstructor ? number
   : K extends StringConstructor ? string
   : K extends BooleanConstructor ? boolean

@@ -1,1 +1,0 @@
-export { type Dependency, followForwardRef } from './metadata.js';
