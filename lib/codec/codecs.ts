@@ -79,10 +79,12 @@ function storedNameOf({ name, type }: ValueCodec): string {
 
 /** A workflow's codecs. Of two for one class the later one writes, and both read. */
 export class Codecs {
+  private static readonly none = new Codecs([]);
+  private static readonly byList = new WeakMap<object, Codecs>();
   private readonly byPrototype = new Map<object | null, CheckedCodec>();
   private readonly byName = new Map<string, CheckedCodec>();
 
-  constructor(codecs: readonly ValueCodec[] = []) {
+  private constructor(codecs: readonly ValueCodec[]) {
     const all = codecs.map((codec) => new CheckedCodec(codec, 'Codec'));
     for (const codec of all) {
       this.byPrototype.set(codec.prototype, codec);
@@ -91,6 +93,14 @@ export class Codecs {
     for (const codec of all) {
       codec.hasLostName = this.byName.get(codec.name)!.prototype !== codec.prototype;
     }
+  }
+
+  /** Indexes each list once. */
+  static from(list: readonly ValueCodec[] | undefined): Codecs {
+    if (!list?.length) return Codecs.none;
+    let codecs = Codecs.byList.get(list);
+    if (!codecs) Codecs.byList.set(list, (codecs = new Codecs(list)));
+    return codecs;
   }
 
   /** The codec for exactly the class of `value`. */

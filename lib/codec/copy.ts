@@ -2,67 +2,101 @@ import type { ValueCodec } from '../model/value-codec.js';
 import { Codecs, DecodeError } from './codecs.js';
 import { define } from './decode.js';
 import { MAX_DEPTH } from './encode.js';
-import { checkNoExtras, propertiesOf, shapeOf } from './shape.js';
+import { checkNoExtras, type ObjectShape, propertiesOf, shapeOf } from './shape.js';
 import { UnsupportedValueError } from './unsupported-value.js';
 
-/** A deep copy with the same key, of whatever classes. Throws `UnsupportedValueError`. */
-export function copyOf<T>(root: T, codecList?: readonly ValueCodec[]): T {
-  if (typeof root !== 'object' || root === null) return root;
-  const codecs = new Codecs(codecList);
-  const copies = new Map<object, object>();
+/**
+ * A deep copy with the same key, of whatever classes. Constants such as `Currency.EUR` are not
+ * copied, since code compares them with `===`. Throws `UnsupportedValueError`.
+ */
+export function copyOf<T>(value: T, codecs?: readonly ValueCodec[]): T {
+  if (typeof value !== 'object' || value === null) return value;
+  try {
+    return new Copier(Codecs.from(codecs)).copy(value, 0) as T;
+  } catch (cause) {
+    if (!(cause instanceof DecodeError)) throw cause;
+    throw new UnsupportedValueError('not copyable', { cause, fix: cause.message });
+  }
+}
 
-  function copy(value: unknown, depth: number): unknown {
+class Copier {
+  private readonly copies = new Map<object, object>();
+
+  constructor(private readonly codecs: Codecs) {}
+
+  copy(value: unknown, depth: number): unknown {
     if (typeof value !== 'object' || value === null) return value;
-    if (copies.has(value)) return copies.get(value);
     if (depth >= MAX_DEPTH) throw new UnsupportedValueError(`more than ${MAX_DEPTH} levels deep`);
-    const inner = (member: unknown) => copy(member, depth + 1);
-    const keep = <Copy extends object>(made: Copy) => (copies.set(value, made), made);
+    return this.copies.get(value) ?? this.object(value, depth + 1);
+  }
 
-    const shape = shapeOf(value, codecs);
+  private object(value: object, depth: number): object {
+    const shape = shapeOf(value, this.codecs);
     switch (shape.kind) {
-      case 'Coded':
-        return keep(shape.codec.decode(inner(shape.codec.encode(value))));
-      case 'Buffer':
-        return keep(Buffer.from(value as Buffer));
-      case 'Uint8Array':
-        return keep(new Uint8Array(value as Uint8Array));
       case 'Object':
       case 'Bare':
-      case 'Instance': {
-        const record = keep(Object.create(Object.getPrototypeOf(value) as object | null) as object);
-        for (const name of propertiesOf(value, shape)) {
-          const isEnumerable = Object.prototype.propertyIsEnumerable.call(value, name);
-          define(record, name, inner(Reflect.get(value, name)), isEnumerable);
-        }
-        return record;
-      }
+        return this.record(value, shape, depth);
+      case 'Instance':
+        return isStaticMember(value, shape.type) ? value : this.record(value, shape, depth);
+      case 'Coded':
+        return this.keep(value, shape.codec.decode(this.copy(shape.codec.encode(value), depth)));
+      case 'Buffer':
+        return this.keep(value, Buffer.from(value as Buffer));
+      case 'Uint8Array':
+        return this.keep(value, new Uint8Array(value as Uint8Array));
     }
     checkNoExtras(value, shape);
     switch (shape.kind) {
       case 'Date':
-        return keep(new Date((value as Date).getTime()));
+        return this.keep(value, new Date((value as Date).getTime()));
       case 'Array': {
-        const array = keep<unknown[]>([]);
-        for (const member of value as unknown[]) array.push(inner(member));
+        const array = this.keep<unknown[]>(value, []);
+        for (const member of value as unknown[]) array.push(this.copy(member, depth));
         return array;
       }
       case 'Set': {
-        const set = keep(new Set());
-        for (const member of value as Set<unknown>) set.add(inner(member));
+        const set = this.keep(value, new Set());
+        for (const member of value as Set<unknown>) set.add(this.copy(member, depth));
         return set;
       }
       case 'Map': {
-        const map = keep(new Map());
-        for (const [key, one] of value as Map<unknown, unknown>) map.set(inner(key), inner(one));
+        const map = this.keep(value, new Map());
+        for (const [key, member] of value as Map<unknown, unknown>) {
+          map.set(this.copy(key, depth), this.copy(member, depth));
+        }
         return map;
       }
     }
   }
 
-  try {
-    return copy(root, 0) as T;
-  } catch (cause) {
-    if (!(cause instanceof DecodeError)) throw cause;
-    throw new UnsupportedValueError('not copyable', { cause, fix: cause.message });
+  private record(value: object, shape: ObjectShape, depth: number): object {
+    const names = propertiesOf(value, shape);
+    const members = value as Record<string, unknown>;
+    if (Object.isFrozen(value) && names.every((name) => holdsPrimitive(value, name))) return value;
+    const record = Object.create(Object.getPrototypeOf(value) as object | null) as typeof members;
+    this.keep(value, record);
+    const areEnumerable = Object.keys(value).length === names.length;
+    for (const name of names) {
+      const member = this.copy(members[name], depth);
+      if (areEnumerable && !(name in record)) record[name] = member;
+      else define(record, name, member, Object.prototype.propertyIsEnumerable.call(value, name));
+    }
+    return record;
   }
+
+  private keep<Copy extends object>(original: object, copy: Copy): Copy {
+    this.copies.set(original, copy);
+    return copy;
+  }
+}
+
+function holdsPrimitive(record: object, name: string): boolean {
+  const property = Object.getOwnPropertyDescriptor(record, name)!;
+  return 'value' in property && Object(property.value) !== property.value;
+}
+
+function isStaticMember(value: object, type: object): boolean {
+  return Object.keys(type).some(
+    (name) => Object.getOwnPropertyDescriptor(type, name)!.value === value,
+  );
 }

@@ -3,12 +3,16 @@ import type { CheckedCodec } from './codecs.js';
 import { MAX_DEPTH } from './encode.js';
 import type { KnownClasses } from './known-classes.js';
 
+const WIDE = 12;
+
 /** The prototype and the property names that packed records share. */
 export interface Layout {
   readonly prototype: object | null;
   readonly names: readonly string[];
   /** Whether the prototype has none of the names, so that to assign them can call no setter. */
   readonly isAssignable: boolean;
+  /** How many records have been made of it. */
+  uses: number;
 }
 
 /**
@@ -106,7 +110,11 @@ class Decoder {
   }
 
   private packedRecord(layout: Layout, values: unknown[], start: number, depth: number): object {
-    const { prototype, names, isAssignable } = layout;
+    const { prototype, names } = layout;
+    // V8 turns an object into a slow dictionary when many computed names are assigned to it, unless
+    // an earlier object has had the same ones defined.
+    const isFirstWide = layout.uses++ === 0 && names.length > WIDE;
+    const isAssignable = layout.isAssignable && !isFirstWide;
     const record = this.add(Object.create(prototype) as Record<string, unknown>);
     for (let i = 0; i < names.length; i++) {
       const value = this.value(values[start + i], depth);

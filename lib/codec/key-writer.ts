@@ -43,7 +43,7 @@ export class KeyWriter {
     private readonly leavesProcess: boolean,
     codecs?: readonly ValueCodec[],
   ) {
-    this.codecs = new Codecs(codecs);
+    this.codecs = Codecs.from(codecs);
   }
 
   /** `declared` is the type that the workflow expects here, if it says. Throws `UnsupportedValueError`. */

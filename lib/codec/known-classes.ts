@@ -11,7 +11,7 @@ export class KnownClasses {
 
   /** A class of an earlier rank keeps its name against one of a later. */
   constructor(ranks: readonly (readonly Class[])[], codecs: readonly ValueCodec[] = []) {
-    this.codecs = new Codecs(codecs);
+    this.codecs = Codecs.from(codecs);
     for (const rank of ranks) {
       const taken = new Set(this.byName.keys());
       for (const type of new Set(rank)) {

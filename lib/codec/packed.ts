@@ -48,5 +48,5 @@ function readLayout(layout: unknown, classes: KnownClasses): Layout {
   const { prototype, start } = readHead(layout, classes);
   const names = layout.slice(start).map(text);
   const isAssignable = prototype === null || !names.some((name) => name in prototype);
-  return { prototype, names, isAssignable };
+  return { prototype, names, isAssignable, uses: 0 };
 }

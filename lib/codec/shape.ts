@@ -113,7 +113,7 @@ function classify(prototype: object | null, sample: object): ObjectShape | Hidde
     if (keys.length === 0) continue;
     const type = constructorOf(level);
     if (!type) {
-      // decimal.js puts `constructor` on each instance, and none on the prototype.
+      // A class that replaces its prototype may put `constructor` on each instance.
       const owner = classes[0] ?? constructorOf(sample);
       if (owner?.prototype === prototype) return hidden(owner, 'which is not an ordinary class');
       return { kind: 'Hidden', what: 'an object that inherits from another object' };

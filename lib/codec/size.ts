@@ -2,44 +2,44 @@ import { Blob } from 'node:buffer';
 import { types } from 'node:util';
 import type { ValueCodec } from '../model/value-codec.js';
 import { Codecs } from './codecs.js';
-import { MAX_DEPTH } from './encode.js';
 import { forEachMember } from './members.js';
 
 /** About what V8 takes on a 64-bit machine. */
 const BYTES = { object: 40, member: 8, entry: 16, string: 16, number: 16 };
 /** The length of a sparse array says nothing of what it holds. */
 const MOST_MEMBERS = 2 ** 24;
+/** A faulty codec may give new instances of its class without end. */
+const MOST_CODEC_CALLS = 50_000;
 
 /**
  * Estimates the bytes of memory that a value holds, with each shared object counted once. It sees
  * #private state only through a codec, and never throws.
  */
 export function sizeOf(root: unknown, codecList?: readonly ValueCodec[]): number {
-  const codecs = new Codecs(codecList);
-  /** Each with the number of codecs above it. A Map visits what is added while it is iterated. */
-  const objects = new Map<object, number>();
+  const codecs = Codecs.from(codecList);
+  // A Set visits what is added while it is iterated.
+  const objects = new Set<object>();
+  let codecCalls = 0;
   let bytes = 0;
 
-  function add(value: unknown, codecDepth: number): void {
+  function add(value: unknown): void {
     bytes += BYTES.member;
     if (typeof value === 'string') {
       bytes += BYTES.string + value.length * (/[\u0100-\uffff]/.test(value) ? 2 : 1);
     } else if (typeof value === 'object' && value !== null) {
-      if (!objects.has(value)) objects.set(value, codecDepth);
+      objects.add(value);
     } else if (typeof value === 'bigint' || (typeof value === 'number' && (value | 0) !== value)) {
       bytes += BYTES.number;
     }
   }
 
-  add(root, 0);
-  for (const [value, codecDepth] of objects) {
+  add(root);
+  for (const value of objects) {
     bytes += BYTES.object;
     try {
       const codec = codecs.of(value);
-      // A codec may give new instances of its class without end.
-      if (codec && codecDepth >= MAX_DEPTH) break;
-      if (codec) add(codec.encode(value), codecDepth + 1);
-      else forEachMember(value, MOST_MEMBERS, (member) => add(member, codecDepth));
+      if (codec && codecCalls++ < MOST_CODEC_CALLS) add(codec.encode(value));
+      else forEachMember(value, MOST_MEMBERS, add);
       bytes += hiddenBytesOf(value);
     } catch {
       // What cannot be read counts as an empty object.

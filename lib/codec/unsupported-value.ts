@@ -35,7 +35,9 @@ export class UnsupportedValueError extends Error {
   static under(error: unknown, step: PathStep, fix?: string): unknown {
     if (error instanceof UnsupportedValueError) {
       error.steps.unshift(step);
-      error.fix ??= fix;
+      // What a class keeps to itself, as Luxon does `_zone`, is for the codec of that class.
+      const isInternal = typeof step === 'string' && step.startsWith('_');
+      error.fix = isInternal ? (fix ?? error.fix) : (error.fix ?? fix);
     }
     return error;
   }
