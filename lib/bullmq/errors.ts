@@ -28,3 +28,20 @@ export function stalledError(workflow: string): WorkflowError {
       '"lockDuration".',
   );
 }
+
+export function graphChanged(workflow: string, how: string): WorkflowError {
+  return new WorkflowError(
+    'GRAPH_CHANGED',
+    `This job of workflow "${workflow}" ${how}. Nothing more was run or undone, and the ` +
+      'job keeps its input. Retry it on a worker with the earlier graph, or enqueue it under a new id.',
+  );
+}
+
+export function noContext(workflow: string): WorkflowError {
+  return new WorkflowError(
+    'UNREADABLE_JOB',
+    `This job of workflow "${workflow}" was enqueued with a context, and its worker has no ` +
+      '"context" to restore it with. Nothing was run or undone. Give every process on the queue ' +
+      'the same "context", and retry the job.',
+  );
+}

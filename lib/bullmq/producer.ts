@@ -4,7 +4,7 @@ import { WorkflowError } from '../model/errors.js';
 import { isRecord } from '../support/option-rules.js';
 import { checkEnqueueOptions } from './check-options.js';
 import { reviveError } from './formats/failure.js';
-import { jobIdOf } from './formats/job-id.js';
+import { jobIdOf } from './formats/ids.js';
 import type { EnqueueOptions, JobStatus } from './job.js';
 import type { QueueParts } from './queue-parts.js';
 import { JobRecords } from './redis/job-records.js';
@@ -24,23 +24,23 @@ export class Producer {
     this.name = name;
     this.queue = new Queue(name, { ...connectionOptionsOf(parts.options), telemetry });
     this.connections = new Connections(this.queue, parts);
-    this.records = new JobRecords(this.connections);
+    this.records = new JobRecords(this.connections.backend);
     this.waiters = new Waiters(parts, (jobIds) =>
       this.connections.call(() => this.records.outcomes(jobIds)),
     );
   }
 
   async enqueue(input: unknown, options: EnqueueOptions = {}): Promise<string> {
-    const { workflow, codec } = this.parts;
+    const { workflow, codec, context } = this.parts;
     checkEnqueueOptions(options, this.name);
     workflow.checkInput(input);
-    const data = codec.writeJob(input);
     const given = Object.entries(options).filter(([, value]) => value !== undefined);
     const {
       id = randomUUID(),
       sizeLimit,
       ...jobOptions
     }: EnqueueOptions = { ...this.parts.options.defaultJobOptions, ...Object.fromEntries(given) };
+    const data = codec.writeJob(id, { input, context: context?.capture() });
     if (sizeLimit !== undefined) this.checkSize(Buffer.byteLength(JSON.stringify(data)), sizeLimit);
     const jobId = jobIdOf(id);
     await this.connections.call(() =>

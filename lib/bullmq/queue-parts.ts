@@ -1,8 +1,12 @@
 import { Logger } from '@nestjs/common';
+import { knownClassesOf } from '../container/known-classes.js';
 import type { Workflow } from '../container/workflow.js';
+import { AmbientContext } from '../model/context.js';
 import type { Log } from '../support/log.js';
 import { messageOf } from '../support/text.js';
+import { CheckpointCodec } from './formats/checkpoint-codec.js';
 import { JobCodec } from './formats/job-codec.js';
+import { JobValues } from './formats/job-values.js';
 import type { WorkflowQueueOptions } from './options.js';
 
 const WARNING_INTERVAL = 30_000;
@@ -11,7 +15,10 @@ const WARNING_INTERVAL = 30_000;
 export class QueueParts {
   /** Whether any step has an undo. */
   readonly compensates: boolean;
+  readonly context: AmbientContext | undefined;
+  readonly values: JobValues;
   readonly codec: JobCodec;
+  readonly checkpointCodec: CheckpointCodec;
   readonly log: Log = new Logger('TypedWorkflow');
   private quietUntil = 0;
 
@@ -19,9 +26,12 @@ export class QueueParts {
     readonly options: WorkflowQueueOptions,
     readonly workflow: Workflow,
   ) {
-    const { plan } = workflow.definition;
+    const { plan, settings } = workflow.definition;
     this.compensates = plan.steps.some((step) => step.options.compensate !== undefined);
-    this.codec = new JobCodec(plan, options.classes);
+    this.context = AmbientContext.of(plan.name, settings.context);
+    this.values = new JobValues(plan.name, knownClassesOf(plan, options.classes, settings.codecs));
+    this.codec = new JobCodec(plan, this.values, this.context !== undefined);
+    this.checkpointCodec = new CheckpointCodec(plan, this.values);
   }
 
   /** An outage raises errors on every connection, at every try. One line now and then is enough. */

@@ -98,8 +98,12 @@ describe('a job of version 1', () => {
 
 describe('what cannot be read is an error that says why, and is left as it is', () => {
   const { halfDone, completed, failed } = v1.jobs;
-  const later = (fields, field: string) => ({ ...fields, [field]: { ...fields[field], v: 2 } });
-  const UNKNOWN = 'Its format is version 2, and this release knows version 1.';
+  const later = (fields, field: string) => ({ ...fields, [field]: { ...fields[field], v: 3 } });
+  const without = (fields, name) =>
+    Object.fromEntries(Object.entries(fields).filter(([field]) => field !== name));
+  const ITEM = 'tw:item:0:Shop.hold';
+  const damaged = (parts) => ({ ...halfDone, [ITEM]: { ...halfDone[ITEM], ...parts } });
+  const UNKNOWN = 'Its format is version 3, and this release knows version';
 
   test.each([
     ['a later job', later(halfDone, 'data'), {}, UNKNOWN],
@@ -116,6 +120,16 @@ describe('what cannot be read is an error that says why, and is left as it is', 
       {},
       'is malformed.',
     ],
+    ['a job of version 2 with no context', { data: { ...halfDone.data, v: 2 } }, {}, 'malformed'],
+    ['checkpoints with no header', without(halfDone, 'tw:checkpoints'), {}, 'is malformed.'],
+    ['a header with no graph', { ...halfDone, 'tw:checkpoints': { v: 1 } }, {}, 'is malformed.'],
+    ['a checkpoint with no result', damaged({ result: undefined }), {}, 'is malformed.'],
+    ['a result that its step cannot give', damaged({ result: null }), {}, 'is malformed.'],
+    ['a result of an unknown kind', damaged({ result: ['Later', 1] }), {}, 'is malformed.'],
+    ['a checkpoint with no order', damaged({ order: 'first' }), {}, 'is malformed.'],
+    ["a checkpoint under another item's name", damaged({ item: 1 }), {}, 'is malformed.'],
+    ['a damaged list of undos', damaged({ undo: [null] }), {}, 'is malformed.'],
+    ['a final failure with no error', halfDone, { 'tw:verdict': '{"failure":{}}' }, 'malformed'],
     ['a damaged final failure', halfDone, { 'tw:verdict': 'null' }, 'is malformed.'],
   ])('%s', async (_, fields, more, text) => {
     const shop = await plant(fields, more);

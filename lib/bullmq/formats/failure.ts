@@ -1,6 +1,9 @@
 import * as nest from '@nestjs/common';
 import { WorkflowError } from '../../model/errors.js';
+import { isRecord } from '../../support/option-rules.js';
 import { messageOf } from '../../support/text.js';
+
+const MAX_CAUSES = 32;
 
 /** What of an error travels from the worker to `result()`. */
 export interface Failure {
@@ -12,25 +15,44 @@ export interface Failure {
     readonly response: unknown;
     readonly errorCode?: string;
   };
+  readonly cause?: Failure | string | number | boolean;
 }
 
-export function failureOf(error: unknown): Failure {
-  const { name, code } = Object(error) as { name?: unknown; code?: unknown };
+/** `outer` has the errors that this one is a cause of. */
+export function failureOf(error: unknown, outer: readonly unknown[] = []): Failure {
+  const { name, code, cause } = Object(error) as Record<string, unknown>;
   return {
     name: typeof name === 'string' ? name : 'Error',
     message: messageOf(error),
     code: typeof code === 'string' || typeof code === 'number' ? code : undefined,
     http: error instanceof nest.HttpException ? httpPartOf(error) : undefined,
+    cause: causeOf(cause, [...outer, error]),
   };
 }
 
-export function reviveError({ name, message, code, http }: Failure): Error {
+export function isFailure(stored: unknown): stored is Failure {
+  return isRecord(stored) && typeof stored.name === 'string' && typeof stored.message === 'string';
+}
+
+export function reviveError({ name, message, code, http, cause }: Failure): Error {
   const error = http
     ? httpException(name, http)
     : name === 'WorkflowError'
       ? new WorkflowError(String(code), message)
       : new Error(message);
+  if (cause !== undefined) {
+    const value = isFailure(cause) ? reviveError(cause) : cause;
+    Object.defineProperty(error, 'cause', { value, writable: true, configurable: true });
+  }
   return Object.assign(error, { name, message }, code !== undefined && { code });
+}
+
+function causeOf(cause: unknown, outer: readonly unknown[]): Failure['cause'] {
+  if (cause === undefined || cause === null) return undefined;
+  if (typeof cause === 'string' || typeof cause === 'number' || typeof cause === 'boolean') {
+    return cause;
+  }
+  return outer.length > MAX_CAUSES || outer.includes(cause) ? undefined : failureOf(cause, outer);
 }
 
 function httpPartOf(error: nest.HttpException): Failure['http'] {

@@ -1,16 +1,17 @@
-import {
-  type IRedisClient,
-  isRedisInstance,
-  type QueueBase,
-  QueueEvents,
-  type RedisConnection,
-  type RedisQueueBackend,
-} from 'bullmq';
+import type { EventEmitter } from 'node:events';
+import { isRedisInstance, QueueEvents } from 'bullmq';
 import { ignore } from '../../support/maybe-async.js';
 import { messageOf } from '../../support/text.js';
 import { queueClosed, unavailable } from '../errors.js';
 import type { WorkflowQueueSettings } from '../options.js';
 import type { QueueParts } from '../queue-parts.js';
+import {
+  type Backend,
+  backendOf,
+  type BackendOwner,
+  type Client,
+  type Connection,
+} from './backend.js';
 
 const DEFAULT_TIMEOUT = 5_000;
 
@@ -18,11 +19,11 @@ export function connectionOptionsOf({ connection, prefix = 'bull' }: WorkflowQue
   return { connection, prefix };
 }
 
-/** The connections of one BullMQ object, with what BullMQ lacks: deadlines, and a close that cannot hang. */
+/** The connections of one BullMQ object, with deadlines and a close that cannot hang. */
 export class Connections {
-  readonly backend: RedisQueueBackend;
-  private client: IRedisClient | undefined = undefined;
-  private readonly ownClients: IRedisClient[] = [];
+  readonly backend: Backend;
+  private client: Client | undefined = undefined;
+  private readonly ownClients: Client[] = [];
   private readonly unsent = new Set<() => void>();
   /** Each call in flight, with how to end it. */
   private readonly calls = new Map<Promise<unknown>, (error: Error) => void>();
@@ -30,19 +31,19 @@ export class Connections {
   private isDisconnected = false;
 
   constructor(
-    owner: QueueBase<RedisQueueBackend>,
+    owner: BackendOwner,
     private readonly parts: QueueParts,
   ) {
-    const backend = (this.backend = owner.getBackend());
-    owner.on('error', (error) => {
+    const backend = (this.backend = backendOf(owner));
+    (owner as EventEmitter).on('error', (error) => {
       this.lastError = error;
       if (!this.isDisconnected) parts.logRedisError(error);
     });
-    backend.on('ready', () => {
+    backend.connection.on('ready', () => {
       this.lastError = undefined;
       this.sendAll();
     });
-    backend.client.then((client) => ((this.client = client), this.sendAll()), ignore);
+    backend.connection.client.then((client) => ((this.client = client), this.sendAll()), ignore);
 
     // BullMQ uses a client that it was given as it is, except to block on, for which it makes a copy.
     const isUsersClient =
@@ -99,12 +100,12 @@ export class Connections {
       // BullMQ's watchdog of a blocking read would answer the disconnection by connecting again.
       client.connect = () => Promise.reject(new Error('Connection is closed.'));
       // A graceful close that is already under way waits for an answer to QUIT.
-      if (this.backend.closing && client.status !== 'end') client.disconnect();
+      if (this.backend.isClosing() && client.status !== 'end') client.disconnect();
     }
-    if (!this.backend.closing) await this.backend.close(true).catch(ignore);
+    if (!this.backend.isClosing()) await this.backend.forceClose().catch(ignore);
   }
 
-  private noteOwn(connection: RedisConnection | undefined): void {
+  private noteOwn(connection: Connection | undefined): void {
     connection?.client.then((client) => void this.ownClients.push(client), ignore);
   }
 

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
-import type { IRedisClient, RedisQueueBackend } from 'bullmq';
+import { setImmediate } from 'node:timers';
 import { ignore } from '../../support/maybe-async.js';
 import type { JobState } from '../job.js';
-import { CANCELLED, CANCELLING, SCRIPTS } from './scripts.js';
+import { type Backend, type Client, runCommand } from './backend.js';
+import { CANCELLED, CANCELLING, REFUSED, SCRIPTS } from './scripts.js';
 
 /** How a job ended, with what it left. A job that was cancelled while it waited left nothing. */
 export type Outcome =
@@ -18,8 +19,21 @@ export interface Outcomes {
 /** A job's lock, as the worker that took it finds it. `cancelled` is held too. */
 export type LockState = 'held' | 'cancelled' | 'lost';
 
+export type Fields = Record<string, string>;
+
+interface Request {
+  readonly args: readonly string[];
+  resolve(reply: unknown): void;
+  reject(error: unknown): void;
+}
+
+/** A client with `stringNumbers` gives integers as strings. */
+type Integer = number | string;
 type OutcomeReply = [state: Outcome['state'] | 'pending' | 'missing', stored?: string];
-type StatusReply = [OutcomeReply, JobState, number, 0 | 1, string[], string];
+type StatusReply = [OutcomeReply, JobState, Integer, Integer, string[], string];
+
+/** Keeps one call of a script from holding Redis for long. */
+const MAX_REQUESTS = 256;
 
 // Two releases of this library may share one client.
 const REVISION = createHash('sha256').update(JSON.stringify(SCRIPTS)).digest('hex').slice(0, 8);
@@ -31,12 +45,11 @@ export function isCancelled(progress: unknown): boolean {
 
 /** Reads and writes what BullMQ has no call for. Each method is atomic, and one round trip. */
 export class JobRecords {
-  private readonly backend: RedisQueueBackend;
-  private readonly client: Promise<IRedisClient>;
+  private readonly client: Promise<Client>;
+  private requests: Request[] = [];
 
-  constructor({ backend }: { backend: RedisQueueBackend }) {
-    this.backend = backend;
-    this.client = backend.client.then((client) => {
+  constructor(private readonly backend: Backend) {
+    this.client = backend.connection.client.then((client) => {
       for (const [name, script] of Object.entries(SCRIPTS)) {
         client.defineCommand(commandOf(name), script);
       }
@@ -53,26 +66,27 @@ export class JobRecords {
 
   async status(jobId: string, stepNames: readonly string[]) {
     const args = [this.key(jobId), this.key('delayed'), jobId, ...stepNames];
-    const [reply, place, attempts, cancelled, saved, progress] = await this.run<StatusReply>(
+    const [reply, place, starts, cancelled, saved, progress] = await this.run<StatusReply>(
       'status',
       args,
     );
     const outcome = outcomeOf(reply);
     if (outcome === 'missing') return undefined;
+    const attempts = Number(starts);
     const reported = progress && (JSON.parse(progress) as { attempt: number; steps: string[] });
     const isCurrent = reported && place === 'active' && reported.attempt === attempts;
     return {
       state: outcome === 'pending' ? place : outcome.state,
       outcome: outcome === 'pending' ? undefined : outcome,
       attempts,
-      isCancelled: cancelled === 1,
+      isCancelled: Number(cancelled) === 1,
       steps: isCurrent ? reported.steps : saved,
     };
   }
 
   async cancel(jobId: string): Promise<boolean> {
-    if ((await this.run('cancel', [this.key(jobId), this.key('events'), jobId])) === 0)
-      return false;
+    const reply = await this.run<Integer>('cancel', [this.key(jobId), this.key('events'), jobId]);
+    if (Number(reply) === 0) return false;
     await this.promote(jobId);
     return true;
   }
@@ -83,17 +97,49 @@ export class JobRecords {
     if (progress && isCancelled(JSON.parse(progress))) await this.promote(jobId);
   }
 
-  async fields(jobId: string): Promise<Record<string, string>> {
-    return (await this.client).hgetall(this.key(jobId));
+  /** The library's own fields of a job. */
+  async fields(jobId: string): Promise<Fields> {
+    const reply = await this.request<string[]>([this.key(jobId), '', '-1', '0']);
+    const fields: Fields = {};
+    for (let i = 0; i < reply.length; i += 2) fields[reply[i]!] = reply[i + 1]!;
+    return fields;
   }
 
-  /** Sets fields, but only for the holder of the job's lock. */
-  write(jobId: string, token: string, fields: Record<string, string>): Promise<LockState> {
-    return this.run('write', [this.key(jobId), token, ...Object.entries(fields).flat()]);
+  /** Sets some fields and removes others, but only for the holder of the job's lock. */
+  write(jobId: string, token: string, fields: Fields, removed: readonly string[] = []) {
+    const args = [this.key(jobId), token, `${removed.length}`, '', ...removed];
+    for (const name in fields) args.push(name, fields[name]!);
+    args[3] = `${args.length - 4 - removed.length}`;
+    return this.request<LockState>(args);
   }
 
-  clear(jobId: string, token: string): Promise<LockState> {
-    return this.run('clear', [this.key(jobId), token]);
+  /** Requests of one turn of the event loop share a call, which costs far more than each of them. */
+  private request<T>(args: readonly string[]): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.requests.push({ args, resolve, reject }) === 1) setImmediate(() => this.sendAll());
+    });
+  }
+
+  private sendAll(): void {
+    const { requests } = this;
+    this.requests = [];
+    for (let from = 0; from < requests.length; from += MAX_REQUESTS) {
+      void this.send(requests.slice(from, from + MAX_REQUESTS));
+    }
+  }
+
+  private async send(requests: readonly Request[]): Promise<void> {
+    const args = [this.key('meta')];
+    for (const request of requests) for (const arg of request.args) args.push(arg);
+    try {
+      (await this.run<unknown[]>('locked', args)).forEach((reply, i) => {
+        const isRefused = typeof reply === 'string' && reply.startsWith(REFUSED);
+        if (isRefused) requests[i]!.reject(new Error(reply.slice(REFUSED.length)));
+        else requests[i]!.resolve(reply);
+      });
+    } catch (error) {
+      for (const request of requests) request.reject(error);
+    }
   }
 
   /** BullMQ refuses to promote a job that is not delayed, which does no harm. */
@@ -102,11 +148,11 @@ export class JobRecords {
   }
 
   private key(name: string): string {
-    return this.backend.toKey(name);
+    return this.backend.keyOf(name);
   }
 
   private async run<T>(script: keyof typeof SCRIPTS, args: string[]): Promise<T> {
-    return (await this.client).runCommand(commandOf(script), args) as Promise<T>;
+    return runCommand(await this.client, commandOf(script), args) as Promise<T>;
   }
 }
 

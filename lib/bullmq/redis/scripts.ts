@@ -7,6 +7,9 @@ export const CANCELLING = 'cancelling';
 /** The job is over, though it stays queued until a worker drops it. */
 export const CANCELLED = 'cancelled';
 
+/** Begins the reply to a request that Redis refused. */
+export const REFUSED = 'refused: ';
+
 export const FIELD = {
   all: 'tw:',
   header: 'tw:checkpoints',
@@ -29,10 +32,6 @@ local function outcomeOf(key)
   if job[2] then return { 'failed', job[4] or '' } end
   if job[5] == '"${CANCELLED}"' then return { 'failed' } end
   return { 'pending' }
-end
-
-local function holdsLock(key, token)
-  return redis.call('GET', key .. ':lock') == token and redis.call('EXISTS', key) == 1
 end
 `;
 
@@ -78,23 +77,45 @@ redis.call('XADD', KEYS[2], '*', 'event', 'progress', 'jobId', ARGV[1], 'data', 
 return 1`,
   ),
 
-  /** Keys: job. Arguments: the lock's token, then fields and their values. */
-  write: script(
+  /**
+   * Keys: any of the queue's. Arguments, for each request: the job's key, the lock's token, how many
+   * fields to remove (-1: read the library's fields), how many strings set fields, then all those.
+   * Gives for each the lock's state, the fields that it read, or Redis's error.
+   */
+  locked: script(
     1,
     `
-if not holdsLock(KEYS[1], ARGV[1]) then return 'lost' end
-if #ARGV > 1 then redis.call('HSET', KEYS[1], unpack(ARGV, 2)) end
-return isCancelled(redis.call('HGET', KEYS[1], 'progress')) and 'cancelled' or 'held'`,
-  ),
-
-  /** Keys: job. Arguments: the lock's token. Removes all the library's fields. */
-  clear: script(
-    1,
-    `
-if not holdsLock(KEYS[1], ARGV[1]) then return 'lost' end
-for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
-  if field:sub(1, ${FIELD.all.length}) == '${FIELD.all}' then redis.call('HDEL', KEYS[1], field) end
+local function read(key)
+  local fields = {}
+  for _, name in ipairs(redis.call('HKEYS', key)) do
+    if name:sub(1, ${FIELD.all.length}) == '${FIELD.all}' then
+      fields[#fields + 1] = name
+      fields[#fields + 1] = redis.call('HGET', key, name)
+    end
+  end
+  return fields
 end
-return 'held'`,
+
+local function write(key, token, from, removed, set)
+  if redis.call('GET', key .. ':lock') ~= token then return 'lost' end
+  local job = redis.call('HMGET', key, 'name', 'progress')
+  if not job[1] then return 'lost' end
+  -- Setting comes first: Redis refuses a script for lack of memory only at its first write.
+  local last = from + removed + set - 1
+  for i = from + removed, last, 1000 do
+    redis.call('HSET', key, unpack(ARGV, i, math.min(i + 999, last)))
+  end
+  for i = from, from + removed - 1 do redis.call('HDEL', key, ARGV[i]) end
+  return isCancelled(job[2]) and 'cancelled' or 'held'
+end
+
+local replies, at = {}, 1
+while ARGV[at] do
+  local removed, set = tonumber(ARGV[at + 2]), tonumber(ARGV[at + 3])
+  local isDone, reply = pcall(removed < 0 and read or write, ARGV[at], ARGV[at + 1], at + 4, removed, set)
+  replies[#replies + 1] = isDone and reply or '${REFUSED}' .. tostring(reply.err or reply)
+  at = at + 4 + math.max(removed, 0) + set
+end
+return replies`,
   ),
 };

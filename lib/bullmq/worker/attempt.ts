@@ -9,7 +9,7 @@ import { failureOf, reviveError } from '../formats/failure.js';
 import type { QueueParts } from '../queue-parts.js';
 import { isCancelled, type JobRecords } from '../redis/job-records.js';
 import { CANCELLED, FIELD } from '../redis/scripts.js';
-import { Checkpoints } from './checkpoints.js';
+import { Checkpoints, savedStepsIn } from './checkpoints.js';
 import { JobLock } from './job-lock.js';
 import { delayAfter, RetryLater } from './retries.js';
 
@@ -54,7 +54,7 @@ export class Attempt implements CheckpointStore {
       throw await this.forBullMQ(error);
     } finally {
       clearInterval(timer);
-      this.lock.release();
+      await this.lock.release();
     }
   }
 
@@ -95,31 +95,34 @@ export class Attempt implements CheckpointStore {
   }
 
   private async runWorkflow(): Promise<unknown> {
-    const { workflow, codec, options } = this.parts;
+    const { workflow, codec, options, context } = this.parts;
     const { job } = this;
     if (job.progress === CANCELLED) throw this.finalDecision!.error;
     if (options.checkpoints || job.attemptsStarted > 1) await this.resume();
-    const input = this.orFailForGood(() => codec.readInput(job.data));
+    const { input, context: captured } = this.orFailForGood(() => codec.readJob(job.data));
     // Without checkpoints, only undoing needs a journal: it must ask whether the lock is still held.
     const isJournaled = this.checkpoints !== undefined || this.parts.compensates;
-    const output = await workflow.runDirectly(
-      input,
-      { signal: this.controller.signal },
-      { listener: (event) => this.note(event), checkpoints: isJournaled ? this : undefined },
-    );
+    const run = () =>
+      workflow.runDirectly(
+        input,
+        { signal: this.controller.signal },
+        { listener: (event) => this.note(event), checkpoints: isJournaled ? this : undefined },
+      );
+    const output = await (context ? context.restore(captured, run) : run());
     return this.orFailForGood(() => codec.writeResult(output, this.steps));
   }
 
   /** A job that has checkpoints goes on with them, even on a worker that would begin none. */
   private async resume(): Promise<void> {
-    const { codec, options } = this.parts;
-    const checkpoints = new Checkpoints(this.job, this.lock, codec);
+    const { checkpointCodec, options } = this.parts;
+    const checkpoints = new Checkpoints(this.job, this.lock, checkpointCodec);
+    const fields = await this.lock.read();
     try {
-      await checkpoints.load();
+      await checkpoints.load(fields);
     } catch (error) {
       // This comes before any other reason to fail, as it says that nothing was undone.
       this.finalDecision = { error };
-      for (const step of checkpoints.steps) this.done.add(step);
+      for (const step of savedStepsIn(fields)) this.done.add(step);
       throw error;
     }
     if (options.checkpoints || checkpoints.saved.length > 0) this.checkpoints = checkpoints;

@@ -1,7 +1,10 @@
 import type { Job } from 'bullmq';
 import type { Checkpoint } from '../../run/undo/checkpoint.js';
+import { graphChanged } from '../errors.js';
+import type { CheckpointCodec, StoredCheckpoint } from '../formats/checkpoint-codec.js';
 import type { Failure } from '../formats/failure.js';
-import type { JobCodec, OrderedCheckpoint } from '../formats/job-codec.js';
+import { callIdOf } from '../formats/ids.js';
+import type { Fields } from '../redis/job-records.js';
 import { FIELD } from '../redis/scripts.js';
 import type { JobLock } from './job-lock.js';
 
@@ -11,61 +14,87 @@ export class Checkpoints {
   saved: readonly Checkpoint[] = [];
   /** What an earlier attempt failed with for good, before it was cut off while undoing. */
   failure: Failure | undefined = undefined;
-  /** The steps that have one, even if `load` has thrown. */
-  steps: readonly string[] = [];
   private count = 0;
+  private hasHeader = false;
 
   constructor(
     private readonly job: Job,
     private readonly lock: JobLock,
-    private readonly codec: JobCodec,
+    private readonly codec: CheckpointCodec,
   ) {}
 
-  /** Throws `GRAPH_CHANGED` or `UNREADABLE_JOB`. */
-  async load(): Promise<void> {
-    const fields = await this.lock.read();
-    const [header, finalText] = [fields[FIELD.header], fields[FIELD.finalFailure]];
-    if (header === undefined) return;
-    const stepFields = Object.keys(fields).filter((field) => field.startsWith(FIELD.step));
-    this.steps = stepFields.map((field) => field.slice(FIELD.step.length)).sort();
-    const isSameGraph = this.codec.isOwnHeader(header);
-    const final = finalText === undefined ? undefined : this.codec.readFinalFailure(finalText);
+  /** Throws `GRAPH_CHANGED` or `UNREADABLE_JOB`, and has then written nothing. */
+  async load(fields: Fields): Promise<void> {
+    const { codec } = this;
+    const names = Object.keys(fields).filter(isCheckpointField);
+    if (names.length === 0) return;
+    const fingerprint = codec.fingerprintIn(fields[FIELD.header]);
+    const finalText = fields[FIELD.finalFailure];
+    const final = finalText === undefined ? undefined : codec.readFinalFailure(finalText);
     // The job failed, was undone, and has been retried by hand. It starts over.
-    if (final?.stalls === this.job.stalledCounter) return this.lock.clear();
+    if (final?.stalls === this.job.stalledCounter) return this.lock.write({}, names);
 
-    if (!isSameGraph) throw this.codec.otherGraph();
-    const saved = Object.entries(fields)
-      .filter(([field]) => field.startsWith(FIELD.step) || field.startsWith(FIELD.item))
-      .map(([, text]) => this.codec.readCheckpoint(text))
-      .sort((a, b) => a.order - b.order);
-    const isUndone = (checkpoint: OrderedCheckpoint) => FIELD.undone + keyOf(checkpoint) in fields;
-    this.saved = saved.map((each) => (isUndone(each) ? { ...each, toUndo: [] } : each));
-    this.count = (saved.at(-1)?.order ?? 0) + 1;
+    if (fingerprint !== codec.fingerprint) {
+      const how = 'has checkpoints of another graph: steps, types or links have changed';
+      throw graphChanged(codec.plan.name, how);
+    }
+    const stored = this.parse(fields);
+    this.saved = stored.map((each) => codec.decode(withoutUndone(each, fields)));
+    this.count = (stored.at(-1)?.order ?? 0) + 1;
     if (final) await this.recordFinalFailure((this.failure = final.failure));
   }
 
   /** Throws at once for a result that cannot be stored. */
   save(checkpoint: Checkpoint): Promise<void> {
-    const field = (checkpoint.item === undefined ? FIELD.step : FIELD.item) + keyOf(checkpoint);
-    const text = this.codec.writeCheckpoint(checkpoint, this.count++);
-    return this.lock.write({ [FIELD.header]: this.codec.writeHeader(), [field]: text });
+    const stored = this.codec.encode(checkpoint, this.count++);
+    return this.write({ [fieldOf(stored)]: JSON.stringify(stored) });
   }
 
   recordFinalFailure(failure: Failure): Promise<void> {
-    return this.lock.write({
-      [FIELD.header]: this.codec.writeHeader(),
-      [FIELD.finalFailure]: this.codec.writeFinalFailure({
-        failure,
-        stalls: this.job.stalledCounter,
-      }),
-    });
+    const text = JSON.stringify({ failure, stalls: this.job.stalledCounter });
+    return this.write({ [FIELD.finalFailure]: text });
   }
 
   markUndone(checkpoint: Checkpoint): Promise<void> {
-    return this.lock.write({ [FIELD.undone + keyOf(checkpoint)]: '1' });
+    return this.write({ [FIELD.undone + callIdOf(checkpoint)]: '1' });
+  }
+
+  private parse(fields: Fields): StoredCheckpoint[] {
+    return [FIELD.step, FIELD.item]
+      .flatMap((prefix) =>
+        suffixesOf(fields, prefix).map((id) => this.codec.parse(id, fields[prefix + id]!)),
+      )
+      .sort((a, b) => a.order - b.order);
+  }
+
+  /** Until one write has landed, each carries the header. */
+  private async write(fields: Fields): Promise<void> {
+    await this.lock.write(
+      this.hasHeader ? fields : { [FIELD.header]: this.codec.header, ...fields },
+    );
+    this.hasHeader = true;
   }
 }
 
-function keyOf({ step, item }: Checkpoint): string {
-  return item === undefined ? step : `${item}:${step}`;
+/** The steps that have a checkpoint, whether or not it can be read. */
+export function savedStepsIn(fields: Fields): string[] {
+  return suffixesOf(fields, FIELD.step).sort();
+}
+
+function suffixesOf(fields: Fields, prefix: string): string[] {
+  const names = Object.keys(fields).filter((name) => name.startsWith(prefix));
+  return names.map((name) => name.slice(prefix.length));
+}
+
+function isCheckpointField(name: string): boolean {
+  const { header, step, item, undone, finalFailure } = FIELD;
+  return [header, step, item, undone, finalFailure].some((prefix) => name.startsWith(prefix));
+}
+
+function fieldOf(stored: StoredCheckpoint): string {
+  return (stored.item === undefined ? FIELD.step : FIELD.item) + callIdOf(stored);
+}
+
+function withoutUndone(stored: StoredCheckpoint, fields: Fields): StoredCheckpoint {
+  return FIELD.undone + callIdOf(stored) in fields ? { ...stored, undo: [] } : stored;
 }

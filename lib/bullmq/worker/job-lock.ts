@@ -1,7 +1,8 @@
 import type { Job } from 'bullmq';
 import { WorkflowError } from '../../model/errors.js';
 import { Cancellation } from '../../support/cancellation.js';
-import type { LockState, JobRecords } from '../redis/job-records.js';
+import { ignore } from '../../support/maybe-async.js';
+import type { Fields, JobRecords, LockState } from '../redis/job-records.js';
 
 /**
  * One attempt's right to write to its job. Once that is in doubt it is given up for good, and the
@@ -11,6 +12,7 @@ export class JobLock {
   /** Aborts when the lock is given up. */
   readonly lost = new Cancellation();
   private isReleased = false;
+  private lastRequest: Promise<unknown> | undefined = undefined;
 
   constructor(
     private readonly records: JobRecords,
@@ -19,22 +21,19 @@ export class JobLock {
     private readonly onCancel: () => void,
   ) {}
 
-  read(): Promise<Record<string, string>> {
+  read(): Promise<Fields> {
     return this.request(() => this.records.fields(this.job.id!));
   }
 
   /** Without fields, it only finds out whether the job is still held, and still wanted. */
-  async write(fields: Record<string, string> = {}): Promise<void> {
-    this.note(await this.request(() => this.records.write(this.job.id!, this.token, fields)));
+  async write(fields: Fields = {}, removed?: readonly string[]): Promise<void> {
+    const { records, job, token } = this;
+    this.note(await this.request(() => records.write(job.id!, token, fields, removed)));
   }
 
   /** The same, for progress that may as well be lost: a failure leaves the lock as it is. */
-  async report(fields: Record<string, string>): Promise<void> {
+  async report(fields: Fields): Promise<void> {
     this.note(await this.records.write(this.job.id!, this.token, fields));
-  }
-
-  async clear(): Promise<void> {
-    this.note(await this.request(() => this.records.clear(this.job.id!, this.token)));
   }
 
   giveUp(why: string, cause?: unknown): void {
@@ -43,9 +42,13 @@ export class JobLock {
     this.lost.abort(new WorkflowError('QUEUE_UNAVAILABLE', message, { cause }));
   }
 
-  /** BullMQ uses one token for many jobs in a row, so a step that ends late must not write with it. */
-  release(): void {
+  /**
+   * Waits for the writes that are on their way, and allows no more: BullMQ uses one token for many
+   * jobs in a row, so a step that ends late could still write with it.
+   */
+  async release(): Promise<void> {
     this.isReleased = true;
+    await this.lastRequest?.catch(ignore);
   }
 
   private note(state: LockState): void {
@@ -56,7 +59,7 @@ export class JobLock {
 
   /** Has no deadline, since nothing can be recorded until Redis is back. */
   private request<T>(send: () => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
+    const request = new Promise<T>((resolve, reject) => {
       this.lost.throwIfAborted();
       if (this.isReleased) throw new Error('The attempt is over.');
       const stopListening = this.lost.onAbort(reject);
@@ -68,5 +71,6 @@ export class JobLock {
         })
         .finally(stopListening);
     });
+    return (this.lastRequest = request);
   }
 }

@@ -24,10 +24,18 @@ const RETENTION = {
 const STARTS_TO_UNDO = 2;
 const PROBE_INTERVAL = 250;
 
+interface LockRenewal {
+  readonly lockManager?: { close(): Promise<void> };
+  readonly extendLocksTimer?: NodeJS.Timeout;
+}
+
 class StoppableWorker extends Worker {
   /** What `close()` does last. With ioredis 5 and Redis down, it never gets that far. */
   async stopTimers(): Promise<void> {
-    await Promise.all([this.pause(true), this.lockManager.close()]);
+    // Earlier versions of BullMQ 5 have a timer in place of the manager.
+    const { lockManager, extendLocksTimer } = this as unknown as LockRenewal;
+    clearTimeout(extendLocksTimer);
+    await Promise.all([this.pause(true), lockManager?.close()]);
   }
 }
 
@@ -57,7 +65,7 @@ export class JobWorker {
     });
     this.worker = worker;
     this.connections = new Connections(worker, parts);
-    this.records = new JobRecords(this.connections);
+    this.records = new JobRecords(this.connections.backend);
 
     worker.on('active', (job) => this.startOnlyToUndo(job));
     worker.on('failed', (job) => {

@@ -1,0 +1,160 @@
+import type { Plan, PlannedStep } from '../../graph/plan.js';
+import { eachPosition } from '../../run/arguments.js';
+import { unpack } from '../../run/slots.js';
+import { Rejection } from '../../run/sources/rejection.js';
+import type { Checkpoint } from '../../run/undo/checkpoint.js';
+import { isRecord } from '../../support/option-rules.js';
+import { type Failure, failureOf, isFailure, reviveError } from './failure.js';
+import { fingerprintOf, hasUndo, type StepRecord, stepRecordOf } from './fingerprint.js';
+import { callIdOf } from './ids.js';
+import { type JobValues, malformed, open, VERSION } from './job-values.js';
+
+/** Where in a result a `Rejection` stood: nowhere for the whole, else by indexes into lists. */
+type StoredRejection = [path: number[], failure: Failure];
+
+/** A checkpoint whose values have not been decoded: its step may be of an earlier graph. */
+export interface StoredCheckpoint {
+  readonly order: number;
+  readonly step: string;
+  readonly item?: number;
+  readonly result: unknown;
+  /** For each undo, `[]` if it is given the result, as it nearly always is, or else `[value]`. */
+  readonly undo: readonly unknown[][];
+  readonly rejections?: readonly StoredRejection[];
+}
+
+/** That a job has failed for good. It is written before the first undo. */
+export interface FinalFailure {
+  readonly failure: Failure;
+  /** BullMQ's count of stalls at the time. A higher one means that the undoing was cut off. */
+  readonly stalls: number;
+}
+
+/** Turns the checkpoints of one workflow's jobs into JSON, and back. Reads throw `UNREADABLE_JOB`. */
+export class CheckpointCodec {
+  readonly fingerprint: string;
+  /** Says, for all checkpoints of a job, which format and which graph they are of. */
+  readonly header: string;
+  readonly steps: ReadonlyMap<string, PlannedStep>;
+
+  constructor(
+    readonly plan: Plan,
+    private readonly values: JobValues,
+  ) {
+    this.fingerprint = fingerprintOf(plan);
+    this.header = JSON.stringify({ v: VERSION, graph: this.fingerprint });
+    this.steps = new Map(plan.steps.map((step) => [step.name, step]));
+  }
+
+  fingerprintIn(header: string | undefined): string {
+    return this.reading(() => {
+      const graph = header === undefined ? undefined : open(JSON.parse(header)).graph;
+      if (typeof graph !== 'string') throw malformed();
+      return graph;
+    });
+  }
+
+  writeGraph(): string {
+    const steps = this.plan.steps.map((step) => [step.name, stepRecordOf(step, this.plan)]);
+    return JSON.stringify({ v: VERSION, steps: Object.fromEntries(steps) as unknown });
+  }
+
+  readGraph(text: string): ReadonlyMap<string, StepRecord> {
+    return this.reading(() => {
+      const { steps } = open(JSON.parse(text));
+      if (!isRecord(steps) || !Object.values(steps).every(isRecord)) throw malformed();
+      return new Map(Object.entries(steps as Record<string, StepRecord>));
+    });
+  }
+
+  /** Throws `INVALID_RESULT`. */
+  encode({ step, item, result, toUndo }: Checkpoint, order: number): StoredCheckpoint {
+    const encoded = (value: unknown) =>
+      this.values.encode(value, 'INVALID_RESULT', `The result of ${step}`, 'result');
+    const undo = toUndo.map((value) => (Object.is(value, result) ? [] : [encoded(value)]));
+    if (!this.steps.get(step)!.mayFail) return { order, step, item, result: encoded(result), undo };
+    const rejections: StoredRejection[] = [];
+    const rest = withoutRejections(result, [], rejections);
+    return { order, step, item, result: encoded(rest), undo, rejections };
+  }
+
+  /** `callId` is from the name of the field that held `text`. */
+  parse(callId: string, text: string): StoredCheckpoint {
+    return this.reading(() => {
+      const stored: unknown = JSON.parse(text);
+      if (!isStoredCheckpoint(stored) || callIdOf(stored) !== callId) throw malformed();
+      return stored;
+    });
+  }
+
+  decode(stored: StoredCheckpoint): Checkpoint {
+    const { values } = this;
+    const { step, item, undo, rejections = [] } = stored;
+    return this.reading(() => {
+      const planned = this.steps.get(step);
+      const result = rejections.reduce(withRejection, values.decode(stored.result));
+      if (!planned || !fits(planned, item, result)) throw malformed();
+      // An earlier graph may have had an undo that this one has not.
+      const toUndo = (hasUndo(planned) ? undo : []).map((own) =>
+        own.length === 0 ? result : values.decode(own[0]),
+      );
+      return { step, item, result, toUndo };
+    });
+  }
+
+  readFinalFailure(text: string): FinalFailure {
+    return this.reading(() => {
+      const stored: unknown = JSON.parse(text);
+      if (!isRecord(stored) || !isFailure(stored.failure) || !isIndex(stored.stalls)) {
+        throw malformed();
+      }
+      return { failure: stored.failure, stalls: stored.stalls };
+    });
+  }
+
+  private reading<T>(read: () => T): T {
+    return this.values.reading('checkpoints', read);
+  }
+}
+
+const isIndex = (value: unknown): value is number => Number.isSafeInteger(value) && +value! >= 0;
+
+function isStoredCheckpoint(stored: unknown): stored is StoredCheckpoint {
+  return (
+    isRecord(stored) &&
+    isIndex(stored.order) &&
+    typeof stored.step === 'string' &&
+    (stored.item === undefined || isIndex(stored.item)) &&
+    Array.isArray(stored.undo) &&
+    stored.undo.length <= 1 &&
+    stored.undo.every(Array.isArray)
+  );
+}
+
+/** Whether the step could have given this. */
+function fits(step: PlannedStep, item: number | undefined, result: unknown): boolean {
+  if (item !== undefined && eachPosition(step) < 0) return false;
+  if (result instanceof Rejection) return step.mayFail;
+  return unpack(item === undefined ? step.results : step.returns, result, [], 0) === undefined;
+}
+
+/** A `Rejection` is a whole result, an item of a list, or an item of a list in a tuple. */
+function withoutRejections(value: unknown, path: number[], found: StoredRejection[]): unknown {
+  if (value instanceof Rejection) {
+    found.push([path, failureOf(value.reason)]);
+    return null;
+  }
+  if (!Array.isArray(value) || path.length === 2) return value;
+  const before = found.length;
+  const members = value.map((member, i) => withoutRejections(member, [...path, i], found));
+  return found.length === before ? value : members;
+}
+
+function withRejection(result: unknown, [path, failure]: StoredRejection): unknown {
+  if (!isFailure(failure)) throw malformed();
+  if (path.length === 0) return new Rejection(reviveError(failure));
+  const [index, ...rest] = path;
+  if (!Array.isArray(result) || !isIndex(index) || index >= result.length) throw malformed();
+  result[index] = withRejection(result[index], [rest, failure]);
+  return result;
+}

@@ -1,0 +1,34 @@
+// Stored jobs and payment gateways hold these, so a change here is a change of format.
+import { createHash } from 'node:crypto';
+
+const PLAIN = 'id-';
+
+/**
+ * BullMQ's id for a user's. BullMQ refuses integers and `:`, and takes `meta` or `wait` for keys of
+ * its own. Plain ids stay readable. UTF-16 keeps lone surrogates apart, where UTF-8 would not.
+ */
+export function jobIdOf(id: string): string {
+  if (isPlainId(id)) return PLAIN + id;
+  return `sha256-${createHash('sha256').update(id, 'utf16le').digest('hex')}`;
+}
+
+export function isPlainId(id: string): boolean {
+  return /^[\w-]{1,64}$/.test(id);
+}
+
+/** What `enqueue()` gave. An id that is not plain is in the job's data, unless it is an old job. */
+export function userIdOf(jobId: string, data: unknown): string {
+  if (jobId.startsWith(PLAIN)) return jobId.slice(PLAIN.length);
+  const { id } = Object(data) as { id?: unknown };
+  return typeof id === 'string' ? id : jobId;
+}
+
+/** 32 hexadecimal digits that stand for a JSON value. */
+export function digestOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32);
+}
+
+/** Names a step, or one item of it, in the fields of a job. */
+export function callIdOf({ step, item }: { step: string; item?: number | undefined }): string {
+  return item === undefined ? step : `${item}:${step}`;
+}

@@ -1,0 +1,68 @@
+import { decode } from '../../codec/decode.js';
+import { encode, type Encoded } from '../../codec/encode.js';
+import type { KnownClasses } from '../../codec/known-classes.js';
+import { UnsupportedValueError } from '../../codec/unsupported-value.js';
+import { WorkflowError } from '../../model/errors.js';
+import { isRecord } from '../../support/option-rules.js';
+import { messageOf } from '../../support/text.js';
+
+/** Of every record but a job with a context. docs/queues.md describes them. */
+export const VERSION = 1;
+
+export type Stored = Record<string, unknown>;
+
+/** Stores and reads the values in one workflow's jobs, with errors that say which one failed. */
+export class JobValues {
+  constructor(
+    private readonly workflow: string,
+    private readonly classes: KnownClasses,
+  ) {}
+
+  /** `subject` begins the message, and `root` the path in it. */
+  encode(value: unknown, code: string, subject: string, root: string): Encoded {
+    try {
+      return encode(value, this.classes);
+    } catch (error) {
+      if (!(error instanceof UnsupportedValueError)) throw error;
+      throw new WorkflowError(
+        code,
+        `${subject} of workflow "${this.workflow}" cannot be stored in a job: ` +
+          `${error.describe(root)}. Keep to plain data, and list its classes in the queue's ` +
+          `"classes".${error.advice}`,
+        error.cause === undefined ? undefined : { cause: error.cause },
+      );
+    }
+  }
+
+  decode(encoded: unknown): unknown {
+    if (encoded === undefined) throw malformed();
+    return decode(encoded, this.classes);
+  }
+
+  /** Turns whatever `read` throws into `UNREADABLE_JOB`. */
+  reading<T>(part: string, read: () => T): T {
+    try {
+      return read();
+    } catch (cause) {
+      // The message of a SyntaxError quotes the data.
+      const why = (cause as Error).name === 'SyntaxError' ? 'It is not JSON.' : messageOf(cause);
+      throw new WorkflowError(
+        'UNREADABLE_JOB',
+        `The ${part} of this job of workflow "${this.workflow}" cannot be read. ${why} Give every ` +
+          'process on the queue the same "classes" and "codecs", and the same release of this library.',
+      );
+    }
+  }
+}
+
+/** Throws unless it is a record of a version from 1 to `latest`. */
+export function open(stored: unknown, latest = VERSION): Stored {
+  const version = isRecord(stored) ? stored.v : undefined;
+  if (typeof version !== 'number') throw new Error('This library did not write it.');
+  if (Number.isInteger(version) && version >= 1 && version <= latest) return stored as Stored;
+  throw new Error(`Its format is version ${version}, and this release knows version ${latest}.`);
+}
+
+export function malformed(): Error {
+  return new Error('A stored record is malformed.');
+}
