@@ -1,5 +1,5 @@
 import { type DynamicModule, Inject, Module, type NestModule, Optional } from '@nestjs/common';
-import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { WorkflowError } from '../model/errors.js';
 import { workflowHostsOf } from '../nest/workflow-host.js';
 import { AppHistory } from './history/workflow-history.js';
@@ -33,6 +33,7 @@ export class WorkflowDevtoolsModule implements NestModule {
 
   constructor(
     @Inject(HttpAdapterHost) private readonly http: HttpAdapterHost,
+    @Inject(ApplicationConfig) private readonly app: ApplicationConfig,
     @Optional() @Inject(CONTROLLER) private readonly controller: PageController,
   ) {
     if (controller) return;
@@ -44,6 +45,6 @@ export class WorkflowDevtoolsModule implements NestModule {
 
   /** Nest calls this once the adapter is known, and before it reads the routes. */
   configure(): void {
-    acceptTrailingSlash(this.controller, this.http.httpAdapter);
+    acceptTrailingSlash(this.controller, this.http.httpAdapter, this.app);
   }
 }

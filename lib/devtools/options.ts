@@ -45,6 +45,6 @@ export function checkGuarded({ guards = [] }: DevtoolsOptions): void {
   throw new WorkflowError(
     'INVALID_OPTIONS',
     `${OWNER} has no guards and NODE_ENV is "production", so anyone could read the app's ` +
-      'error messages. Segment { guards: [YourGuard] }, or import the module only in development.',
+      'error messages. Pass { guards: [YourGuard] }, or import the module only in development.',
   );
 }

@@ -3,12 +3,13 @@ import {
   Get,
   Inject,
   Req,
+  RequestMethod,
   Res,
   type Type,
   UseGuards,
   VERSION_NEUTRAL,
 } from '@nestjs/common';
-import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
+import { type AbstractHttpAdapter, type ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import { AppHistory } from './history/workflow-history.js';
 import type { DevtoolsOptions } from './options.js';
 import { pageFor } from './page/page.js';
@@ -55,11 +56,21 @@ export function pageController({
 export function acceptTrailingSlash(
   controller: PageController,
   adapter: AbstractHttpAdapter,
+  app: ApplicationConfig,
 ): void {
-  if (adapter.getType() !== 'fastify' || controller.isAtRoot) return;
+  if (adapter.getType() !== 'fastify' || (controller.isAtRoot && !isRootPrefixed(app))) return;
   const config = adapter.getInstance<Fastify>().initialConfig;
   if (config.ignoreTrailingSlash || config.routerOptions?.ignoreTrailingSlash) return;
   const prototype = controller.prototype as object;
   // Nest strips one slash from the end of a route.
   Get(['/', '//'])(prototype, 'show', Object.getOwnPropertyDescriptor(prototype, 'show')!);
+}
+
+function isRootPrefixed(app: ApplicationConfig): boolean {
+  const { exclude = [] } = app.getGlobalPrefixOptions();
+  const isExcluded = exclude.some(
+    ({ pathRegex, requestMethod }) =>
+      [RequestMethod.ALL, RequestMethod.GET].includes(requestMethod) && pathRegex.test('/'),
+  );
+  return /[^/]/.test(app.getGlobalPrefix()) && !isExcluded;
 }

@@ -94,6 +94,17 @@ describe.each(Object.entries(ADAPTERS))('on %s', (_name, adapter) => {
     expect((await get('/')).text).toContain('Steps.work');
   });
 
+  it.each([
+    ['api', undefined, ['/api', '/api/', '/api/?workflow=Alpha']],
+    ['/api/', { exclude: ['health'] }, ['/api', '/api/']],
+    ['api', { exclude: ['/'] }, ['/']],
+    ['/', undefined, ['/']],
+  ])('can be at the root of the global prefix %s, with %j', async (prefix, options, paths) => {
+    const setUp = (app) => app.setGlobalPrefix(prefix, options);
+    const { get } = await serve(appWith({ path: '/' }), { adapter, setUp });
+    for (const path of paths) expect((await get(path)).text).toContain('Steps.work');
+  });
+
   it("leaves the app's own routes under its path alone", async () => {
     @Controller('workflows')
     class OwnController {

@@ -15,7 +15,7 @@ const EVICTABLE_AFTER_MS = 60_000;
 /** One workflow's totals since the app started, and a bounded number of its runs. */
 export class WorkflowHistory {
   readonly totals = { finished: 0, failed: 0, duration: 0 };
-  readonly cache = { hit: 0, stale: 0, miss: 0, refresh: 0, error: 0 };
+  readonly cache = { hit: 0, stale: 0, miss: 0, refresh: 0, error: 0, near: 0 };
   // Each is by run id, oldest first.
   private readonly running = new Map<number, RunRecord>();
   private readonly finished = new Map<number, RunRecord>();
@@ -54,6 +54,7 @@ export class WorkflowHistory {
     if ('runId' in event) return this.addToRun(event);
     const kind = event.type.slice('cache:'.length) as keyof typeof this.cache;
     this.cache[kind] += event.type === 'cache:error' ? 1 : event.count;
+    if ('near' in event && event.near) this.cache.near += event.count;
   }
 
   private addToRun(event: RunEvent): void {

@@ -74,6 +74,10 @@ nav li a[aria-current=true] :is(.name, .id) { color: var(--accent); font-weight:
 .card > footer { padding: 10px 16px; border-top: 1px solid var(--border); color: var(--muted); font-size: 12.5px }
 .message { display: grid; gap: 10px; max-width: 720px; padding: 28px }
 .notice { padding: 12px 16px; border: 1px solid var(--warn); border-radius: 12px; background: color-mix(in srgb, var(--warn) 9%, var(--card)) }
+.warnings summary { color: var(--warn); font-weight: 600; cursor: pointer }
+.warnings li { margin-top: 8px }
+.warnings code { background: color-mix(in srgb, var(--warn) 16%, transparent) }
+.warnings small { display: block; white-space: pre-wrap }
 .verdict {
   display: flex; align-items: center; gap: 6px; padding: 3px 10px 3px 5px; border-radius: 12px;
   background: color-mix(in srgb, var(--tone) 9%, transparent); color: var(--tone); font-size: 12.5px; font-weight: 600;

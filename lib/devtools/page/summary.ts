@@ -3,6 +3,8 @@ import { formatCount, formatDuration, formatNumber } from '../format.js';
 import type { WorkflowHistory } from '../history/workflow-history.js';
 import { type Content, type Markup, markup } from '../markup.js';
 
+const MOST_WARNINGS = 100;
+
 /** A workflow's name, signature and settings, and its figures since the app started. */
 export function summary(workflow: WorkflowHistory): Markup {
   const { description, totals, name } = workflow;
@@ -24,6 +26,21 @@ export function summary(workflow: WorkflowHistory): Markup {
     </header>`;
 }
 
+/** What start-up logged about the workflow. The first line of each says what, and the rest how to fix it. */
+export function warningList({ warnings = [] }: WorkflowDescription): Content {
+  if (warnings.length === 0) return undefined;
+  const items = warnings.slice(0, MOST_WARNINGS).map(({ code, message }) => {
+    const [what, ...fixes] = message.split('\n');
+    return markup`<li><code>${code}</code> ${what}<small>${fixes.join('\n')}</small></li>`;
+  });
+  const more = warnings.length - items.length;
+  return markup`
+    <details class="notice warnings"${warnings.length <= 3 && ' open'}>
+      <summary>${formatCount(warnings.length, 'warning')}</summary>
+      <ul>${items}${more > 0 && markup`<li>The log has ${formatNumber(more)} more.</li>`}</ul>
+    </details>`;
+}
+
 export function types(ports: readonly PortDescription[], none: string): Content {
   if (ports.length === 0) return markup`<small>${none}</small>`;
   return ports.map(({ type, optional }) => markup`<code>${type}${optional && '?'}</code> `);
@@ -37,7 +54,11 @@ function settingsOf({ steps, pruned, concurrency, timeout, cache }: WorkflowDesc
     timeout !== undefined && `timeout ${formatDuration(timeout)}`,
     cache &&
       `cached ${formatDuration(cache.ttl)} in ${cache.store === 'memory' ? 'memory' : 'a store'}`,
+    cache?.near && 'near',
+    cache?.tags && 'tagged',
     cache?.batch && 'by item',
+    cache?.batchWindow !== undefined && `gathered for ${formatDuration(cache.batchWindow)}`,
+    cache?.batchMaxSize !== undefined && `${formatCount(cache.batchMaxSize, 'key')} a run`,
     typeof cache?.refreshAfter === 'number' &&
       `refreshed after ${formatDuration(cache.refreshAfter)}`,
   ].filter((text) => typeof text === 'string');
@@ -45,7 +66,7 @@ function settingsOf({ steps, pruned, concurrency, timeout, cache }: WorkflowDesc
 
 /** A stale read counts as a hit, since its caller did not wait. */
 function hitRate({ cache }: WorkflowHistory): Markup {
-  const { hit, stale, miss, refresh, error } = cache;
+  const { hit, stale, miss, refresh, error, near } = cache;
   const reads = hit + stale + miss;
   // Rounded down, so that 100% means no miss at all.
   const percent = reads > 0 ? Math.floor((100 * (hit + stale)) / reads) : 0;
@@ -56,6 +77,7 @@ function hitRate({ cache }: WorkflowHistory): Markup {
     `${formatNumber(hit)} fresh`,
     `${formatNumber(stale)} stale`,
     `${formatNumber(miss)} missed`,
+    near > 0 && `${formatNumber(near)} near`,
     refresh > 0 && formatCount(refresh, 'refresh', 'refreshes'),
     error > 0 && formatCount(error, 'error'),
   ];

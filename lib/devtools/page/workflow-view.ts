@@ -12,7 +12,7 @@ import type { View } from './document.js';
 import { errorText } from './notes.js';
 import { linkTo } from './sidebar.js';
 import { stepTable } from './step-table.js';
-import { summary } from './summary.js';
+import { summary, warningList } from './summary.js';
 import { waterfall } from './waterfall.js';
 
 const TRIGGERS: Record<Trigger, string> = {
@@ -35,6 +35,7 @@ export function workflowView(
   const main = markup`
     ${notice && markup`<p class="notice" role="status">${notice}</p>`}
     ${summary(workflow)}
+    ${warningList(description)}
     <section class="card" aria-labelledby="graph">
       <header>
         ${view ? runHeading(view) : markup`<h2 id="graph">Graph</h2>`}

@@ -10,12 +10,13 @@ import type { Route } from './routes.js';
 import { drawBox } from './step-box.js';
 
 /** Each points right, with its tip at the origin. */
-const HEADS: Record<Edge['kind'], string> = {
+const HEADS: Record<Edge['kind'] | 'after', string> = {
   plain: 'M-9 0h2M-1 0l-6-3v6z',
   optional: 'M-9 0h2M-1 0l-6-3v6z',
   each: 'M-1 0l-5-3.2v6.4zM-7 0l-5-3.2v6.4z',
   if: 'M-9 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0',
   unless: 'M-9-3.5l7 7M-9 3.5l7-7',
+  after: 'M-9 0h6M-3-4.5v9',
 };
 
 /** A picture shrinks to fit its frame, but not below this scale, where its text gets too small. */
@@ -125,12 +126,13 @@ function stateOf({ from, to }: Edge, { run, steps }: RunView): 'critical' | 'idl
   return !target && source?.isCritical && isLast() ? 'critical' : undefined;
 }
 
-const MEANINGS: Record<Edge['kind'], string> = {
+const MEANINGS: Record<Edge['kind'] | 'after', string> = {
   plain: 'Required',
   optional: 'Optional',
   each: 'Once per item',
   if: 'Only if it has a value',
   unless: 'Only if it has none',
+  after: 'After it has succeeded',
 };
 
 /** Explains the kinds of edge and outcome that are in the picture, and no others. */

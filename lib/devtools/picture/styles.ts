@@ -50,7 +50,8 @@ export const GRAPH_STYLES = `
 .optional .line { stroke-dasharray: 6 5 }
 .optional .head { fill: var(--canvas) }
 :is(.if, .unless) .line { stroke-dasharray: .1 4.5; stroke-width: 2 }
-.unless .head { stroke-width: 1.8 }
+.after .line { stroke-dasharray: 9 4 .1 4 }
+:is(.unless, .after) .head { stroke-width: 1.8 }
 .label rect { fill: var(--canvas); stroke: currentColor; stroke-opacity: calc(.35 * var(--presence, 1)) }
 .label text { fill: var(--ink); font-size: 11px; text-anchor: middle; opacity: var(--presence, 1) }
 .label.critical text { font-weight: 600 }
