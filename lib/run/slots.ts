@@ -109,3 +109,15 @@ function whyNone(plan: Plan, slot: number, values: readonly unknown[]): string {
     slot = gate.slot;
   }
 }
+
+/** The values in a step's result that the output is made from. */
+export function outputValuesIn(plan: Plan, step: string, result: unknown): unknown[] {
+  return plan.output.ports.flatMap(({ type }) => {
+    const slot = plan.slotOf.get(type)!;
+    const producer = plan.producerOf[slot];
+    if (producer?.name !== step) return [];
+    const values: unknown[] = [];
+    unpack(producer.results, result, values, 0);
+    return [values[slot - producer.firstSlot]];
+  });
+}
