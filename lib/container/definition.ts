@@ -17,6 +17,8 @@ export interface Definition {
   readonly settings: WorkflowSettings;
   readonly components: readonly Class[];
   readonly warnings?: readonly Warning[];
+  /** Whether `withValues` made it from another. */
+  readonly isCopy?: true;
   /** Values that take the place of their types' producers. */
   readonly standIns?: ReadonlyMap<TwType, unknown>;
 }

@@ -65,6 +65,7 @@ export class Workflow {
 
   /** Binds the plan to its components. Whoever needs that first starts it. */
   prepare(): MaybePromise<Prepared> {
+    if (this.prepared) return this.prepared;
     if (this.isBinding) throw notReadyError(this.name, 'its components were being set up');
     this.isBinding = true;
     try {
@@ -162,7 +163,7 @@ export class Workflow {
         log,
       };
       const program = new Program(plan, environment, { standIns: [...(standIns?.values() ?? [])] });
-      if (plan.pruned.length > 0 && !standIns) {
+      if (plan.pruned.length > 0 && !standIns && !this.definition.isCopy) {
         const names = plan.pruned.map(({ name }) => name);
         log.log(
           `Workflow "${this.name}" drops ${count(names.length, 'step')}: ${names.join(', ')}.`,
