@@ -5,10 +5,20 @@ import { messageOf } from '../support/text.js';
 import { GuardedObservable } from './guarded-observable.js';
 import type { WorkflowEvent } from './workflow-event.js';
 
+export interface TracedUndo {
+  readonly workflow: string;
+  readonly runId: number;
+  readonly step: string;
+  readonly item?: number;
+  readonly jobId?: string;
+}
+
 /** What a tracer needs beyond events: to decide which context code runs in. */
 export interface Tracer {
   /** Calls a step inside the span that its `step:start` event opened. */
   inStep<T>(runId: number, step: string, call: () => T): T;
+  /** Calls an undo, with all its attempts, inside a span of its own. Its run may have ended. */
+  inUndo?(undo: TracedUndo, call: () => Promise<void>): Promise<void>;
   /** Captures the current trace parent, and nothing else, for work in a clean async context. */
   carryParent(): <T>(work: () => T) => T;
 }

@@ -15,6 +15,8 @@ interface Stepless {
 interface RunEvent<Type> extends Event<Type> {
   /** Unique in this process. */
   readonly runId: number;
+  /** In a queued job, and in the runs that it starts with `parent`: the job's id. */
+  readonly jobId?: string;
 }
 
 interface StepEvent<Type> extends RunEvent<Type> {
@@ -52,7 +54,12 @@ export type WorkflowEvent =
         /** The error that `fallback` was given. */
         readonly error?: unknown;
       })
-  | (StepEvent<'step:error'> & Timed & { readonly error: unknown })
+  | (StepEvent<'step:error'> &
+      Timed & {
+        readonly error: unknown;
+        /** Set if its takers get the failure through `settled`, so that the run goes on. */
+        readonly settled?: true;
+      })
   | (StepEvent<'step:skip'> & {
       /** The name of the type that kept the step from running. */
       readonly cause: string;

@@ -2,82 +2,149 @@ import type { Trigger } from '../events/workflow-event.js';
 import type { PlannedStep } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
-import { Cancellation, watchSignal } from '../support/cancellation.js';
-import { type Log, logError } from '../support/log.js';
+import { type AbortListener, Cancellation, watchSignal } from '../support/cancellation.js';
 import type { MaybePromise } from '../support/maybe-async.js';
-import { messageOf } from '../support/text.js';
 import type { RunHandle } from './call.js';
-import type { OpenRuns } from './open-runs.js';
+import { ParentLink } from './inner-runs.js';
+import type { JobHooks } from './job.js';
+import { takes } from './method.js';
+import { type AwaitedRun, limitOf } from './open-runs.js';
 import type { Program } from './program.js';
-import { type Owner, Scope } from './scope.js';
+import type { Owner, Scope } from './scope.js';
+import { AttemptContext, idempotencyKeyOf } from './step-context.js';
+import { StepWait } from './step-wait.js';
 import { type Failure, type Listener, Trace } from './trace.js';
 import type { CheckpointStore } from './undo/checkpoint.js';
-import { Journal } from './undo/journal.js';
+import { Journal, type Success } from './undo/journal.js';
 import { type UndoHost, UndoLog } from './undo/undo-log.js';
+import { undo } from './undo/undo.js';
 
 /** What the library's own callers may add to a run. */
 export interface RunExtras {
   readonly trigger?: Trigger;
-  /** Gets this run's events, and must not throw. */
+  /** Gets this run's events and the undos of its inner runs, and must not throw. */
   readonly listener?: Listener;
   /** For a journaled program. */
   readonly checkpoints?: CheckpointStore;
+  readonly job?: JobHooks;
+  /**
+   * Milliseconds for which a failed run waits for its running steps, if it would not otherwise.
+   * Attempts that timed out are left alone.
+   */
+  readonly waitForSteps?: number;
 }
 
 /** What a lifecycle needs of its run's scheduler. */
 export interface Scheduler {
   readonly values: readonly unknown[];
+  runningSteps(): PlannedStep[];
   /** Starts no more steps. */
   stop(): void;
   resolve(output: unknown): void;
   reject(error: unknown): void;
 }
 
-/** All of a run but the order of its steps: how it fails, what it holds, and how it ends. */
-export class Lifecycle implements RunHandle, UndoHost {
+let lastRunId = 0;
+
+/**
+ * All of a run but the order of its steps: how it fails, what it holds, and how it ends. It waits
+ * for its steps, undoes them if it has failed, disposes its components, and settles.
+ */
+export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
+  readonly runId = ++lastRunId;
   trace: Trace | undefined = undefined;
   journal: Journal | undefined = undefined;
+  job: JobHooks | undefined = undefined;
+  parent: ParentLink | undefined = undefined;
+  waitForSteps: boolean | number | undefined;
+  hasUndos: boolean;
+  isEnding = false;
+
   private failure: Failure | undefined = undefined;
+  private output: unknown = undefined;
+  /** Whether no step is running and none will start. */
+  private isIdle = false;
   private isSettled = false;
+  private holdsSignal = false;
+  private jobLimit: number | undefined = undefined;
+  private timer: NodeJS.Timeout | undefined = undefined;
+  private stopWatching: (() => void) | undefined = undefined;
+  private onIdle: (() => void) | undefined = undefined;
+  private onSettled: ((failure: Failure | undefined) => void) | undefined = undefined;
+  private madeEnded: Promise<Failure | undefined> | undefined = undefined;
   private madeCancellation: Cancellation | undefined = undefined;
   private madeScope: Scope | undefined = undefined;
   private madeUndoLog: UndoLog | undefined = undefined;
-  private stopWatching: (() => void) | undefined = undefined;
-  private timer: NodeJS.Timeout | undefined = undefined;
+  private madeWait: StepWait | undefined = undefined;
 
   constructor(
     private readonly program: Program,
     private readonly options: RunOptions | undefined,
     private readonly scheduler: Scheduler,
-  ) {}
-
-  /** Whether `begin` has anything to do. */
-  static isNeeded({ environment }: Program, options?: RunOptions, extras?: RunExtras): boolean {
-    const { events, settings } = environment;
-    return events.observed || (options ?? extras ?? settings.timeout) !== undefined;
+  ) {
+    this.waitForSteps = program.environment.settings.waitForSteps;
+    this.hasUndos = program.compensates;
   }
 
-  get workflow(): string {
+  get workflow() {
     return this.program.plan.name;
   }
 
-  get log(): Log {
-    return this.program.log;
+  get log() {
+    return this.program.environment.log;
   }
 
-  get openRuns(): OpenRuns {
+  get stepLog() {
+    return this.program.stepLog;
+  }
+
+  get codecs() {
+    return this.program.environment.settings.codecs;
+  }
+
+  get openRuns() {
     return this.program.environment.openRuns;
-  }
-
-  get waitsForSteps(): boolean {
-    return this.program.compensates;
   }
 
   get hasFailed(): boolean {
     return this.failure !== undefined;
   }
 
+  get waitsOnFailure(): boolean {
+    return this.hasUndos || this.waitsForAll || this.jobLimit !== undefined;
+  }
+
+  get mayNeedAbort(): boolean {
+    return this.holdsSignal && !this.failure;
+  }
+
   get cancellation(): Cancellation {
+    this.holdsSignal = true;
+    return this.ownCancellation;
+  }
+
+  get undoLog(): UndoLog {
+    return (this.madeUndoLog ??= new UndoLog(this));
+  }
+
+  get scope(): Scope {
+    return (this.madeScope ??= this.program.createScope(this.options));
+  }
+
+  get ended(): Promise<Failure | undefined> {
+    if (this.isSettled) return Promise.resolve(this.failure);
+    return (this.madeEnded ??= new Promise((resolve) => (this.onSettled = resolve)));
+  }
+
+  private get waitsForAll(): boolean {
+    return this.waitForSteps !== undefined && this.waitForSteps !== false;
+  }
+
+  private get wait(): StepWait {
+    return (this.madeWait ??= new StepWait(() => this.endIfDone()));
+  }
+
+  private get ownCancellation(): Cancellation {
     if (this.madeCancellation) return this.madeCancellation;
     const cancellation = (this.madeCancellation = new Cancellation());
     if (this.failure) cancellation.abort(this.failure.error);
@@ -85,62 +152,119 @@ export class Lifecycle implements RunHandle, UndoHost {
     return cancellation;
   }
 
-  get undoLog(): UndoLog {
-    return (this.madeUndoLog ??= new UndoLog(this));
-  }
-
-  private get scope(): Scope {
-    return (this.madeScope ??= new Scope(this.program.environment.createScope(this.options)));
-  }
-
   begin(extras: RunExtras | undefined): void {
-    const { plan, environment } = this.program;
-    if (extras?.checkpoints) {
-      this.journal = new Journal(extras.checkpoints);
-      for (const success of this.journal.restore(plan, this.scheduler.values))
-        this.undoLog.add(success);
-    }
-    if (environment.events.observed || extras?.listener) {
-      this.trace = new Trace(plan, environment.events, extras?.listener, this.journal);
+    const { options, program } = this;
+    const { events, settings } = program.environment;
+    if (extras) this.use(extras);
+    if (options?.parent)
+      this.inherit(new ParentLink(this, AttemptContext.originOf(options.parent)));
+    if (this.waitsForAll) this.openRuns.awaited.add(this);
+    if (program.mayUndo && typeof this.waitForSteps === 'number') this.wait.keepContext();
+
+    const listener = extras?.listener ?? this.parent?.outer.trace?.innerListener;
+    if (events.observed || listener) {
+      this.trace = new Trace(this, events, listener);
       this.trace.runStarted(extras?.trigger ?? 'call');
     }
-    if (environment.settings.timeout !== undefined) this.limitTo(environment.settings.timeout);
-    if (this.options?.signal) this.follow(this.options.signal);
+    if (settings.timeout !== undefined) this.limitTo(settings.timeout);
+    if (options?.signal) this.follow(options.signal);
+    if (!this.failure) this.parent?.follow();
   }
 
   ownerOf(step: PlannedStep): MaybePromise<Owner> {
     return this.program.ownerOf(step) ?? this.scope.instanceOf(step.component);
   }
 
-  holdFor(step: PlannedStep, work: PromiseLike<unknown>): void {
+  idempotencyKey(step: PlannedStep, item: number | undefined): string {
+    return idempotencyKeyOf(this, step, item);
+  }
+
+  onAbort(listener: AbortListener): () => void {
+    return this.ownCancellation.onAbort(listener);
+  }
+
+  mayRecoverFrom(error: unknown): boolean {
+    return !this.failure && !this.job?.isControlError(error);
+  }
+
+  /** Keeps the step's per-run component from being disposed under `work`. */
+  holdComponent(step: PlannedStep, work: PromiseLike<unknown>): void {
     if (!this.program.ownerOf(step)) this.scope.holdFor(work);
+  }
+
+  /** Notes work of a step that may outlast the step. */
+  track(step: PlannedStep, work: PromiseLike<unknown>, precedesUndo?: () => boolean): void {
+    this.holdComponent(step, work);
+    if (this.waitsForAll || precedesUndo) this.wait.add(step, work, precedesUndo);
+  }
+
+  undo(success: Success): Promise<boolean> {
+    return undo(this, success);
+  }
+
+  jobSucceedsLater(): Promise<boolean> | undefined {
+    const { job } = this;
+    const root = this.parent?.root ?? this;
+    return job && root.ended.then((failure) => failure !== undefined && job.succeedsLater());
+  }
+
+  noteLateSuccess(step: PlannedStep): void {
+    if (!this.isSettled || !this.failure) return;
+    if ((this.waitForSteps ?? this.jobLimit) !== undefined) return;
+    const hasSignal = takes(step, 'signal') || (takes(step, 'context') && this.holdsSignal);
+    if (!hasSignal) this.stepLog.succeededAfterRejection(step);
+  }
+
+  logRunningSteps(limit: number): void {
+    if (this.isEnding) return;
+    const steps = [...this.scheduler.runningSteps(), ...this.wait.steps];
+    this.stepLog.outlastedWait(steps, limit);
   }
 
   /** The first error wins: no step starts after it, and running ones see their signal abort. */
   fail(error: unknown): void {
     if (this.failure || this.isSettled) return;
+    // Every step has succeeded, and a run that waits could not reject any sooner than it resolves.
+    if (this.waitsOnFailure && (this.parent ? this.isEnding : this.isIdle)) return;
     this.failure = { error };
     this.scheduler.stop();
     this.madeCancellation?.abort(error);
-    if (!this.waitsForSteps) this.settle(undefined);
+    if (this.waitsOnFailure) this.limitWait();
+    else this.settle();
   }
 
-  /** Called once, when no step is running and none will start. */
-  finish(output: unknown): void {
-    if (this.madeScope || (this.failure && this.madeUndoLog)) void this.cleanUp(output);
-    else this.settle(output);
-  }
-
-  /** Names the step before the run can end, even if some of its items are still in flight. */
   failAt(step: PlannedStep, error: unknown): void {
     this.trace?.stepFailed(step, error);
     this.fail(error);
   }
 
+  /** Called once, when no step is running and none will start. */
+  finish(output: unknown): void {
+    this.isIdle = true;
+    this.output = output;
+    this.onIdle?.();
+    this.endIfDone();
+  }
+
+  private use({ job, checkpoints, waitForSteps }: RunExtras): void {
+    this.job = job;
+    this.jobLimit = waitForSteps;
+    if (!checkpoints) return;
+    this.journal = new Journal(checkpoints);
+    const restored = this.journal.restore(this.program.plan, this.scheduler.values);
+    for (const success of restored) this.undoLog.add(success);
+  }
+
+  private inherit(parent: ParentLink): void {
+    this.parent = parent;
+    this.job = parent.outer.job;
+    this.waitForSteps ??= parent.outer.waitForSteps;
+  }
+
   private limitTo(timeout: number): void {
-    const message = `Workflow "${this.program.plan.name}" took longer than its timeout of ${timeout} ms.`;
+    const message = `Workflow "${this.workflow}" took longer than its timeout of ${timeout} ms.`;
     this.timer = setTimeout(() => this.fail(new WorkflowError('TIMEOUT', message)), timeout);
-    this.cancellation.onAbort(() => clearTimeout(this.timer));
+    this.onAbort(() => clearTimeout(this.timer));
   }
 
   private follow(signal: AbortSignal): void {
@@ -148,43 +272,69 @@ export class Lifecycle implements RunHandle, UndoHost {
     else if (!this.failure) this.stopWatching = watchSignal(signal, (reason) => this.fail(reason));
   }
 
-  private async cleanUp(output: unknown): Promise<void> {
+  private limitWait(): void {
+    // What a running step did can be undone only once it has ended, so only the user bounds that.
+    const limit = this.waitsForAll || this.hasUndos ? limitOf(this.waitForSteps) : this.jobLimit;
+    if (limit === undefined || this.isEnding) return;
+    this.wait.limitTo(limit, () => {
+      this.logRunningSteps(limit);
+      this.journal?.stopSaving();
+      if (!this.isIdle) this.madeScope?.holdFor(new Promise<void>((idle) => (this.onIdle = idle)));
+      this.end();
+    });
+  }
+
+  private endIfDone(): void {
+    if (!this.isIdle || this.isEnding) return;
+    const wait = this.madeWait;
+    const mustWait = wait && (this.waitsForAll ? !wait.isEmpty : this.failure && wait.delaysUndo);
+    if (mustWait) this.limitWait();
+    else this.end();
+  }
+
+  private end(): void {
+    const { failure, madeUndoLog: undoLog, madeScope: scope } = this;
+    this.isEnding = true;
+    this.madeWait?.stopTimer();
+    if (!failure && undoLog && this.parent?.handOver(undoLog, scope)) this.settle();
+    else if (scope || (failure && undoLog)) void this.cleanUp();
+    else this.settle();
+  }
+
+  private async cleanUp(): Promise<void> {
     // An abort from here on comes too late to undo anything, so it must not fail such a run.
-    const failure = this.failure;
-    if (failure) await this.madeUndoLog?.undoAll(failure.error);
-    const disposal = await this.dispose(failure === undefined);
-    if (disposal) await this.madeUndoLog?.undoAll(disposal.error);
-    this.failure = failure ?? disposal;
-    this.settle(output);
-  }
-
-  /** Gives back a disposal error that can still be the run's, and logs any other. */
-  private async dispose(canFailRun: boolean): Promise<Failure | undefined> {
-    const { madeScope: scope, program } = this;
-    const log = (error: unknown) => {
-      const what = `A component of workflow "${program.plan.name}" could not be disposed`;
-      logError(program.log, `${what}: ${messageOf(error)}`, error);
-    };
+    let { failure } = this;
+    const { madeUndoLog: undoLog, madeScope: scope } = this;
+    if (failure) await undoLog?.undoAll(failure.error);
     try {
-      if (scope?.isHeld) scope.dispose().catch(log);
-      else await scope?.dispose();
+      await scope?.dispose();
     } catch (error) {
-      if (canFailRun && !this.isSettled) return { error };
-      log(error);
+      if (failure || this.isSettled) {
+        scope!.report(error);
+      } else {
+        failure = { error };
+        await undoLog?.undoAll(error);
+      }
     }
-    return undefined;
+    await scope?.disposeAdopted();
+    if (!this.isSettled) this.failure = failure;
+    this.settle();
   }
 
-  private settle(output: unknown): void {
+  private settle(): void {
     if (this.isSettled) return;
+    const { failure } = this;
     this.isSettled = true;
     this.stopWatching?.();
+    this.parent?.unfollow();
     if (this.madeCancellation) {
       clearTimeout(this.timer);
       this.openRuns.delete(this);
     }
-    this.trace?.runEnded(this.failure);
-    if (this.failure) this.scheduler.reject(this.failure.error);
-    else this.scheduler.resolve(output);
+    if (this.waitsForAll) this.openRuns.awaited.delete(this);
+    this.trace?.runEnded(failure);
+    if (failure) this.scheduler.reject(failure.error);
+    else this.scheduler.resolve(this.output);
+    this.onSettled?.(failure);
   }
 }

@@ -1,16 +1,36 @@
 // What a component's method is given, and what its return value stands for.
 import type { Observable, Subscription } from 'rxjs';
-import type { PlannedStep } from '../graph/plan.js';
+import type { PlannedStep, Step } from '../graph/plan.js';
+import { WorkflowError } from '../model/errors.js';
 import type { Cancellation } from '../support/cancellation.js';
 import { andThen, type MaybePromise } from '../support/maybe-async.js';
+import type { Attempt } from './inner-runs.js';
+import type { Owner } from './scope.js';
+import { AttemptContext } from './step-context.js';
 
-/** The arguments with the signal in its place. None is made for a step that takes none. */
-export function withSignal(
-  { params }: PlannedStep,
-  args: readonly unknown[],
-  source: { readonly cancellation: Cancellation },
-): unknown[] {
-  return args.map((arg, i) => (params[i]!.kind === 'signal' ? source.cancellation.signal : arg));
+/** Looked up on every call, so that a spy set after start-up is seen. */
+export function methodOf(owner: Owner, name: string, step: PlannedStep, workflow: string) {
+  const method = owner?.[name];
+  if (typeof method === 'function') return method;
+  const called = name === step.method ? step.name : `"${name}" for ${step.name}`;
+  throw new WorkflowError(
+    'INVALID_COMPONENT',
+    `Workflow "${workflow}" cannot call ${called}: what was provided for ` +
+      `${step.component.name} has no such method. A mock needs every step that runs.`,
+  );
+}
+
+export function takes({ params }: Step, kind: 'signal' | 'context'): boolean {
+  return params.some((param) => param.kind === kind);
+}
+
+/** The arguments with the signal and the context in their places. Only what is taken is made. */
+export function argumentsFor(step: PlannedStep, args: readonly unknown[], attempt: Attempt) {
+  return args.map((arg, i) => {
+    const { kind } = step.params[i]!;
+    if (kind === 'signal') return attempt.cancellation.signal;
+    return kind === 'context' ? new AttemptContext(step, attempt) : arg;
+  });
 }
 
 // By shape, since the app may hold another copy of RxJS.

@@ -1,27 +1,82 @@
 import { closedError } from '../model/errors.js';
+import { ignore } from '../support/maybe-async.js';
+
+/** How long shutdown puts off the abort for a run that may be waiting for just that. */
+const ABORT_DELAY = 1_000;
 
 interface Failable {
   fail(error: unknown): void;
 }
 
-/** The runs that hold a timer or a signal, and so could keep the process alive after a close. */
+/** A run with `waitForSteps`. */
+export interface AwaitedRun {
+  readonly waitForSteps: boolean | number | undefined;
+  readonly ended: Promise<unknown>;
+  /** Whether it has not failed, and a step of it may end only when its signal aborts. */
+  readonly mayNeedAbort: boolean;
+  logRunningSteps(limit: number): void;
+}
+
+/** The runs of one workflow that shutdown must abort or wait for. */
 export class OpenRuns {
-  private readonly runs = new Set<Failable>();
   isClosed = false;
+  /** Those with `waitForSteps`, until they settle. */
+  readonly awaited = new Set<AwaitedRun>();
+  /** Those that hold a timer or a signal, and so could keep the process alive after a close. */
+  private readonly abortable = new Set<Failable>();
 
   constructor(private readonly workflow: string) {}
 
   add(run: Failable): void {
     if (this.isClosed) run.fail(closedError(this.workflow));
-    else this.runs.add(run);
+    else this.abortable.add(run);
   }
 
   delete(run: Failable): void {
-    this.runs.delete(run);
+    this.abortable.delete(run);
   }
 
-  close(): void {
-    this.isClosed = true;
-    for (const run of this.runs) run.fail(closedError(this.workflow));
+  /** Lets the runs with `waitForSteps` that are in progress end. It aborts nothing. */
+  async waitForRuns(): Promise<void> {
+    await Promise.all([...this.awaited].map(endOrNeedOfAbort));
   }
+
+  /** Aborts now. Resolves when the runs with `waitForSteps` have ended with all their steps. */
+  async close(): Promise<void> {
+    this.isClosed = true;
+    for (const run of this.abortable) run.fail(closedError(this.workflow));
+    await Promise.all(
+      [...this.awaited].map((run) => withinLimit(run, run.ended, (ms) => run.logRunningSteps(ms))),
+    );
+  }
+}
+
+/** The milliseconds in a `waitForSteps`, if it bounds the wait. */
+export function limitOf(waitForSteps: boolean | number | undefined): number | undefined {
+  return Number.isFinite(waitForSteps) ? (waitForSteps as number) : undefined;
+}
+
+async function endOrNeedOfAbort(run: AwaitedRun): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  // Asked again and again, since a later step may be the first to take a signal.
+  const needsAbort = new Promise<void>((resolve) => {
+    timer = setInterval(() => run.mayNeedAbort && resolve(), ABORT_DELAY);
+  });
+  await withinLimit(run, Promise.race([run.ended, needsAbort]), ignore);
+  clearInterval(timer);
+}
+
+function withinLimit(run: AwaitedRun, end: Promise<unknown>, onLimit: (limit: number) => void) {
+  const limit = limitOf(run.waitForSteps);
+  if (limit === undefined) return end;
+  return new Promise<void>((resolve) => {
+    const timer = setTimeout(() => {
+      onLimit(limit);
+      resolve();
+    }, limit);
+    void end.then(() => {
+      clearTimeout(timer);
+      resolve();
+    });
+  });
 }

@@ -3,13 +3,16 @@ import type { Plan, PlannedStep } from '../graph/plan.js';
 import type { RunOptions, WorkflowSettings } from '../model/settings.js';
 import { TwPriority } from '../model/step-options.js';
 import type { Class } from '../support/classes.js';
-import type { Log } from '../support/log.js';
+import { type Log, logError } from '../support/log.js';
+import { messageOf } from '../support/text.js';
 import { type Gate, liveGatesOf } from './gates.js';
+import { takes } from './method.js';
 import type { OpenRuns } from './open-runs.js';
 import type { Ordered, Phase } from './schedule.js';
-import type { ComponentSource, Owner } from './scope.js';
+import { type ComponentSource, type Owner, Scope } from './scope.js';
 import { inputWriter, isOneOptional, isPlain, outputReader } from './slots.js';
 import { type StepCaller, stepCaller } from './step-caller.js';
+import { StepLog } from './step-log.js';
 
 /** What a plan needs from its container in order to run. */
 export interface Environment {
@@ -51,7 +54,10 @@ export class Program {
   readonly writeInput: (input: unknown, values: unknown[]) => void;
   readonly readOutput: (values: readonly unknown[]) => unknown;
   readonly compensates: boolean;
-  readonly log: Log;
+  readonly mayUndo: boolean;
+  /** Whether its settings give each run a lifecycle from the start. */
+  readonly needsLifecycle: boolean;
+  readonly stepLog: StepLog;
 
   constructor(
     readonly plan: Plan,
@@ -79,13 +85,32 @@ export class Program {
     this.writeInput = inputWriter(plan);
     this.readOutput = outputReader(plan);
     this.compensates = plan.steps.some(({ options }) => options.compensate !== undefined);
-    this.log = environment.log;
+    this.mayUndo = mayUndo(plan);
+    const { timeout, waitForSteps = false } = environment.settings;
+    this.needsLifecycle = timeout !== undefined || waitForSteps !== false;
+    this.stepLog = StepLog.of(plan, environment.log);
+  }
+
+  createScope(options: RunOptions | undefined): Scope {
+    const { plan, environment } = this;
+    return new Scope(
+      () => environment.createScope(options),
+      (error) => {
+        const what = `A component of workflow "${plan.name}" could not be disposed`;
+        logError(environment.log, `${what}: ${messageOf(error)}`, error);
+      },
+    );
   }
 
   /** What has the step's method, unless that is made per run. */
   ownerOf({ component, isStatic }: PlannedStep): Owner | undefined {
     return (isStatic ? component : this.environment.singletons.get(component)) as Owner | undefined;
   }
+}
+
+/** Whether a run can come to have undos: its own, or those of a run that it starts with `parent`. */
+export function mayUndo({ steps }: Plan): boolean {
+  return steps.some((step) => step.options.compensate !== undefined || takes(step, 'context'));
 }
 
 function phasesOf(steps: readonly PlannedStep[], concurrency = Infinity): Phase {

@@ -4,11 +4,12 @@ import type { RunOptions } from '../model/settings.js';
 import { isThenable } from '../support/maybe-async.js';
 import { blockingGate, type Gate } from './gates.js';
 import { Lifecycle, type RunExtras, type Scheduler } from './lifecycle.js';
-import { isObservable, lastValue } from './method.js';
+import { isObservable, lastValue, outcomeOf } from './method.js';
 import type { BoundStep, Program } from './program.js';
 import { Schedule } from './schedule.js';
 import { invalidResult, unpack } from './slots.js';
 import type { RunValues } from './step-caller.js';
+import { inTraceOf } from './step-context.js';
 import type { Trace } from './trace.js';
 
 export type { RunExtras };
@@ -45,11 +46,11 @@ export class Run implements RunValues, Scheduler {
   }
 
   start(extras?: RunExtras): Promise<unknown> {
-    if (!this.isStopped && Lifecycle.isNeeded(this.program, this.options, extras)) {
-      this.lifecycle.begin(extras);
-      this.trace = this.lifecycle.trace;
-    }
-    this.advance();
+    const { program, options } = this;
+    const isBare = !options && !extras && !program.needsLifecycle;
+    if (isBare && !program.environment.events.observed) this.advance();
+    else if (options?.parent) inTraceOf(options.parent, () => this.begin(extras));
+    else this.begin(extras);
     return this.promise;
   }
 
@@ -59,6 +60,16 @@ export class Run implements RunValues, Scheduler {
 
   stop(): void {
     this.isStopped = true;
+  }
+
+  runningSteps(): PlannedStep[] {
+    return this.schedule.pendingSteps().map(({ planned }) => planned);
+  }
+
+  private begin(extras: RunExtras | undefined): void {
+    if (!this.isStopped) this.lifecycle.begin(extras);
+    this.trace = this.lifecycle.trace;
+    this.advance();
   }
 
   private advance(): void {
@@ -88,12 +99,8 @@ export class Run implements RunValues, Scheduler {
   }
 
   private startStep(step: BoundStep): void {
-    const { caller } = step;
     try {
-      const returned =
-        this.trace === undefined
-          ? caller.call(this)
-          : this.trace.callStep(step.planned, caller, this);
+      const returned = this.trace ? this.callTraced(step, this.trace) : step.caller.call(this);
       if (returned instanceof Promise) this.wait(step, returned);
       else if (isThenable(returned)) this.wait(step, Promise.resolve(returned));
       else this.accept(step, returned);
@@ -102,7 +109,15 @@ export class Run implements RunValues, Scheduler {
     }
   }
 
+  private callTraced({ planned, caller }: BoundStep, trace: Trace): unknown {
+    trace.stepStarted(planned);
+    if (!trace.hasSpans) return caller.call(this);
+    // A lazy query or an Observable does its work only when it is awaited, so that is in the span too.
+    return trace.inStep(planned, () => outcomeOf(caller.call(this), this.lifecycle));
+  }
+
   private wait(step: BoundStep, pending: Promise<unknown>): void {
+    this.schedule.setPending(step, true);
     pending.then(
       (value) => this.resume(step, value),
       (error) => this.resumeFailed(step, error),
@@ -110,7 +125,9 @@ export class Run implements RunValues, Scheduler {
   }
 
   private resume(step: BoundStep, value: unknown): void {
+    this.schedule.setPending(step, false);
     try {
+      if (this.isStopped && !isObservable(value)) this.lifecycle.noteLateSuccess(step.planned);
       this.accept(step, value);
     } catch (error) {
       this.failStep(step, error);
@@ -119,6 +136,7 @@ export class Run implements RunValues, Scheduler {
   }
 
   private resumeFailed(step: BoundStep, error: unknown): void {
+    this.schedule.setPending(step, false);
     this.failStep(step, error);
     this.advance();
   }

@@ -14,6 +14,8 @@ export interface Phase {
   readonly next: Phase | undefined;
 }
 
+const PENDING = -1;
+
 /**
  * Says which step of one run starts next: always the first that is ready.
  * A cursor passes over the steps once. Those that get ready behind it are queued.
@@ -50,6 +52,15 @@ export class Schedule<Step extends Ordered<Step>> {
       if (this.first === undefined) this.first = step;
       else this.queue(step, this.first);
     }
+  }
+
+  /** Notes that a step which was taken is, or is no longer, waiting for a promise. */
+  setPending({ index }: Step, isPending: boolean): void {
+    this.waiting[index] = isPending ? PENDING : 0;
+  }
+
+  pendingSteps(): Step[] {
+    return this.steps.filter(({ index }) => this.waiting[index] === PENDING);
   }
 
   private scan(): Step | undefined {

@@ -10,16 +10,23 @@ export interface ComponentSource {
   dispose(): MaybePromise<void>;
 }
 
-/** The components that one run has needed so far. */
+/** The components that one run has needed so far, and those of inner runs that it may undo. */
 export class Scope {
   private readonly instances = new Map<Class, MaybePromise<Owner>>();
+  private source: ComponentSource | undefined = undefined;
+  private adopted: Scope[] | undefined = undefined;
   private holds = 0;
   private onIdle: (() => void) | undefined = undefined;
 
-  constructor(private readonly source: ComponentSource) {}
+  constructor(
+    private readonly createSource: () => ComponentSource,
+    /** For an error of disposal that can no longer fail the run. */
+    readonly report: (error: unknown) => void,
+  ) {}
 
   instanceOf(component: Class): MaybePromise<Owner> {
     if (!this.instances.has(component)) {
+      this.source ??= this.createSource();
       this.instances.set(component, this.source.resolve(component) as MaybePromise<Owner>);
     }
     return this.instances.get(component)!;
@@ -32,12 +39,27 @@ export class Scope {
     work.then(release, release);
   }
 
-  get isHeld(): boolean {
-    return this.holds > 0;
+  adopt(inner: Scope): void {
+    (this.adopted ??= []).push(inner);
   }
 
-  async dispose(): Promise<void> {
-    if (this.isHeld) await new Promise<void>((resolve) => (this.onIdle = resolve));
-    await this.source.dispose();
+  /** Disposes the run's own components: now, or in the background once they are out of use. */
+  dispose(): MaybePromise<void> {
+    if (this.holds === 0) return this.source?.dispose();
+    new Promise<void>((resolve) => (this.onIdle = resolve))
+      .then(() => this.source?.dispose())
+      .catch(this.report);
+  }
+
+  /** Latest first. Never rejects. */
+  async disposeAdopted(): Promise<void> {
+    for (const inner of this.adopted?.toReversed() ?? []) {
+      try {
+        await inner.dispose();
+      } catch (error) {
+        inner.report(error);
+      }
+      await inner.disposeAdopted();
+    }
   }
 }

@@ -1,18 +1,17 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
-import { WorkflowError } from '../model/errors.js';
 import { andThen, type MaybePromise } from '../support/maybe-async.js';
 import { argumentReader, plainSlotsOf } from './arguments.js';
 import { Call, type Invoke, type RunHandle, type Wrapper } from './call.js';
-import { outcomeOf, withSignal } from './method.js';
+import { argumentsFor, methodOf, outcomeOf } from './method.js';
 import type { Owner } from './scope.js';
 import { withItemCheckpoints } from './wrappers/checkpoints.js';
-import { withCompensation, withScopeHeld } from './wrappers/compensate.js';
+import { withCompensation, withLateSuccesses } from './wrappers/compensate.js';
 import { withEach } from './wrappers/each.js';
 import { withFallback } from './wrappers/fallback.js';
 import { withPolicy } from './wrappers/policy.js';
 import { withRetry } from './wrappers/retry.js';
 import { withSettled } from './wrappers/settled.js';
-import { withTimeout } from './wrappers/timeout.js';
+import { withAttemptsTracked, withTimeout } from './wrappers/timeout.js';
 
 /** What a step is called with. Reading `lifecycle` makes it. */
 export interface RunValues {
@@ -28,12 +27,13 @@ export interface StepCaller {
 // From the method outwards.
 const PER_CALL = [
   withCompensation,
-  withScopeHeld,
+  withAttemptsTracked,
   withTimeout,
   withPolicy,
   withRetry,
   withFallback,
   withSettled,
+  withLateSuccesses,
 ];
 const WRAPPERS: readonly Wrapper[] = [...PER_CALL, withEach];
 const JOURNALED: readonly Wrapper[] = [...PER_CALL, withItemCheckpoints, withEach];
@@ -67,18 +67,10 @@ export function stepCaller(
   };
 }
 
-// Methods are looked up on every call, so that a spy set after start-up is seen.
 function methodInvoker(step: PlannedStep, plan: Plan): Invoke {
   return (call) => {
-    const method = call.owner?.[step.method];
-    if (typeof method !== 'function') {
-      throw new WorkflowError(
-        'INVALID_COMPONENT',
-        `Workflow "${plan.name}" cannot call ${step.name}: what was provided for ` +
-          `${step.component.name} has no such method. A mock needs every step that runs.`,
-      );
-    }
-    return outcomeOf(method.apply(call.owner, withSignal(step, call.args, call)), call);
+    const method = methodOf(call.owner, step.method, step, plan.name);
+    return outcomeOf(method.apply(call.owner, argumentsFor(step, call.args, call)), call);
   };
 }
 

@@ -1,7 +1,8 @@
 import { type EventHub, now } from '../events/event-hub.js';
 import type { Trigger, WorkflowEvent } from '../events/workflow-event.js';
-import type { Plan, PlannedStep } from '../graph/plan.js';
+import type { PlannedStep } from '../graph/plan.js';
 import type { Gate } from './gates.js';
+import type { JobHooks } from './job.js';
 import type { Journal } from './undo/journal.js';
 
 export type Failure = { readonly error: unknown };
@@ -14,11 +15,18 @@ interface Retry {
   error: unknown;
 }
 
-let lastRunId = 0;
+interface TracedRun {
+  readonly workflow: string;
+  readonly runId: number;
+  readonly job: JobHooks | undefined;
+  readonly journal: Journal | undefined;
+}
 
 /** Turns what happens in one run into events. A run that nobody watches has none. */
 export class Trace {
-  private readonly runId = ++lastRunId;
+  private readonly runId: number;
+  private readonly jobId: string | undefined;
+  private readonly journal: Journal | undefined;
   private readonly workflow: string;
   private readonly startedAt = now();
   private readonly stepStartedAt: number[] = [];
@@ -26,12 +34,24 @@ export class Trace {
   private fallbacks: Map<PlannedStep, unknown> | undefined = undefined;
 
   constructor(
-    plan: Plan,
+    run: TracedRun,
     private readonly hub: EventHub,
     private readonly listener: Listener | undefined,
-    private readonly journal: Journal | undefined,
   ) {
-    this.workflow = plan.name;
+    this.workflow = run.workflow;
+    this.runId = run.runId;
+    this.jobId = run.job?.id;
+    this.journal = run.journal;
+  }
+
+  get hasSpans(): boolean {
+    return this.hub.tracer !== undefined;
+  }
+
+  /** For a run inside this one: whoever listens must learn of an undo of it that failed. */
+  get innerListener(): Listener | undefined {
+    const { listener } = this;
+    return listener && ((event) => void (event.type === 'step:compensate' && listener(event)));
   }
 
   runStarted(trigger: Trigger): void {
@@ -51,13 +71,14 @@ export class Trace {
     this.emit({ type, workflow, runId, step: planned.name, time });
   }
 
-  /** Announces a step and calls it, inside its span if there is a tracer. */
-  callStep<R>(planned: PlannedStep, caller: { call(run: R): unknown }, run: R): unknown {
-    this.stepStarted(planned);
+  inStep<T>({ name }: PlannedStep, work: () => T): T {
     const { tracer } = this.hub;
-    return tracer
-      ? tracer.inStep(this.runId, planned.name, () => caller.call(run))
-      : caller.call(run);
+    return tracer ? tracer.inStep(this.runId, name, work) : work();
+  }
+
+  inUndo(planned: PlannedStep, item: number | undefined, work: () => Promise<void>): Promise<void> {
+    const undo = { ...this.about(planned, item), jobId: this.jobId };
+    return this.hub.tracer?.inUndo?.(undo, work) ?? work();
   }
 
   stepEnded(planned: PlannedStep): void {
@@ -72,13 +93,14 @@ export class Trace {
   }
 
   /** Under `each`, only a step's first failure is reported. */
-  stepFailed({ index, name: step }: PlannedStep, error: unknown): void {
+  stepFailed({ index, name: step }: PlannedStep, error: unknown, isSettled = false): void {
     if (this.failed?.has(index)) return;
     (this.failed ??= new Set()).add(index);
     const { workflow, runId } = this;
     const time = now();
     const duration = time - this.stepStartedAt[index]!;
-    this.emit({ type: 'step:error', workflow, runId, step, time, duration, error });
+    const event = { type: 'step:error', workflow, runId, step, time, duration, error } as const;
+    this.emit(isSettled ? { ...event, settled: true as const } : event);
   }
 
   skipped(planned: PlannedStep, { skip }: Gate): void {
@@ -107,6 +129,7 @@ export class Trace {
   }
 
   private emit(event: WorkflowEvent): void {
+    if (this.jobId !== undefined) Object.assign(event, { jobId: this.jobId });
     this.listener?.(event);
     this.hub.emit(event);
   }

@@ -91,4 +91,11 @@ export function loggedErrors(): string[] {
   return messages;
 }
 
+/** The messages that a runner made by the builder logs as warnings during this test. */
+export const warnings: string[] = [];
+
+beforeEach(() => {
+  warnings.length = 0;
+  jest.spyOn(console, 'warn').mockImplementation((message) => void warnings.push(message));
+});
 afterEach(() => void jest.restoreAllMocks());

@@ -15,6 +15,8 @@ export type UndoScope = 'all' | 'unsaved' | 'none';
 
 /** Keeps a run's checkpoints, so that another run can go on from them. */
 export interface CheckpointStore {
+  /** Whether a later run skips the steps that this one saves. If not, it is only asked what to undo. */
+  readonly isDurable?: boolean;
   /** From earlier runs, in the order in which they were saved. */
   readonly saved: readonly Checkpoint[];
   /** Steps that depend on this one wait for it. A failure fails the step. */
@@ -22,5 +24,5 @@ export interface CheckpointStore {
   /** Which successes this failed run must undo. Never rejects. */
   undoScope(error: unknown): Promise<UndoScope>;
   /** Gives whether the run may go on undoing. Never rejects. */
-  undone(checkpoint: Checkpoint): Promise<boolean>;
+  undone(checkpoint: Checkpoint, hasWorked: boolean): Promise<boolean>;
 }

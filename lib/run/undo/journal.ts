@@ -2,7 +2,7 @@ import type { Plan, PlannedStep } from '../../graph/plan.js';
 import { andThen, type MaybePromise } from '../../support/maybe-async.js';
 import { argumentReader, eachPosition } from '../arguments.js';
 import { unpack } from '../slots.js';
-import type { Checkpoint, CheckpointStore } from './checkpoint.js';
+import type { Checkpoint, CheckpointStore, UndoScope } from './checkpoint.js';
 
 /** A call of a step with `compensate` that succeeded. */
 export interface Success {
@@ -19,10 +19,16 @@ export class Journal {
   private readonly earlier: Map<string, Checkpoint>;
   private readonly unsaved = new Map<string, Success>();
   private readonly checkpointOf = new Map<Success, Checkpoint>();
-  private mayUndo = true;
+  private readonly saving = new Set<Promise<void>>();
+  private maySave = true;
+  private scope: UndoScope = 'none';
 
   constructor(private readonly store: CheckpointStore) {
     this.earlier = new Map(store.saved.map((saved) => [keyOf(saved.step, saved.item), saved]));
+  }
+
+  get isDurable(): boolean {
+    return this.store.isDurable ?? false;
   }
 
   /** The successes of earlier runs, since this one may fail before it reaches their steps. */
@@ -53,12 +59,17 @@ export class Journal {
     const key = keyOf(step.name, item);
     if (this.earlier.has(key)) return this.earlier.get(key)!.result;
     return andThen(work(), async (returned) => {
-      const success = this.unsaved.get(key);
       const result = step.results.ports.length > 0 ? returned : undefined;
+      if (!this.maySave) return result;
+      const success = this.unsaved.get(key);
       const checkpoint = { step: step.name, item, result, toUndo: success ? [success.result] : [] };
-      await this.store.save(checkpoint);
-      this.unsaved.delete(key);
-      if (success) this.checkpointOf.set(success, checkpoint);
+      const saved = this.save(checkpoint, success);
+      this.saving.add(saved);
+      try {
+        await saved;
+      } finally {
+        this.saving.delete(saved);
+      }
       return result;
     });
   }
@@ -68,20 +79,28 @@ export class Journal {
     this.unsaved.set(keyOf(success.step.name, success.item), success);
   }
 
-  /** Take them one at a time: they end early if the store says to stop. */
-  async toUndo(successes: Success[], error: unknown): Promise<Iterable<Success>> {
-    const scope = await this.store.undoScope(error);
-    if (scope === 'none') return [];
-    const isDue = (success: Success) => scope === 'all' || !this.checkpointOf.has(success);
-    return this.whileAllowed(successes.filter(isDue));
+  /** From now on another attempt may have the job, and a step that ends is not saved. */
+  stopSaving(): void {
+    this.maySave = false;
   }
 
-  async undone(success: Success): Promise<void> {
+  /** Learns which successes the failed run must undo. */
+  async beginUndo(error: unknown): Promise<void> {
+    if (this.saving.size > 0) await Promise.allSettled(this.saving);
+    this.scope = await this.store.undoScope(error);
+  }
+
+  isDue(success: Success): boolean {
+    return this.scope === 'all' || (this.scope === 'unsaved' && !this.checkpointOf.has(success));
+  }
+
+  async undone(success: Success, hasWorked: boolean): Promise<void> {
     const checkpoint = this.checkpointOf.get(success);
-    if (checkpoint) this.mayUndo = await this.store.undone(checkpoint);
+    if (checkpoint && !(await this.store.undone(checkpoint, hasWorked))) this.scope = 'none';
   }
 
-  private *whileAllowed(successes: Success[]): Iterable<Success> {
-    for (const success of successes) if (this.mayUndo) yield success;
+  private async save(checkpoint: Checkpoint, success: Success | undefined): Promise<void> {
+    await this.store.save(checkpoint);
+    if (success) this.checkpointOf.set(success, checkpoint);
   }
 }

@@ -1,66 +1,92 @@
-import { now } from '../../events/event-hub.js';
 import type { PlannedStep } from '../../graph/plan.js';
-import { Cancellation } from '../../support/cancellation.js';
 import { type Log, logError } from '../../support/log.js';
-import { isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import { messageOf } from '../../support/text.js';
-import { outcomeOf, withSignal } from '../method.js';
-import type { Owner } from '../scope.js';
-import type { Trace } from '../trace.js';
 import type { Journal, Success } from './journal.js';
 
-/** What undoing needs of a run. */
+/** What an undo log needs of its run. */
 export interface UndoHost {
   readonly workflow: string;
   readonly log: Log;
-  readonly trace: Trace | undefined;
   readonly journal: Journal | undefined;
-  ownerOf(step: PlannedStep): MaybePromise<Owner>;
-  holdFor(step: PlannedStep, work: PromiseLike<unknown>): void;
+  /** Whether it has stopped waiting for its steps. */
+  readonly isEnding: boolean;
+  /** Gives whether the undo worked. Never rejects. */
+  undo(success: Success): Promise<boolean>;
+  /** In a job: whether an attempt after this run's completes it. */
+  jobSucceedsLater(): Promise<boolean> | undefined;
+  track(step: PlannedStep, work: PromiseLike<unknown>, precedesUndo?: () => boolean): void;
+  holdComponent(step: PlannedStep, work: PromiseLike<unknown>): void;
 }
+
+/** A success, with the run that can undo it: this one, or one that was started inside it. */
+export interface Undo {
+  readonly success: Success;
+  readonly run: UndoHost;
+  /** Counts across all runs, so that undos which are handed over keep their place. */
+  readonly order: number;
+}
+
+let lastOrder = 0;
 
 /** What one run would have to undo. */
 export class UndoLog {
-  private readonly successes: Success[] = [];
+  private readonly undos = new Set<Undo>();
 
   constructor(private readonly run: UndoHost) {}
 
+  get isEmpty(): boolean {
+    return this.undos.size === 0;
+  }
+
   add(success: Success): void {
-    this.successes.push(success);
-    this.run.journal?.succeeded(success);
-  }
-
-  /** Undoes one at a time, latest first. With a journal, what it keeps for a later attempt stays. */
-  async undoAll(cause: unknown): Promise<void> {
-    const { journal } = this.run;
-    const all = this.successes.splice(0).reverse();
-    for (const success of journal ? await journal.toUndo(all, cause) : all) {
-      await this.undo(success);
-      await journal?.undone(success);
-    }
-  }
-
-  /** For a success that the run does not use, whatever its outcome. Disposal waits for it. */
-  undoInBackground(success: Success): void {
-    this.run.holdFor(success.step, this.undo(success));
-  }
-
-  /** Never rejects: a failure is logged. */
-  private async undo({ step, item, args, result }: Success): Promise<void> {
     const { run } = this;
-    const startedAt = now();
-    // The run's own signal has aborted, and would cut the undo short.
-    const unaborted = { cancellation: new Cancellation() };
-    try {
-      const found = run.ownerOf(step);
-      const owner = isThenable(found) ? await found : found;
-      const params = withSignal(step, args, unaborted);
-      await outcomeOf(owner[step.options.compensate as string]!(result, ...params), unaborted);
-      run.trace?.compensated(step, item, startedAt, undefined);
-    } catch (error) {
-      run.trace?.compensated(step, item, startedAt, { error });
-      const what = `${step.name} of workflow "${run.workflow}" could not be undone`;
-      logError(run.log, `${what}: ${messageOf(error)}`, error);
+    // The step has outlasted the wait of a failed run.
+    if (run.isEnding) return this.undoAfterFailure(success);
+    this.undos.add({ success, run, order: ++lastOrder });
+    run.journal?.succeeded(success);
+  }
+
+  moveTo(outer: UndoLog): Undo[] {
+    const moved = [...this.undos];
+    this.undos.clear();
+    for (const undo of moved) outer.undos.add(undo);
+    return moved;
+  }
+
+  /** With a journal, what it keeps for a later attempt stays. */
+  async undoAll(cause: unknown): Promise<void> {
+    if (this.run.journal) await this.run.journal.beginUndo(cause);
+    await this.undoOnly([...this.undos], this.run.journal);
+  }
+
+  /** Undoes one at a time, latest first, and each at most once. */
+  async undoOnly(undos: readonly Undo[], journal?: Journal): Promise<void> {
+    for (const undo of undos.toSorted((a, b) => b.order - a.order)) {
+      const { success, run } = undo;
+      if (!this.undos.delete(undo) || journal?.isDue(success) === false) continue;
+      const hasWorked = await run.undo(success);
+      await journal?.undone(success, hasWorked);
     }
+  }
+
+  /** For a success that the run does not use, whatever its outcome. */
+  undoInBackground(success: Success): void {
+    this.run.track(success.step, this.run.undo(success), () => true);
+  }
+
+  /** For a success that came too late for a failed step. A job's next attempt may yet use it. */
+  undoAfterFailure(success: Success): void {
+    const { run } = this;
+    const { step } = success;
+    const succeedsLater = step.options.idempotent ? run.jobSucceedsLater() : undefined;
+    if (succeedsLater === undefined) return this.undoInBackground(success);
+    const decided = succeedsLater.then(
+      (isUsed) => isUsed || run.undo(success),
+      (error: unknown) => {
+        const what = `${step.name} of workflow "${run.workflow}" succeeded too late and was not undone`;
+        logError(run.log, `${what}, since its job may still use that: ${messageOf(error)}`, error);
+      },
+    );
+    run.holdComponent(step, decided);
   }
 }

@@ -1,9 +1,16 @@
+import type { PlannedStep } from '../../graph/plan.js';
 import { WorkflowError } from '../../model/errors.js';
-import { andThen, isThenable } from '../../support/maybe-async.js';
+import { andThen, orElse } from '../../support/maybe-async.js';
 import type { Wrapper } from '../call.js';
 import { unpack } from '../slots.js';
+import { LateSuccesses } from '../undo/late-successes.js';
 
-/** Notes each success for the run to undo. One that the run no longer waits for is undone now. */
+/** Whether the step may go on without an attempt that is still running. */
+export function abandonsAttempts({ options }: PlannedStep): boolean {
+  return options.timeout !== undefined || options.policy !== undefined;
+}
+
+/** Around the method: notes each success, for the run to undo. */
 export const withCompensation: Wrapper = (inner, step) => {
   if (step.options.compensate === undefined) return inner;
 
@@ -16,18 +23,28 @@ export const withCompensation: Wrapper = (inner, step) => {
         call.succeeded(success);
         return result;
       }
-      call.run.undoLog.undoInBackground(success);
-      throw new WorkflowError('TIMEOUT', `${step.name} succeeded too late, and is being undone.`);
+      call.run.noteLateSuccess(step);
+      call.lateSuccesses!.add(success);
+      throw new WorkflowError('TIMEOUT', `${step.name} succeeded too late.`);
     });
 };
 
-/** Keeps a per-run component from being disposed under an attempt that the run has given up on. */
-export const withScopeHeld: Wrapper = (inner, step) => {
-  if (step.options.timeout === undefined && step.options.policy === undefined) return inner;
+/** Around all attempts: their outcome decides what becomes of those that succeed too late. */
+export const withLateSuccesses: Wrapper = (inner, step) => {
+  if (step.options.compensate === undefined || !abandonsAttempts(step)) return inner;
 
   return (call) => {
-    const result = inner(call);
-    if (isThenable(result)) call.run.holdFor(step, result);
-    return result;
+    const late = (call.lateSuccesses = new LateSuccesses(step, call.run));
+    return orElse(
+      () =>
+        andThen(inner(call), (result) => {
+          late.end('succeeded');
+          return result;
+        }),
+      (error) => {
+        late.end('failed');
+        throw error;
+      },
+    );
   };
 };

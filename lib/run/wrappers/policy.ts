@@ -1,8 +1,13 @@
-import { AsyncResource } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { WorkflowError } from '../../model/errors.js';
 import { Cancellation, watchSignal } from '../../support/cancellation.js';
+import { isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import type { Call, Invoke, Wrapper } from '../call.js';
 import type { Success } from '../undo/journal.js';
+
+/** The call whose policy the current async context comes from. */
+const current = new AsyncLocalStorage<object>();
+let inProgress = 0;
 
 export const withPolicy: Wrapper = (inner, step) => {
   const { policy } = step.options;
@@ -10,30 +15,38 @@ export const withPolicy: Wrapper = (inner, step) => {
 
   return async (call) => {
     const attempts = new Attempts(inner, call, step.name);
-    // A bulkhead starts a queued call from the end of another, which may be another user's.
-    const context = new AsyncResource('TypedWorkflowPolicy');
+    const [marker, context] = [{}, new AsyncResource('TypedWorkflowPolicy')];
+    // A context that the policy sets reaches the step. But a bulkhead starts a queued call from
+    // the end of another, which may be another user's, and the step must not see that one's.
+    const start = (given?: { signal: AbortSignal }) =>
+      current.getStore() === marker
+        ? attempts.start(given?.signal)
+        : context.runInAsyncScope(() => attempts.start(given?.signal));
     let stopListening: (() => void) | undefined;
-    let outcome: Outcome;
+    let result: unknown;
+    inProgress++;
     try {
-      const result = await new Promise((resolve, reject) => {
+      result = await new Promise((resolve, reject) => {
+        attempts.onControlError = reject;
         // cockatiel ignores an abort in its queue and in its backoff.
         stopListening = call.cancellation.onAbort((reason) => attempts.isRunning || reject(reason));
-        const executed = policy.execute(
-          (given) => context.runInAsyncScope(() => attempts.start(given?.signal)),
-          call.cancellation.signal,
-        );
-        Promise.resolve(executed).then(resolve, reject);
+        current.run(marker, () => {
+          Promise.resolve(policy.execute(start, call.cancellation.signal)).then(resolve, reject);
+        });
       });
-      outcome = { result };
-      return result;
+    } catch (error) {
+      attempts.end(undefined);
+      throw error;
     } finally {
       stopListening?.();
-      attempts.end(outcome);
+      // While enabled, an AsyncLocalStorage slows every promise in the process.
+      if (--inProgress === 0) current.disable();
     }
+    if (!attempts.end({ result })) await attempts.undoInnerRuns();
+    return result;
   };
 };
 
-/** What the policy gave, unless it failed. */
 type Outcome = { readonly result: unknown } | undefined;
 
 /**
@@ -42,8 +55,11 @@ type Outcome = { readonly result: unknown } | undefined;
  */
 class Attempts {
   isRunning = false;
+  onControlError: ((error: unknown) => void) | undefined = undefined;
   private isOver = false;
   private latest: Call | undefined = undefined;
+  /** What the latest attempt gave, unless it has failed or is still running. */
+  private outcome: Outcome = undefined;
   private success: Success | undefined = undefined;
 
   constructor(
@@ -54,12 +70,20 @@ class Attempts {
 
   /** Runs an attempt that both the run and the policy can abort. */
   async start(signal: AbortSignal | undefined): Promise<unknown> {
-    const run = this.call.cancellation;
-    run.throwIfAborted();
-    signal?.throwIfAborted();
-    if (this.isOver) throw this.stoppedWaiting();
-    this.dropLatest();
+    this.throwIfOver(signal);
+    if (this.latest) {
+      this.dropLatest();
+      const undone = this.undoInnerRuns();
+      if (isThenable(undone)) {
+        await undone;
+        this.throwIfOver(signal);
+        // A policy that hedges may have started another meanwhile.
+        this.dropLatest();
+      }
+      this.call.countAttempt();
+    }
 
+    const run = this.call.cancellation;
     const attempt = (this.latest = this.call.attempt(new Cancellation()));
     attempt.onSuccess = (success) => (this.success = success);
     const abort = (reason: unknown) =>
@@ -67,31 +91,52 @@ class Attempts {
     const stops = [run.onAbort(abort), signal && watchSignal(signal, abort)];
     this.isRunning = true;
     try {
-      return await this.inner(attempt);
+      const result = await this.inner(attempt);
+      if (this.latest === attempt) this.outcome = { result };
+      return result;
+    } catch (error) {
+      if (this.call.run.job?.isControlError(error)) this.onControlError?.(error);
+      throw error;
     } finally {
       if (this.latest === attempt) this.isRunning = false;
       for (const stop of stops) stop?.();
     }
   }
 
-  end(outcome: Outcome): void {
+  /** Takes what the policy gave, unless it failed. Gives whether that is the latest attempt's. */
+  end(given: Outcome): boolean {
     this.isOver = true;
     const { success, call } = this;
+    const isUsed = this.isUsed(given);
     // A failed run undoes it in its turn.
-    if (success && (call.run.hasFailed || this.isUsed(success, outcome))) call.succeeded(success);
+    if (success && (isUsed || call.run.hasFailed)) call.succeeded(success);
     else this.dropLatest();
+    return isUsed;
+  }
+
+  undoInnerRuns(): MaybePromise<void> {
+    const { call } = this;
+    if (!call.run.hasFailed) return call.undoInnerRuns(this.stoppedWaiting());
   }
 
   // A policy may change a result. But if it had aborted the attempt, this one is its own fallback.
-  private isUsed({ result }: Success, outcome: Outcome): boolean {
-    if (!outcome) return false;
-    return Object.is(outcome.result, result) || !this.latest!.cancellation.aborted;
+  private isUsed(given: Outcome): boolean {
+    const own = this.success ?? this.outcome;
+    if (!given || !own) return false;
+    return Object.is(given.result, own.result) || !this.latest!.cancellation.aborted;
   }
 
   private dropLatest(): void {
     if (this.isRunning) this.latest!.abandon(this.stoppedWaiting());
-    if (this.success) this.call.run.undoLog.undoInBackground(this.success);
-    this.success = undefined;
+    if (this.success) this.call.lateSuccesses!.add(this.success);
+    this.isRunning = false;
+    this.success = this.outcome = undefined;
+  }
+
+  private throwIfOver(signal: AbortSignal | undefined): void {
+    this.call.cancellation.throwIfAborted();
+    signal?.throwIfAborted();
+    if (this.isOver) throw this.stoppedWaiting();
   }
 
   private stoppedWaiting(): WorkflowError {

@@ -2,11 +2,28 @@ import { WorkflowError } from '../../model/errors.js';
 import { Cancellation } from '../../support/cancellation.js';
 import { ignore, isThenable } from '../../support/maybe-async.js';
 import type { Wrapper } from '../call.js';
+import { takes } from '../method.js';
+import { abandonsAttempts } from './compensate.js';
+
+/** Lets the run see the end of an attempt, even after a timeout or a policy has abandoned it. */
+export const withAttemptsTracked: Wrapper = (inner, step) => {
+  if (!abandonsAttempts(step)) return inner;
+
+  return (call) => {
+    const result = inner(call);
+    if (isThenable(result)) {
+      call.run.track(step, result);
+      result.then(() => call.run.noteLateSuccess(step), ignore);
+    }
+    return result;
+  };
+};
 
 export const withTimeout: Wrapper = (inner, step, plan) => {
   const { timeout } = step.options;
   if (timeout === undefined) return inner;
   const message = `${step.name} of workflow "${plan.name}" took longer than its timeout of ${timeout} ms.`;
+  const seesAbort = takes(step, 'signal') || takes(step, 'context');
 
   return (call) => {
     const attempt = call.attempt(new Cancellation());
@@ -29,9 +46,9 @@ export const withTimeout: Wrapper = (inner, step, plan) => {
         run.openRuns.delete(timing);
       };
       call.onAbandon = abandon;
-      stopListening = call.cancellation.onAbort((reason) => {
-        if (!run.waitsForSteps) return abandon(reason);
-        // A run that will undo its steps must learn how this one ended, unless the app closes.
+      stopListening = (seesAbort ? call.cancellation : call).onAbort((reason) => {
+        if (!run.waitsOnFailure) return abandon(reason);
+        // A run that waits for its steps must learn how this one ended, unless the app closes.
         attempt.cancellation.abort(reason);
         run.openRuns.add(timing);
       });

@@ -1,0 +1,14 @@
+/** What a run needs to know of the queued job that it is an attempt at. */
+export interface JobHooks {
+  readonly id: string;
+  /** The same for the job in every attempt and on every worker. */
+  idempotencyKey(step: string, item: number | undefined): string;
+  /** Whether an error is an order to the worker, which no step may retry or hide. */
+  isControlError(error: unknown): boolean;
+  /** Whether `retry` gives up on an error, unless its `retryIf` says otherwise. */
+  isUnrecoverable(error: unknown): boolean;
+  /** Surrounds each undo. A rejection is a failed undo. */
+  aroundUndo?<T>(undo: () => Promise<T>): Promise<T>;
+  /** Asked once the run has rejected: whether a later attempt completes the job. */
+  succeedsLater(): Promise<boolean>;
+}

@@ -1,0 +1,69 @@
+import type { Plan, PlannedStep } from '../graph/plan.js';
+import type { Log } from '../support/log.js';
+import { count, messageOf } from '../support/text.js';
+
+const MINUTE = 60_000;
+
+const logs = new WeakMap<Plan, StepLog>();
+
+/** The warnings about one workflow's steps, each at a rate that cannot flood a log. */
+export class StepLog {
+  private readonly lastFallback = new Map<PlannedStep, number>();
+  private readonly given = new Set<string>();
+
+  private constructor(
+    private readonly workflow: string,
+    private readonly log: Log,
+  ) {}
+
+  /** One for all programs of a plan. */
+  static of(plan: Plan, log: Log): StepLog {
+    if (!logs.has(plan)) logs.set(plan, new StepLog(plan.name, log));
+    return logs.get(plan)!;
+  }
+
+  fellBack(step: PlannedStep, error: unknown): void {
+    const now = Date.now();
+    if (Math.abs(now - (this.lastFallback.get(step) ?? -Infinity)) < MINUTE) return;
+    this.lastFallback.set(step, now);
+    this.log.warn(
+      `${this.about(step)} used its fallback, which hid an error (logged once a minute at most): ` +
+        messageOf(error),
+    );
+  }
+
+  succeededAfterRejection(step: PlannedStep): void {
+    this.once(
+      `${this.about(step)} succeeded after its run had rejected, so what it wrote may have come ` +
+        'after a rollback. Set "waitForSteps: true" to reject only when running steps have ended, ' +
+        'or "waitForSteps: false" if this is meant.',
+    );
+  }
+
+  keptLateSuccess(step: PlannedStep): void {
+    this.once(
+      `An attempt at ${this.about(step)} succeeded too late, with the same result as the one that ` +
+        'the run used, so it was not undone. Set "idempotent: true" if all attempts are one ' +
+        'effect, or "idempotent: false" to undo every late success.',
+    );
+  }
+
+  outlastedWait(steps: readonly PlannedStep[], limit: number): void {
+    const names = [...new Set(steps.map(({ name }) => name))];
+    if (names.length === 0) return;
+    this.log.warn(
+      `Workflow "${this.workflow}" stopped waiting after ${limit} ms ("waitForSteps") with ` +
+        `${count(names.length, 'step')} still running: ${names.join(', ')}.`,
+    );
+  }
+
+  private about({ name }: PlannedStep): string {
+    return `${name} of workflow "${this.workflow}"`;
+  }
+
+  private once(message: string): void {
+    if (this.given.has(message)) return;
+    this.given.add(message);
+    this.log.warn(message);
+  }
+}
