@@ -63,6 +63,10 @@ export class Workflow {
     return this.openRuns.isClosed;
   }
 
+  get waitsForSteps(): boolean {
+    return (this.defined?.settings.waitForSteps ?? false) !== false;
+  }
+
   /** Binds the plan to its components. Whoever needs that first starts it. */
   prepare(): MaybePromise<Prepared> {
     if (this.prepared) return this.prepared;
@@ -126,14 +130,17 @@ export class Workflow {
     return new Workflow({ ...this.parts, define: () => definition }, this.openRuns);
   }
 
-  /** Ends background work. Callers are still served. */
-  drain(): void {
+  /** Ends background work. Callers are still served. With `waitForSteps`, waits for their runs. */
+  drain(): Promise<void> {
     this.prepared?.cache?.drain();
+    return this.openRuns.waitForRuns();
   }
 
-  close(): void {
+  /** Aborts what is left. With `waitForSteps`, waits for its steps, whose events still get out. */
+  async close(): Promise<void> {
     this.prepared?.cache?.close();
-    this.openRuns.close();
+    const stepsEnded = this.openRuns.close();
+    if (this.waitsForSteps) await stepsEnded;
     this.events.close();
   }
 

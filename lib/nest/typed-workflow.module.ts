@@ -3,6 +3,7 @@ import { DiscoveryModule, DiscoveryService, ModuleRef, ModulesContainer } from '
 import { runnerFor } from '../container/workflow-runner.js';
 import type { SharedSettings } from '../model/settings.js';
 import { AppView } from './app-view.js';
+import { EarlyShutdownModule } from './early-shutdown.module.js';
 import { Feature } from './feature.js';
 import type { AsyncSettings, WorkflowAsyncOptions, WorkflowOptions } from './module-options.js';
 import { Registration, RootRegistration } from './registration.js';
@@ -56,7 +57,8 @@ function rootModule(
 ): DynamicModule {
   return {
     module: TypedWorkflowModule,
-    imports,
+    // For an app whose workflows are all in lazy modules, on which Nest calls no hook.
+    imports: [EarlyShutdownModule, ...imports],
     providers: [...settings, { provide: RootRegistration, useValue: registration }],
   };
 }
@@ -69,7 +71,7 @@ function featureModule(
   const { runner } = registration;
   return {
     module: TypedWorkflowModule,
-    imports: [DiscoveryModule, ...imports],
+    imports: [DiscoveryModule, EarlyShutdownModule, ...imports],
     providers: [
       ...settings,
       { provide: Registration, useValue: registration },

@@ -11,33 +11,43 @@ import { Workflow } from '../container/workflow.js';
 import { defineAll } from './check-app.js';
 import type { Feature } from './feature.js';
 
-const log = new Logger('TypedWorkflow');
+export type ShutdownHooks = OnModuleDestroy & OnApplicationShutdown;
 
 interface Registry {
   readonly hosts: WorkflowHost[];
   readonly added$: ReplaySubject<WorkflowHost>;
 }
 
+const log = new Logger('TypedWorkflow');
 // By application, so that no forRoot() is needed.
 const registries = new WeakMap<ModulesContainer, Registry>();
 
 function registryOf(app: ModulesContainer): Registry {
   if (!registries.has(app)) {
-    const hosts: WorkflowHost[] = [];
-    registries.set(app, { hosts, added$: new ReplaySubject() });
-    forwardShutdown(app, () => hosts.filter((host) => !host.getsHooks));
+    registries.set(app, { hosts: [], added$: new ReplaySubject() });
+    // Nest calls no hook on a lazy module, so its workflows hear through the app's first module.
+    const [first] = app.values();
+    const hooks = shutdownHooksFor(app, (host) => !host.getsHooks);
+    first!.addProvider({ provide: Symbol('lazy workflows'), useValue: hooks });
   }
   return registries.get(app)!;
 }
 
-/** Nest calls no hook on a lazy module, so its workflows hear through the app's first module. */
-function forwardShutdown(app: ModulesContainer, lazyHosts: () => WorkflowHost[]): void {
-  const hooks: OnModuleDestroy & OnApplicationShutdown = {
-    onModuleDestroy: () => lazyHosts().forEach((host) => host.onModuleDestroy()),
-    onApplicationShutdown: () => lazyHosts().forEach((host) => host.onApplicationShutdown()),
+/** Passes Nest's shutdown on to some of an app's workflows, to all of them at once. */
+export function shutdownHooksFor(
+  app: ModulesContainer,
+  which: (host: WorkflowHost) => boolean,
+): ShutdownHooks {
+  const forward = (hook: keyof ShutdownHooks) => () =>
+    Promise.all(
+      registryOf(app)
+        .hosts.filter(which)
+        .map((host) => host[hook]()),
+    );
+  return {
+    onModuleDestroy: forward('onModuleDestroy'),
+    onApplicationShutdown: forward('onApplicationShutdown'),
   };
-  const [first] = app.values();
-  first!.addProvider({ provide: Symbol('lazy workflows'), useValue: hooks });
 }
 
 /** Each workflow of an app: at once those that are there, then each as Nest makes it. */
@@ -52,6 +62,9 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
   getsHooks = false;
   private readonly registry: Registry;
   private definition: Definition | undefined;
+  // A hook may come twice, and a bounded wait must not then begin again.
+  private draining: Promise<void> | undefined;
+  private closing: Promise<void> | undefined;
 
   constructor(
     readonly feature: Feature,
@@ -74,12 +87,12 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
   }
 
   /** Connections are still open here, and their requests must succeed. */
-  onModuleDestroy(): void {
-    this.workflow.drain();
+  onModuleDestroy(): Promise<void> {
+    return (this.draining ??= this.workflow.drain());
   }
 
-  onApplicationShutdown(): void {
-    this.workflow.close();
+  onApplicationShutdown(): Promise<void> {
+    return (this.closing ??= this.workflow.close());
   }
 
   /** In the order of registration. */
