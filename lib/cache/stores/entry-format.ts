@@ -1,64 +1,147 @@
+import { crc32 } from 'node:zlib';
+import { DecodeError } from '../../codec/codecs.js';
 import { decode } from '../../codec/decode.js';
-import { encode } from '../../codec/encode.js';
 import type { KnownClasses } from '../../codec/known-classes.js';
+import { pack, unpack } from '../../codec/packed.js';
 import { UnsupportedValueError } from '../../codec/unsupported-value.js';
+import type { CacheOptions } from '../../model/cache-options.js';
 import { boundedMap } from '../../support/bounded-map.js';
 import { messageOf } from '../../support/text.js';
 import { hash } from '../keys.js';
 import type { Reporter } from '../reporter.js';
-import type { Entry } from './store.js';
+import type { Entry, Mark, Tags } from './store.js';
 
-const VERSION = 'tw1';
-const CHECKSUM_LENGTH = 16;
-const BODY_AT = `${VERSION}::`.length + CHECKSUM_LENGTH;
+/** The length of `tw2:<checksum>`. */
+export const HEAD_LENGTH = 12;
+const FORMAT_1_BODY_AT = 'tw1::'.length + 16;
 
-/** An entry as one string, `tw1:<checksum>:<JSON>`, which any store gives back unchanged. */
-export class EntryFormat {
-  private readonly reported = boundedMap<number>(100);
-
+/** An entry of format 2 in its two parts: `tw2:<checksum>`, and JSON. */
+export class EntryText {
   constructor(
-    private readonly classes: KnownClasses,
-    private readonly reporter: Reporter,
+    readonly head: string,
+    readonly body: string,
   ) {}
 
+  /** As one string, which any store gives back unchanged. */
+  toString(): string {
+    return `${this.head}:${this.body}`;
+  }
+}
+
+/** Writes format 2, and reads 1 and 2. docs/redis.md describes both. */
+export class EntryFormat {
+  private readonly reported = boundedMap<number>(100);
+  private readonly hasOwnTags: boolean;
+  private readonly seed: number;
+
+  constructor(
+    private readonly options: CacheOptions,
+    private readonly classes: KnownClasses,
+    private readonly reporter: Reporter,
+  ) {
+    this.hasOwnTags = options.tags !== undefined;
+    this.seed = crc32(reporter.workflow);
+  }
+
   /** `undefined` for a result that would not come back the same. */
-  write(key: string, { storedAt, startedAt, value }: Entry): string | undefined {
+  serialize(value: unknown): string | undefined {
     try {
-      return withChecksum(key, JSON.stringify([storedAt, startedAt, encode(value, this.classes)]));
+      return JSON.stringify(pack(value, this.classes));
     } catch (error) {
-      this.reportOnce(error);
+      this.reportUnstorable(error);
       return undefined;
     }
+  }
+
+  write(key: string, entry: Entry, serialized: string): EntryText {
+    const { storedAt, startedAt, ttl, tags = [], mark } = entry;
+    const header = JSON.stringify([storedAt, startedAt, ttl, this.hasOwnTags, tags, mark]);
+    const body = `${header.slice(0, -1)},${serialized}]`;
+    return new EntryText(this.headOf(key, body), body);
   }
 
   /** `undefined` for anything damaged, foreign or unknown. */
   read(key: string, stored: unknown): Entry | undefined {
-    if (typeof stored !== 'string') return undefined;
-    const body = stored.slice(BODY_AT);
-    if (stored !== withChecksum(key, body)) return undefined;
     try {
-      const [storedAt, startedAt, value] = JSON.parse(body) as unknown[];
-      if (typeof storedAt !== 'number' || typeof startedAt !== 'number') return undefined;
-      return { storedAt, startedAt, value: decode(value, this.classes) };
-    } catch {
+      if (typeof stored === 'string' && stored.startsWith('tw1:')) return this.read1(key, stored);
+      const text = stored instanceof EntryText ? stored : split(stored);
+      return text && text.head === this.headOf(key, text.body) ? this.read2(text.body) : undefined;
+    } catch (error) {
+      if (error instanceof DecodeError) {
+        this.reporter.failed('read', error);
+        this.warnOnce(error.name, `treats a stored result as missing: ${error.message}`);
+      }
       return undefined;
     }
   }
 
-  private reportOnce(error: unknown): void {
-    const isUnsupported = error instanceof UnsupportedValueError;
-    const cause = isUnsupported ? error.what : messageOf(error);
+  /** Two workflows' names can give the same prefix of keys. */
+  isOfOtherWorkflow(key: string, stored: unknown): boolean {
+    const text = split(stored);
+    return text !== undefined && text.head !== this.headOf(key, text.body);
+  }
+
+  private read2(body: string): Entry | undefined {
+    const [storedAt, startedAt, ttl, hadOwnTags, tags, mark, packed] = JSON.parse(
+      body,
+    ) as unknown[];
+    if (typeof storedAt !== 'number' || typeof startedAt !== 'number') return undefined;
+    if (!isTags(tags) || (mark !== null && !isMark(mark))) return undefined;
+    if (ttl !== null && !(typeof ttl === 'number' && ttl > 0)) return undefined;
+    return {
+      value: unpack(packed, this.classes),
+      storedAt,
+      startedAt,
+      ttl: ttl === null ? undefined : Math.min(ttl, this.options.ttl),
+      tags: this.hasOwnTags && hadOwnTags !== true ? 'unknown' : tags.length > 0 ? tags : undefined,
+      mark: mark ?? undefined,
+    };
+  }
+
+  private read1(key: string, stored: string): Entry | undefined {
+    const body = stored.slice(FORMAT_1_BODY_AT);
+    if (!stored.startsWith(`tw1:${hash(key + body).slice(0, 16)}:`)) return undefined;
+    const [storedAt, startedAt, value] = JSON.parse(body) as unknown[];
+    if (typeof storedAt !== 'number' || typeof startedAt !== 'number') return undefined;
+    const tags = this.hasOwnTags ? 'unknown' : undefined;
+    return { value: decode(value, this.classes), storedAt, startedAt, tags };
+  }
+
+  // The checksum covers the key, so an entry copied to another key is foreign there.
+  private headOf(key: string, body: string): string {
+    return `tw2:${crc32(body, crc32(key, this.seed)).toString(16).padStart(8, '0')}`;
+  }
+
+  private reportUnstorable(error: unknown): void {
     this.reporter.failed('write', error);
+    const isUnsupported = error instanceof UnsupportedValueError;
+    const what = isUnsupported ? error.describe('result') : messageOf(error);
+    const advice =
+      (isUnsupported && error.advice) ||
+      ' A store holds data, and instances of the classes in the graph or in "cache.classes".';
+    const cause = isUnsupported ? error.what : what;
+    this.warnOnce(cause, `returns a result without caching it: ${what}.${advice}`);
+  }
+
+  private warnOnce(cause: string, predicate: string): void {
     if (this.reported.has(cause)) return;
     this.reported.set(cause, 1);
-    this.reporter.warn(
-      `returns a result without caching it: ${isUnsupported ? error.describe('result') : cause}. ` +
-        'A store holds data, and instances of the classes in the graph or in "cache.classes".',
-    );
+    this.reporter.warn(predicate);
   }
 }
 
-// The checksum covers the key, so an entry copied to another key is foreign there.
-function withChecksum(key: string, body: string): string {
-  return `${VERSION}:${hash(key + body).slice(0, CHECKSUM_LENGTH)}:${body}`;
+function split(stored: unknown): EntryText | undefined {
+  if (typeof stored !== 'string' || !stored.startsWith('tw2:') || stored[HEAD_LENGTH] !== ':') {
+    return undefined;
+  }
+  return new EntryText(stored.slice(0, HEAD_LENGTH), stored.slice(HEAD_LENGTH + 1));
+}
+
+function isTags(tags: unknown): tags is Tags {
+  return Array.isArray(tags) ? tags.every((tag) => typeof tag === 'string') : tags === 'unknown';
+}
+
+function isMark(mark: unknown): mark is Mark {
+  if (!Array.isArray(mark)) return typeof mark === 'string';
+  return typeof mark[0] === 'string' && typeof mark[1] === 'number';
 }

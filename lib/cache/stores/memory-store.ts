@@ -1,26 +1,175 @@
-import { type Cache, createCache } from 'cache-manager';
-import { boundedMap } from '../../support/bounded-map.js';
-import type { Entry, EntryStore, KeyedEntry } from './store.js';
+import { AsyncResource } from 'node:async_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
+import { LRUCache } from 'lru-cache';
+import { sizeOf } from '../../codec/size.js';
+import type { CacheOptions } from '../../model/cache-options.js';
+import type { Entry, EntryStore, KeyedEntry, TagStore } from './store.js';
+import { LocalInvalidations } from './tag-log.js';
 
-/** The built-in store: a cache-manager cache over a bounded LRU that keeps references. */
-export function memoryStore(maxEntries: number | undefined): EntryStore {
-  const entries = boundedMap<Entry>(maxEntries);
-  // The part of Keyv that cache-manager calls. Entries carry their own age, so there is no ttl.
-  const tier = {
-    get: (key: string) => entries.get(key),
-    getMany: (keys: string[]) => keys.map((key) => entries.get(key)),
-    setMany: (list: { key: string; value: Entry }[]) =>
-      list.forEach(({ key, value }) => entries.set(key, value)),
-    delete: (key: string) => entries.delete(key),
-  };
-  const cache = createCache({ stores: [tier as unknown as Cache['stores'][number]] });
+/** About what the bookkeeping of one entry takes, and of one of its tags. */
+const ENTRY_BYTES = 200;
+const TAG_BYTES = 40;
+const SHORTEST_SWEEP_INTERVAL = 500;
+const LONGEST_TIMER = 2 ** 31 - 1;
 
-  return {
-    read: (key) => cache.get<Entry>(key),
-    readMany: (keys) => cache.mget<Entry>(keys),
-    write: (list: readonly KeyedEntry[]) =>
-      cache.mset(list.map(({ key, entry }) => ({ key, value: entry }))),
-    delete: (keys) => Promise.all(keys.map((key) => cache.del(key))),
-    close: () => entries.clear(),
-  };
+/** For what outlives the request that starts it, and must not keep that request's context alive. */
+export const inBackground = AsyncResource.bind(<T>(work: () => T) => work());
+
+export interface Slot {
+  readonly entry: Entry;
+  readonly expiresAt: number;
+  /** The revision of the invalidations at which the entry was last found valid. */
+  checkedAt: number;
+}
+
+/** Entries in this process, by reference: bounded in number and size, and freed when they expire. */
+export class MemoryEntries {
+  private readonly slots: LRUCache<string, Slot>;
+  private readonly maxEntries: number;
+  private sweepAt = Infinity;
+  /** The clock that entries were stored by. Jest takes `Date` apart when a test file has ended. */
+  private now = Date.now;
+  private timer: NodeJS.Timeout | undefined = undefined;
+
+  constructor(
+    private readonly options: CacheOptions,
+    private readonly sizeOfValue: (value: unknown) => number = sizeOf,
+  ) {
+    const { maxEntries = 10_000, maxBytes = Infinity } = options;
+    this.maxEntries = maxEntries;
+    // With `max`, lru-cache would allocate for every entry at once.
+    this.slots = Number.isFinite(maxBytes)
+      ? new LRUCache({
+          maxSize: Math.ceil(maxBytes),
+          sizeCalculation: ({ entry }, key) => this.bytesOf(key, entry),
+        })
+      : new LRUCache({ maxSize: maxEntries, sizeCalculation: () => 1 });
+  }
+
+  get(key: string): Slot | undefined {
+    return this.slots.get(key);
+  }
+
+  /** An entry that is larger than `maxBytes` only takes the old one out. */
+  set(key: string, entry: Entry): void {
+    this.now = Date.now;
+    const now = this.now();
+    if (now >= this.sweepAt) this.sweep();
+    const expiresAt = entry.storedAt + (entry.ttl ?? this.options.ttl);
+    this.slots.set(key, { entry, expiresAt, checkedAt: 0 });
+    if (this.slots.size > this.maxEntries) this.slots.pop();
+    this.scheduleSweep(expiresAt, now);
+  }
+
+  delete(key: string): void {
+    this.slots.delete(key);
+  }
+
+  clear(): void {
+    this.slots.clear();
+    this.cancelSweep();
+  }
+
+  private bytesOf(key: string, { value, tags }: Entry): number {
+    const tagBytes = Array.isArray(tags) ? tags.length * TAG_BYTES : 0;
+    return Math.ceil(ENTRY_BYTES + key.length + tagBytes + this.sizeOfValue(value));
+  }
+
+  private sweep(): void {
+    this.cancelSweep();
+    const now = this.now();
+    const expired: string[] = [];
+    let next = Infinity;
+    this.slots.forEach(({ expiresAt }, key) => {
+      if (expiresAt <= now) expired.push(key);
+      else next = Math.min(next, expiresAt);
+    });
+    for (const key of expired) this.slots.delete(key);
+    this.scheduleSweep(next, now);
+  }
+
+  private scheduleSweep(expiresAt: number, now: number): void {
+    // A sweep visits every entry, so a large cache is swept less often.
+    const at = Math.max(expiresAt, now + SHORTEST_SWEEP_INTERVAL + this.slots.size / 10);
+    if (at >= this.sweepAt) return;
+    this.cancelSweep();
+    this.sweepAt = at;
+    this.timer = MemoryEntries.sweepLater(new WeakRef(this), Math.min(at - now, LONGEST_TIMER));
+  }
+
+  private cancelSweep(): void {
+    clearTimeout(this.timer);
+    this.sweepAt = Infinity;
+  }
+
+  // The timer keeps neither the process nor a runner that was never closed alive.
+  private static sweepLater(entries: WeakRef<MemoryEntries>, ms: number): NodeJS.Timeout {
+    return inBackground(() => setTimeout(() => entries.deref()?.sweep(), ms).unref());
+  }
+}
+
+/** The built-in store. */
+export class MemoryStore implements EntryStore {
+  readonly tags: TagStore = { dropLocally: (tags) => this.invalidations.dropTags(tags) };
+  private readonly invalidations: LocalInvalidations;
+
+  constructor(
+    private readonly entries: MemoryEntries,
+    ttl: number,
+  ) {
+    this.invalidations = new LocalInvalidations(ttl);
+  }
+
+  readLocal(key: string): Entry | undefined {
+    const slot = this.entries.get(key);
+    const { revision } = this.invalidations;
+    if (slot === undefined || slot.checkedAt === revision) return slot?.entry;
+    if (!this.invalidations.isValid(slot.entry, slot.checkedAt))
+      return void this.entries.delete(key);
+    slot.checkedAt = revision;
+    return slot.entry;
+  }
+
+  read(key: string): Promise<Entry | undefined> {
+    return Promise.resolve(this.readLocal(key));
+  }
+
+  readMany(keys: string[]): Promise<(Entry | undefined)[]> {
+    return Promise.resolve(keys.map((key) => this.readLocal(key)));
+  }
+
+  mark(): undefined {
+    return undefined;
+  }
+
+  write(entries: readonly KeyedEntry[]): Promise<void> {
+    for (const { key, entry } of entries) {
+      if (entry.ttl !== 0 && this.invalidations.isValid(entry)) this.entries.set(key, entry);
+    }
+    return Promise.resolve();
+  }
+
+  areValid(entries: readonly Entry[]): boolean[] {
+    return entries.map((entry) => this.invalidations.isValid(entry));
+  }
+
+  set(entries: readonly KeyedEntry[]): Promise<void> {
+    for (const { key } of entries) this.entries.delete(key);
+    return this.write(entries);
+  }
+
+  delete(keys: readonly string[]): Promise<void> {
+    for (const key of keys) this.entries.delete(key);
+    return Promise.resolve();
+  }
+
+  clear(): Promise<void> {
+    this.invalidations.clear();
+    this.entries.clear();
+    return Promise.resolve();
+  }
+
+  close(): void {
+    this.entries.clear();
+  }
 }

@@ -1,14 +1,20 @@
 import type { Cache } from 'cache-manager';
 import type { KnownClasses } from '../../codec/known-classes.js';
+import { sizeOf } from '../../codec/size.js';
 import type { CacheOptions } from '../../model/cache-options.js';
 import type { Reporter } from '../reporter.js';
 import { EntryFormat } from './entry-format.js';
-import { KeyvRedis } from './keyv-redis.js';
-import { LeasedStore } from './leased-store.js';
-import { memoryStore } from './memory-store.js';
+import { KeyvBackend } from './keyv-backend.js';
+import { KeyvRecords } from './keyv-records.js';
+import { MemoryEntries, MemoryStore } from './memory-store.js';
+import { KeyvRedis } from './redis/keyv-redis.js';
+import { LeasedStore } from './redis/leased-store.js';
+import { NearStore } from './redis/near-store.js';
+import { RedisBackend } from './redis/redis-backend.js';
+import { RedisRecords } from './redis/redis-records.js';
 import { SharedStore } from './shared-store.js';
-import { StoreGuard } from './store-guard.js';
 import type { EntryStore } from './store.js';
+import { StoreGuard } from './store-guard.js';
 
 export const DEFAULT_STORE_TIMEOUT = 250;
 
@@ -19,16 +25,56 @@ export function openStore(
   classes: KnownClasses,
   reporter: Reporter,
 ): EntryStore {
-  if (!cache) return memoryStore(options.maxEntries);
-  const { ttl, lease, storeTimeout = DEFAULT_STORE_TIMEOUT } = options;
-  const batch = Boolean(options.batch);
-  const parts = {
-    cache,
-    guard: new StoreGuard(cache, storeTimeout, reporter),
-    format: new EntryFormat(classes, reporter),
-    ttl: Math.ceil(ttl),
-  };
-  return lease === undefined
-    ? new SharedStore(parts, batch)
-    : new LeasedStore(parts, batch, KeyvRedis.of(cache)!, Math.ceil(lease));
+  const { lease, near, storeTimeout = DEFAULT_STORE_TIMEOUT } = options;
+  const ttl = Math.ceil(options.ttl);
+  const inMemory = () => new MemoryEntries(options, sizeOf);
+  if (!cache) return new MemoryStore(inMemory(), ttl);
+
+  const guard = new StoreGuard(storeTimeout, reporter);
+  const format = new EntryFormat(options, classes, reporter);
+  const hasOnlyRedis = KeyvRedis.of(cache) !== undefined;
+  if (near && !hasOnlyRedis) {
+    reporter.warn(
+      'goes without "cache.near", which needs a cache whose only store is @keyv/redis.',
+    );
+  }
+
+  const redis = KeyvRedis.lowestIn(cache);
+  if (!redis) {
+    const backend = new KeyvBackend(cache, Boolean(options.batch));
+    const records = new KeyvRecords(cache, { entries: backend, format, guard }, ttl, reporter);
+    return new SharedStore({ backend, records, guard, format, ttl });
+  }
+
+  const backend = new RedisBackend(cache, redis, Boolean(options.batch));
+  const records = new RedisRecords(redis, guard, {
+    workflow: reporter.workflow,
+    ttl,
+    hasOnlyRedis,
+  });
+  const parts = { backend, records, guard, format, ttl };
+  const store =
+    lease === undefined ? new SharedStore(parts) : new LeasedStore(parts, redis, Math.ceil(lease));
+  if (!near || !hasOnlyRedis) return store;
+  return new NearStore(store, { entries: inMemory(), redis, records, storeTimeout, reporter });
+}
+
+/** Drops the entries with any of these tag ids. It tries every store before it rejects. */
+export async function invalidateTags(
+  stores: readonly EntryStore[],
+  tags: readonly string[],
+): Promise<void> {
+  if (tags.length === 0) return;
+  const shared = new Map(
+    stores.flatMap(({ tags: { shared } }) => (shared ? [[shared.owner, shared]] : [])),
+  );
+  const dropLocally = () => stores.forEach((store) => store.tags.dropLocally(tags));
+  dropLocally();
+  // A run in a store that is done can read an old result from one that is not, and store it anew.
+  // Each round ends that for one more store of such a chain.
+  for (let round = 0; round < shared.size; round++) {
+    const outcomes = await Promise.allSettled([...shared.values()].map((one) => one.drop(tags)));
+    dropLocally();
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+  }
 }

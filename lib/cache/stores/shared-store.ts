@@ -1,72 +1,139 @@
-import type { Cache } from 'cache-manager';
 import { boundedMap } from '../../support/bounded-map.js';
-import { ignore } from '../../support/maybe-async.js';
+import { ignore, type MaybePromise } from '../../support/maybe-async.js';
+import type { Backend, InvalidationRecords, Item } from './backend.js';
 import type { EntryFormat } from './entry-format.js';
-import type { StoreGuard } from './store-guard.js';
-import { type Entry, type EntryStore, type KeyedEntry, type TimeBudget, stamp } from './store.js';
+import { ReadsInProgress } from './reads-in-progress.js';
+import {
+  type Entry,
+  type EntryStore,
+  type KeyedEntry,
+  type Mark,
+  stamp,
+  type TagStore,
+  type TimeBudget,
+} from './store.js';
+import { pagesOf, type StoreGuard } from './store-guard.js';
+import { LocalInvalidations } from './tag-log.js';
+
+const TAGS_PER_CALL = 250;
 
 export interface StoreParts {
-  readonly cache: Cache;
+  readonly backend: Backend;
+  readonly records: InvalidationRecords;
   readonly guard: StoreGuard;
   readonly format: EntryFormat;
-  /** Whole milliseconds: Redis silently drops an entry with any other ttl. */
   readonly ttl: number;
+}
+
+/** An entry whose value has been turned into text, before a caller could change it. */
+export interface SerializedEntry extends KeyedEntry {
+  readonly serialized: string;
 }
 
 /** A user's cache-manager cache, whose calls may be slow and may take effect in any order. */
 export class SharedStore implements EntryStore {
+  readonly tags: TagStore;
+  private readonly local: LocalInvalidations;
   /** By key: an entry whose run began before this stamp has been invalidated or replaced. */
   private readonly validFrom = boundedMap<number>();
-  /** For each read under way: what this process has written since it began. */
-  private readonly reads = new Map<string, Set<Map<string, Entry>>>();
+  /** They learn what this process has written meanwhile. */
+  private readonly reads = new ReadsInProgress<Entry>();
+  private writesInProgress = 0;
 
-  constructor(
-    protected readonly parts: StoreParts,
-    private readonly isBatch: boolean,
-  ) {}
+  constructor(protected readonly parts: StoreParts) {
+    const { records, guard, ttl } = parts;
+    this.local = new LocalInvalidations(ttl);
+    this.tags = {
+      dropLocally: (tags) => this.local.dropTags(tags),
+      shared: {
+        owner: records.owner,
+        async drop(tags) {
+          for (const page of pagesOf(tags, TAGS_PER_CALL)) {
+            await guard.call('delete', () => records.dropTags(page));
+          }
+        },
+      },
+    };
+  }
 
-  async read(key: string, budget: TimeBudget): Promise<Entry | undefined> {
-    return (await this.readMany([key], budget))[0];
+  readLocal(): undefined {
+    return undefined;
+  }
+
+  read(key: string, budget: TimeBudget): Promise<Entry | undefined> {
+    return this.readMany([key], budget).then((entries) => entries[0]);
   }
 
   async readMany(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]> {
-    const { cache, guard, format } = this.parts;
-    const written = new Map<string, Entry>();
-    for (const key of keys) this.reads.set(key, (this.reads.get(key) ?? new Set()).add(written));
-    const get = async () => (this.isBatch ? cache.mget(keys) : [await cache.get(keys[0]!)]);
-    const stored = await guard.tryCall('read', get, budget);
+    const { backend, guard } = this.parts;
+    const read = this.reads.begin(keys);
+    const get = (page: string[]) => this.get(page, (key) => read.changes?.get(key));
+    let found: (Entry | undefined)[] | undefined;
+    if (keys.length <= backend.pageSize) {
+      found = await guard.tryCall('read', () => get(keys), budget);
+    } else {
+      const pages = pagesOf(keys, backend.pageSize);
+      const answers = await guard.tryPages('read', pages, get, budget);
+      found = pages.flatMap((page, i) => answers[i] ?? page.map(() => undefined));
+    }
+    this.reads.end(read);
 
     return keys.map((key, index) => {
-      const reads = this.reads.get(key)!;
-      if (reads.delete(written) && reads.size === 0) this.reads.delete(key);
-      // A slow read must not start a second run for what was loaded meanwhile.
-      const candidates = [written.get(key), format.read(key, stored?.[index])];
-      return candidates.find((entry) => entry && !this.isOutdated({ key, entry }));
+      // Without an answer, what this process has loaded meanwhile is the best there is.
+      const entry = found ? found[index] : read.changes?.get(key);
+      // The store has checked an entry with a position, and by no clock.
+      const isChecked = found !== undefined && typeof entry?.mark === 'object';
+      if (!entry || this.isOutdated(key, entry)) return undefined;
+      return isChecked || this.local.isValid(entry) ? entry : undefined;
     });
   }
 
-  async write(entries: readonly KeyedEntry[], budget: TimeBudget): Promise<void> {
-    const { cache, guard, format, ttl } = this.parts;
-    const list = entries.flatMap(({ key, entry }) => {
-      const value = format.write(key, entry);
-      if (this.validFrom.has(key)) this.outdateBefore(key, entry.startedAt);
-      return value === undefined ? [] : { key, value, ttl };
-    });
-    const set = async () => {
-      try {
-        await (this.isBatch ? cache.mset(list) : cache.set(list[0]!.key, list[0]!.value, ttl));
-        return true;
-      } finally {
-        this.deleteLateWrites(entries.filter((entry) => this.isOutdated(entry)));
-      }
-    };
-    const isConfirmed = list.length === 0 || (await guard.tryCall('write', set, budget));
+  mark(budget: TimeBudget): MaybePromise<Mark | undefined> {
+    const { records, guard } = this.parts;
+    const { updateMark } = records;
+    return updateMark
+      ? guard.tryCall('write', updateMark, budget).then(() => records.mark)
+      : records.mark;
+  }
 
+  async write(entries: readonly KeyedEntry[], budget: TimeBudget): Promise<void> {
+    const { backend, guard } = this.parts;
+    const pages = pagesOf(this.serialize(entries), backend.pageSize);
     for (const { key, entry } of entries) {
-      // It may still be written, and over a newer one.
-      if (!isConfirmed) this.outdateBefore(key, entry.startedAt);
-      for (const written of this.reads.get(key) ?? []) written.set(key, entry);
+      if (this.validFrom.has(key)) this.outdateBefore(key, entry.startedAt);
     }
+    const confirmed = await guard.tryPages('write', pages, (page) => this.put(page), budget);
+    // One that is not confirmed may still be written, and over a newer one.
+    for (const { key, entry } of pages.filter((_, i) => !confirmed[i]).flat()) {
+      this.outdateBefore(key, entry.startedAt);
+    }
+    for (const { key, entry } of entries) if (entry.ttl !== 0) this.reads.notify(key, entry);
+  }
+
+  areValid(entries: readonly Entry[], budget: TimeBudget): MaybePromise<boolean[]> {
+    const { records, guard } = this.parts;
+    if (!records.areValid) return entries.map((entry) => this.local.isValid(entry));
+    // Without an answer, callers go on sharing runs that no tag can have dropped.
+    return guard
+      .tryCall('read', () => records.areValid!(entries), budget)
+      .then((shared) =>
+        entries.map((entry, i) => (shared?.[i] ?? !entry.tags) && this.local.isValid(entry)),
+      );
+  }
+
+  async set(entries: readonly KeyedEntry[]): Promise<void> {
+    const { backend, guard, records } = this.parts;
+    const storable = this.serialize(entries);
+    const { updateMark } = records;
+    if (updateMark) await guard.call('write', updateMark);
+    const { mark } = records;
+    const marked = storable.map((one) => ({ ...one, entry: { ...one.entry, mark } }));
+    const stored = new Set<string>();
+    for (const page of pagesOf(marked, backend.pageSize)) {
+      for (const key of await this.replace(page)) stored.add(key);
+    }
+    const rest = entries.map(({ key }) => key).filter((key) => !stored.has(key));
+    if (rest.length > 0) await this.delete(rest);
   }
 
   async delete(keys: readonly string[]): Promise<void> {
@@ -76,22 +143,96 @@ export class SharedStore implements EntryStore {
     outdateEntries();
   }
 
-  close(): void {
-    this.parts.guard.close();
+  async clear(): Promise<void> {
+    this.local.clear();
+    await this.parts.records.clear();
+    this.local.clear();
   }
 
-  private remove(keys: readonly string[]): Promise<unknown> {
-    const { cache, guard } = this.parts;
-    return guard.call('delete', () => Promise.all(keys.map((key) => cache.del(key))));
+  close(): void {
+    const { guard, backend, records } = this.parts;
+    guard.close();
+    backend.close();
+    records.close();
+  }
+
+  /** The valid entries of these keys. */
+  protected get(
+    keys: string[],
+    newer?: (key: string) => Entry | undefined,
+  ): Promise<(Entry | undefined)[]> {
+    const { backend, records, format } = this.parts;
+    // A slow read must not start a second run for what was loaded meanwhile.
+    const parse = (stored: unknown[]) =>
+      keys.map((key, index) => newer?.(key) ?? format.read(key, stored[index]));
+    return records.keepValid(backend.get(keys).then(parse));
+  }
+
+  /** Gives the keys that it has written. */
+  protected async replace(entries: SerializedEntry[]): Promise<string[]> {
+    for (const { key, entry } of entries) {
+      const mayBeOverwritten = this.writesInProgress > 0 || this.validFrom.has(key);
+      if (mayBeOverwritten) this.outdateBefore(key, entry.startedAt);
+    }
+    try {
+      return await this.parts.guard.call('write', () => this.put(entries));
+    } catch (error) {
+      for (const { key, entry } of entries) this.outdateBefore(key, entry.startedAt);
+      throw error;
+    }
+  }
+
+  protected async remove(keys: readonly string[]): Promise<void> {
+    const { backend, guard } = this.parts;
+    for (const page of pagesOf(keys, backend.pageSize)) {
+      await guard.call('delete', () => backend.delete(page));
+    }
+  }
+
+  /** Leaves out what cannot be stored. */
+  protected serialize(entries: readonly KeyedEntry[]): SerializedEntry[] {
+    return entries.flatMap(({ key, entry }) => {
+      const serialized = entry.ttl === 0 ? undefined : this.parts.format.serialize(entry.value);
+      return serialized === undefined ? [] : { key, entry, serialized };
+    });
+  }
+
+  /** Leaves out what has been dropped. */
+  protected async itemsOf(entries: readonly SerializedEntry[]): Promise<Item[]> {
+    const { records, format, ttl } = this.parts;
+    const prepared = await records.prepare(entries.map(({ entry }) => entry));
+    return entries.flatMap(({ key, serialized }, index) => {
+      const entry = prepared[index];
+      if (!entry || !this.local.isValid(entry)) return [];
+      return { key, text: format.write(key, entry, serialized), ttl: Math.ceil(entry.ttl ?? ttl) };
+    });
+  }
+
+  private async put(entries: readonly SerializedEntry[]): Promise<string[]> {
+    this.writesInProgress++;
+    let keys: string[] = [];
+    try {
+      const items = await this.itemsOf(entries);
+      keys = items.map(({ key }) => key);
+      if (items.length > 0) await this.parts.backend.set(items);
+      return keys;
+    } finally {
+      this.writesInProgress--;
+      const sent = new Set(keys);
+      this.deleteLateWrites(entries.filter(({ key }) => sent.has(key)));
+    }
   }
 
   /** This process ignores an entry that was written too late, but others would serve it. */
-  private deleteLateWrites(late: readonly KeyedEntry[]): void {
+  private deleteLateWrites(written: readonly KeyedEntry[]): void {
+    const late = written.filter(
+      ({ key, entry }) => this.isOutdated(key, entry) || !this.local.isValid(entry),
+    );
     if (late.length > 0) this.remove(late.map(({ key }) => key)).catch(ignore);
   }
 
-  private isOutdated({ key, entry }: KeyedEntry): boolean {
-    return entry.startedAt < (this.validFrom.get(key) ?? 0);
+  private isOutdated(key: string, { startedAt }: Entry): boolean {
+    return this.validFrom.size > 0 && startedAt < (this.validFrom.get(key) ?? 0);
   }
 
   private outdateBefore(key: string, startedAt: number): void {

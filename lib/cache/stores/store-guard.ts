@@ -1,7 +1,6 @@
-import type { Cache } from 'cache-manager';
+import { setImmediate } from 'node:timers';
 import { closedError, WorkflowError } from '../../model/errors.js';
-import { Cancellation, watchSignal } from '../../support/cancellation.js';
-import { ignore } from '../../support/maybe-async.js';
+import { watchSignal } from '../../support/cancellation.js';
 import { messageOf } from '../../support/text.js';
 import type { Operation, Reporter } from '../reporter.js';
 import type { TimeBudget } from './store.js';
@@ -10,35 +9,26 @@ const FAILURES_TO_PAUSE = 3;
 const FIRST_PAUSE = 1_000;
 const LONGEST_PAUSE = 8_000;
 const LOG_INTERVAL = 60_000;
+/** A timer that fires this many milliseconds late was held up by this process. */
+const STALL = 20;
 
-/** Every call to a shared store goes through here, since any of them may hang or fail silently. */
+/** Every call to a shared store goes through here, since any of them may hang. */
 export class StoreGuard {
   private readonly breaker: CircuitBreaker;
-  private readonly closing = new Cancellation();
-  private lastReported: { error: unknown } | undefined = undefined;
+  private readonly deadlines = new Deadlines();
+  /** A call after the close would open the connection again. */
+  private isClosed = false;
 
   constructor(
-    cache: Cache,
-    private readonly timeout: number,
+    readonly timeout: number,
     private readonly reporter: Reporter,
   ) {
     this.breaker = new CircuitBreaker(reporter);
-    // Keyv swallows most failures, and tells of them only with this event.
-    const onError = (error: unknown) => void (this.lastReported = { error });
-    for (const tier of cache.stores ?? []) {
-      tier.on?.('error', onError);
-      this.closing.onAbort(() => tier.off?.('error', onError));
-    }
-  }
-
-  /** A call after the close would open the connection again. */
-  get isClosed(): boolean {
-    return this.closing.aborted;
   }
 
   /**
-   * The store's answer, or `undefined` if it fails, is paused, or outlasts the budget.
-   * The call itself goes on after the budget has run out.
+   * The store's answer, or `undefined` if it fails, is paused, or outlasts the budget. The call
+   * itself goes on after the budget has run out.
    */
   tryCall<T>(
     operation: Operation,
@@ -46,64 +36,150 @@ export class StoreGuard {
     budget: TimeBudget,
   ): Promise<T | undefined> {
     if (this.isClosed || this.breaker.isPaused) return Promise.resolve(undefined);
-    const answer = this.call(operation, work).catch(() => undefined);
-    if (budget.remaining <= 0) return Promise.resolve(undefined);
-
     return new Promise((resolve) => {
-      const since = Date.now();
       const { remaining, signal } = budget;
-      const end = (outcome: T | undefined, waited: number) => {
+      const since = Date.now();
+      let isOver = remaining <= 0;
+      const end = (answer: T | undefined, waited = Math.abs(Date.now() - since)) => {
         if (isOver) return;
         isOver = true;
-        clearTimeout(timer);
+        cancelDeadline?.();
         stopWatching?.();
         budget.remaining = remaining - waited;
-        resolve(outcome);
+        resolve(answer);
       };
-      let isOver = false;
-      const timer = setTimeout(() => end(undefined, remaining), remaining);
-      const stopWatching = signal && watchSignal(signal, () => end(undefined, 0));
-      void answer.then((outcome) => end(outcome, Math.abs(Date.now() - since)));
+      const giveUp = () => end(undefined, remaining);
+      const cancelDeadline =
+        !isOver && remaining < this.timeout ? this.deadlines.add(remaining, giveUp) : undefined;
+      const stopWatching =
+        !isOver && signal ? watchSignal(signal, () => end(undefined, 0)) : undefined;
+      this.start(operation, work, end, (_, isTimeout) => (isTimeout ? giveUp() : end(undefined)));
+      if (isOver) resolve(undefined);
     });
   }
 
-  /** The store's answer, even during a pause. Rejects if it reports a failure or takes too long. */
-  async call<T>(operation: Operation, work: () => Promise<T>): Promise<T> {
-    this.closing.throwIfAborted();
-    const reportedBefore = this.lastReported;
-    let timer: NodeJS.Timeout | undefined;
-    let stopListening = ignore;
-    try {
-      const answer = await new Promise<T>((resolve, reject) => {
-        timer = setTimeout(() => reject(this.timeoutError()), this.timeout);
-        stopListening = this.closing.onAbort(reject);
-        work().then(resolve, reject);
-      });
-      // A read that found nothing proves nothing, since cache-manager turns failures into misses.
-      const isMiss = operation === 'read' && [answer].flat().every((one) => one === undefined);
-      const mayHaveFailed =
-        this.lastReported !== reportedBefore && (isMiss || operation !== 'read');
-      if (mayHaveFailed && operation !== 'lease') throw this.lastReported!.error;
-      if (!isMiss) this.breaker.succeeded();
-      return answer;
-    } catch (error) {
-      if (!this.isClosed) {
-        this.reporter.failed(operation, error);
-        this.breaker.failed(error);
-      }
-      throw error;
-    } finally {
-      clearTimeout(timer);
-      stopListening();
+  /**
+   * `tryCall` for each page in turn. Only the slowest is charged to the budget, or a large batch
+   * could never be cached. Once one is not answered, the rest are not waited for.
+   */
+  async tryPages<Item, T>(
+    operation: Operation,
+    pages: readonly Item[][],
+    work: (page: Item[]) => Promise<T>,
+    budget: TimeBudget,
+  ): Promise<(T | undefined)[]> {
+    const { remaining, signal } = budget;
+    const answers: (T | undefined)[] = [];
+    for (const page of pages) {
+      const isWaiting = budget.remaining > 0 && !signal?.aborted;
+      const own = { remaining: isWaiting ? remaining : 0, signal };
+      const isUseless = !isWaiting && operation === 'read';
+      answers.push(isUseless ? undefined : await this.tryCall(operation, () => work(page), own));
+      budget.remaining = Math.min(budget.remaining, own.remaining);
     }
+    return answers;
+  }
+
+  /** The store's answer, even during a pause. Rejects if it fails or takes too long. */
+  call<T>(operation: Operation, work: () => Promise<T>): Promise<T> {
+    if (this.isClosed) return Promise.reject(closedError(this.reporter.workflow));
+    return new Promise((resolve, reject) => this.start(operation, work, resolve, reject));
   }
 
   close(): void {
-    this.closing.abort(closedError(this.reporter.workflow));
+    this.isClosed = true;
+    this.deadlines.expireAll();
   }
 
-  private timeoutError(): WorkflowError {
-    return new WorkflowError('TIMEOUT', `The store did not answer within ${this.timeout} ms.`);
+  private start<T>(
+    operation: Operation,
+    work: () => Promise<T>,
+    onAnswer: (answer: T) => void,
+    onFailure: (error: unknown, isTimeout: boolean) => void,
+  ): void {
+    const fail = (error: unknown, isTimeout: boolean) => {
+      if (this.isClosed) return onFailure(closedError(this.reporter.workflow), false);
+      this.reporter.failed(operation, error);
+      this.breaker.failed(error);
+      onFailure(error, isTimeout);
+    };
+    const cancelDeadline = this.deadlines.add(this.timeout, () => {
+      const message = `The store did not answer within ${this.timeout} ms.`;
+      fail(new WorkflowError('TIMEOUT', message), true);
+    });
+    const failInTime = (error: unknown) => void (cancelDeadline() && fail(error, false));
+    const succeedInTime = (answer: T) => {
+      if (!cancelDeadline()) return;
+      // A read that found nothing proves nothing, since cache-manager turns failures into misses.
+      if (operation !== 'read' || (answer as unknown[]).some(Boolean)) this.breaker.succeeded();
+      onAnswer(answer);
+    };
+    try {
+      work().then(succeedInTime, failInTime);
+    } catch (error) {
+      failInTime(error);
+    }
+  }
+}
+
+export function pagesOf<T>(items: readonly T[], size: number): T[][] {
+  const pages: T[][] = [];
+  for (let from = 0; from < items.length; from += size) pages.push(items.slice(from, from + size));
+  return pages;
+}
+
+interface SharedTimer {
+  readonly setAt: number;
+  readonly ms: number;
+  readonly handle: NodeJS.Timeout;
+  readonly callbacks: Set<() => void>;
+}
+
+/** Calls that begin in the same millisecond, and may take as long, share one timer. */
+class Deadlines {
+  private readonly timers = new Set<SharedTimer>();
+  private latest: SharedTimer | undefined = undefined;
+
+  /** Returns how to cancel it, which tells whether that was in time. */
+  add(ms: number, callback: () => void): () => boolean {
+    const now = Date.now();
+    const timer =
+      this.latest?.setAt === now && this.latest.ms === ms ? this.latest : this.startTimer(now, ms);
+    timer.callbacks.add(callback);
+    return () => {
+      const isInTime = timer.callbacks.delete(callback);
+      if (timer.callbacks.size === 0) this.stop(timer);
+      return isInTime;
+    };
+  }
+
+  expireAll(): void {
+    for (const timer of this.timers) this.expire(timer);
+  }
+
+  private startTimer(setAt: number, ms: number): SharedTimer {
+    const handle = setTimeout(() => {
+      // Timers fire before sockets are read, so after a stall the answer may be there already.
+      if (Date.now() - setAt > ms + STALL) setImmediate(() => this.expire(timer));
+      else this.expire(timer);
+    }, ms);
+    const timer = { setAt, ms, handle, callbacks: new Set<() => void>() };
+    this.timers.add(timer);
+    return (this.latest = timer);
+  }
+
+  private expire(timer: SharedTimer): void {
+    this.stop(timer);
+    for (const callback of timer.callbacks) {
+      timer.callbacks.delete(callback);
+      callback();
+    }
+  }
+
+  private stop(timer: SharedTimer): void {
+    clearTimeout(timer.handle);
+    this.timers.delete(timer);
+    if (this.latest === timer) this.latest = undefined;
   }
 }
 

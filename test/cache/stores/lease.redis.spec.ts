@@ -33,7 +33,7 @@ test.each([
   expect(await plain.runner.run(new Id(1))).toBe('leased');
 
   const client = await redis.client();
-  const keys = await client.keys('*');
+  const keys = await client.keys('*}*');
   expect(keys).toHaveLength(1);
   expect(await client.pTTL(keys[0])).toBeGreaterThan(0);
   await leased.runner.invalidate(new Id(1));
@@ -92,7 +92,7 @@ test.each([
   const { runner } = cachedWorkflow({ ...LEASED, store: redis.cache() }, () => ++runs);
   await runner.run(new Id(1));
   const client = await redis.client();
-  await damage(client, (await client.keys('*'))[0]);
+  await damage(client, (await client.keys('*}'))[0]);
   expect([await runner.run(new Id(1)), await runner.run(new Id(1))]).toEqual([2, 2]);
 });
 
@@ -167,7 +167,7 @@ describe('while a busy replica takes the lease again and again, and stores nothi
     const { waiter, client, lease, call } = await waitForThreeHolders();
     await waiter.finish(0, 'value');
     expect(await call).toBe('value');
-    expect(await client.keys('*')).toEqual([lease]);
+    expect(await client.keys('*}*')).toEqual([lease]);
     expect(await client.get(lease)).toBe('third');
   });
 
