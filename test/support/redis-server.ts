@@ -1,7 +1,10 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { createClient } from '@keyv/redis';
 
 export async function freePort(): Promise<number> {
   const server = createServer().listen(0, '127.0.0.1');
@@ -11,9 +14,10 @@ export async function freePort(): Promise<number> {
   return port;
 }
 
-/** A redis-server of the test's own, on loopback, that keeps nothing on disk. */
+/** A redis-server of the test's own, on loopback, that leaves nothing on disk. */
 export class RedisServer {
   private process: ChildProcess | undefined;
+  private dir: string | undefined;
 
   private constructor(readonly port: number) {}
 
@@ -22,24 +26,46 @@ export class RedisServer {
     return new RedisServer(await freePort());
   }
 
-  static async start(): Promise<RedisServer> {
-    return (await RedisServer.reserve()).start();
+  static async start(...options: string[]): Promise<RedisServer> {
+    return (await RedisServer.reserve()).start(...options);
   }
 
   get url(): string {
     return `redis://127.0.0.1:${this.port}`;
   }
 
-  async start(): Promise<this> {
-    const args = ['--bind', '127.0.0.1', '--port', `${this.port}`, '--save', '', '--dir', tmpdir()];
-    const child = (this.process = spawn('redis-server', args));
+  /** `options` are lines of redis.conf. With one that starts with "sentinel", it is a Sentinel. */
+  async start(...options: string[]): Promise<this> {
+    const dir = (this.dir ??= mkdtempSync(join(tmpdir(), 'typed-workflow-redis-')));
+    const isSentinel = options.some((line) => line.startsWith('sentinel'));
+    const config = join(dir, 'redis.conf');
+    const lines = ['bind 127.0.0.1', `port ${this.port}`, 'save ""', `dir "${dir}"`, ...options];
+    writeFileSync(config, lines.join('\n'));
+    const child = (this.process = spawn(
+      'redis-server',
+      isSentinel ? [config, '--sentinel'] : [config],
+    ));
     let output = '';
     await new Promise<void>((resolve, reject) => {
-      child.stdout.on('data', (text) => (output += text).includes('Ready to accept') && resolve());
+      child.stdout.on(
+        'data',
+        (text) => /Ready to accept|\+monitor/.test((output += text)) && resolve(),
+      );
       child.once('error', reject);
       child.once('exit', () => reject(new Error(`redis-server did not start:\n${output}`)));
     });
     return this;
+  }
+
+  /** Sends one command, on a connection of its own. */
+  async command(...args: (string | number)[]): Promise<never> {
+    const client = createClient({ url: this.url, socket: { reconnectStrategy: false } });
+    await client.on('error', () => {}).connect();
+    try {
+      return await client.sendCommand(args.map(String));
+    } finally {
+      if (client.isOpen) client.destroy();
+    }
   }
 
   freeze(): void {
@@ -54,5 +80,7 @@ export class RedisServer {
     const child = this.process;
     this.process = undefined;
     if (child?.kill('SIGKILL')) await once(child, 'exit');
+    if (this.dir) rmSync(this.dir, { recursive: true, force: true });
+    this.dir = undefined;
   }
 }
