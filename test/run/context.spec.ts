@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { expect, jest, test } from '@jest/globals';
 import { Scope } from '@nestjs/common';
 import { bulkhead } from 'cockatiel';
@@ -5,7 +6,7 @@ import { each, listOf, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-
 import { Subject } from 'rxjs';
 import { startApp } from '../support/app.js';
 import { deferred, flush } from '../support/async.js';
-import { A, B, C, component, D, throwing } from './kit.js';
+import { A, B, C, component, D, throwing, workflow } from './kit.js';
 
 // nestjs-cls requires Nest, which is ESM. Jest cannot do that before Node 24, so hand it over.
 for (const name of [
@@ -105,4 +106,26 @@ test('a step that queued in a bulkhead does not get the context of the one it wa
     { meanwhile: async () => gate.resolve() },
   );
   expect(seen).toEqual(ownTenantIn('call'));
+});
+
+test.each([
+  ['at once', false],
+  ['after a wait', true],
+])('a context that a policy sets %s reaches the step, and not the next', async (_, waits) => {
+  const [transaction, seen] = [new AsyncLocalStorage(), [] as unknown[]];
+  const policy = {
+    async execute(fn) {
+      if (waits) await flush();
+      return transaction.run('open', fn);
+    },
+  };
+  const note = () => seen.push(transaction.getStore());
+  const write = {
+    returns: A,
+    policy,
+    timeout: 60_000,
+    run: () => ({ then: (done) => done(note()) }),
+  };
+  await workflow({ write, next: { params: [A], run: note } }).run();
+  expect(seen).toEqual(['open', undefined]);
 });

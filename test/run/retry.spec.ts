@@ -10,6 +10,7 @@ import {
   singletons,
   throwing,
   useFakeClock,
+  warnings,
   workflow,
 } from './kit.js';
 
@@ -179,4 +180,62 @@ test('a failure to make a component is neither retried nor caught by fallback', 
     .build();
   await expect(runner.run()).rejects.toBe(error);
   expect([resolve, fallback].map(({ mock }) => mock.calls.length)).toEqual([1, 0]);
+});
+
+describe('an async retryIf', () => {
+  test.each([
+    [true, 3],
+    [false, 1],
+  ])('that resolves to %p allows %i attempts', async (answer, attempts) => {
+    const run = jest.fn(throwing('no'));
+    const retry = { attempts: 3, delay: 0, retryIf: async () => answer };
+    await expect(workflow({ step: { retry, run } }).run()).rejects.toBe('no');
+    expect(run).toHaveBeenCalledTimes(attempts);
+  });
+
+  test('that rejects fails the step', async () => {
+    const retry = { attempts: 3, retryIf: () => Promise.reject('broken') };
+    await expect(workflow({ step: { retry, run: throwing('no') } }).run()).rejects.toBe('broken');
+  });
+
+  test('that answers after an abort starts no attempt', async () => {
+    const [run, answer, caller] = [jest.fn(throwing('no')), manual(), new AbortController()];
+    const retry = { attempts: 3, delay: 0, retryIf: answer.run };
+    watch(workflow({ step: { retry, run } }).run(undefined, caller));
+    caller.abort('stop');
+    answer.calls[0].resolve(true);
+    await flush();
+    expect(run).toHaveBeenCalledTimes(1);
+  });
+});
+
+test("a fallback that is a method's name has the component as this, and the same arguments", async () => {
+  const steps = {
+    load: { params: [A], returns: Number, fallback: 'spare', run: throwing('no') },
+    spare(error, input) {
+      return [this.prefix(), error, input];
+    },
+    prefix: () => 'own',
+  };
+  expect(await workflow(steps, { input: A, output: Number }).run(7)).toEqual(['own', 'no', 7]);
+});
+
+describe('the error that a fallback hides', () => {
+  test('is logged once a minute for each step', async () => {
+    const step = { run: throwing(new TypeError('rows.mapp is not a function')), fallback() {} };
+    const runner = workflow({ first: step, second: step });
+    for (const ms of [0, 59_999]) await elapse(ms).then(() => runner.run());
+    expect(warnings).toEqual([
+      expect.stringMatching(/^Steps.first .*rows\.mapp/),
+      expect.stringMatching(/^Steps.second /),
+    ]);
+    await elapse(1).then(() => runner.run());
+    expect(warnings).toHaveLength(4);
+  });
+
+  test('is not logged if the fallback throws it again', async () => {
+    const step = { run: throwing('no'), fallback: (error) => Promise.reject(error) };
+    await expect(workflow({ step }).run()).rejects.toBe('no');
+    expect(warnings).toEqual([]);
+  });
 });
