@@ -6,12 +6,15 @@ export type { RunOptions, SharedSettings, WorkflowSettings } from './model/setti
 export type { WorkflowContext } from './model/context.js';
 export { StepContext } from './model/step-context.js';
 export type { ValueCodec } from './model/value-codec.js';
-export { each, listOf, mapOf, optional, token } from './model/types.js';
+export { allOf, each, firstOf, maybe, optional, resultOf, settled } from './model/sources.js';
+export type { Source } from './model/sources.js';
+export { listOf, mapOf, token } from './model/types.js';
 export type { TwEach, TwOptional, TwToken, TwType } from './model/types.js';
 
 export { TwConstraint } from './decorators/constraint.decorator.js';
 export { TwEntrypoint } from './decorators/entrypoint.decorator.js';
 export { TwInject } from './decorators/inject.decorator.js';
+export { TwParam } from './decorators/param.decorator.js';
 export { TwPriority } from './model/step-options.js';
 
 export type { WorkflowEvent } from './events/workflow-event.js';

@@ -4,7 +4,8 @@ import type { HintProvider } from '../graph/hints.js';
 import type { CacheOptions } from '../model/cache-options.js';
 import { type Problem, type Report, reportTo, WorkflowGraphError } from '../model/errors.js';
 import type { Prune, SharedSettings } from '../model/settings.js';
-import type { Result, Slots, Values } from '../model/types.js';
+import type { AllGiven, OutputSources } from '../model/sources.js';
+import type { Result, Slots } from '../model/types.js';
 import { type Class, isClass } from '../support/classes.js';
 import { orElse } from '../support/maybe-async.js';
 import { checkOptions, isRecord } from '../support/option-rules.js';
@@ -57,7 +58,7 @@ export class TwContainerBuilder {
   /** Checks and compiles the graph. Throws a `WorkflowGraphError` that lists every problem. */
   build<
     const I extends Slots | undefined = undefined,
-    const O extends Slots | undefined = undefined,
+    const O extends OutputSources | undefined = undefined,
   >(
     options: SharedSettings & {
       name?: string;
@@ -70,7 +71,7 @@ export class TwContainerBuilder {
       /** Drops the steps that the output does not need. */
       prune?: Prune;
     } = {},
-  ): WorkflowRunner<Result<I>, Values<O>> {
+  ): WorkflowRunner<Result<I>, AllGiven<O>> {
     const signature: typeof options = isRecord(options) ? options : {};
     const { prune } = signature;
     const name = String(signature.name || 'Workflow');
@@ -99,7 +100,7 @@ export class TwContainerBuilder {
       injector,
       log: console,
     });
-    return runnerFor(workflow) as WorkflowRunner<Result<I>, Values<O>>;
+    return runnerFor(workflow) as WorkflowRunner<Result<I>, AllGiven<O>>;
   }
 
   private checkComponents(report: Report): Class[] {

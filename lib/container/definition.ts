@@ -1,7 +1,6 @@
-import type { Graph } from '../graph/check-links.js';
 import { checkGraph, type GraphSource } from '../graph/compile.js';
 import { layOut } from '../graph/lay-out.js';
-import type { Plan } from '../graph/plan.js';
+import type { Graph, Plan } from '../graph/plan.js';
 import type { Report, Warn, Warning } from '../model/errors.js';
 import type { WorkflowSettings } from '../model/settings.js';
 import type { TwType } from '../model/types.js';

@@ -5,7 +5,8 @@ import type { WorkflowDescription } from '../inspect/description.js';
 import { toMermaid } from '../inspect/mermaid.js';
 import { WorkflowError } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
-import type { Result, Slots, Values } from '../model/types.js';
+import type { AllGiven, OutputSources } from '../model/sources.js';
+import type { Result, Slots } from '../model/types.js';
 import type { Class } from '../support/classes.js';
 import type { Workflow } from './workflow.js';
 
@@ -26,8 +27,11 @@ export abstract class WorkflowRunner<Input = any, Output = any> {
    */
   static for<
     const I extends Slots | undefined = undefined,
-    const O extends Slots | undefined = undefined,
-  >(signature: { input?: I; output?: O }): abstract new () => WorkflowRunner<Result<I>, Values<O>> {
+    const O extends OutputSources | undefined = undefined,
+  >(signature: {
+    input?: I;
+    output?: O;
+  }): abstract new () => WorkflowRunner<Result<I>, AllGiven<O>> {
     return class extends WorkflowRunner {
       static readonly [SIGNATURE] = signature;
     };

@@ -1,16 +1,20 @@
+import { isErased } from '../decorators/declarations.js';
 import type { Report } from '../model/errors.js';
 import type { Prune } from '../model/settings.js';
 import type { Class } from '../support/classes.js';
 import * as is from '../support/option-rules.js';
 import { nameOf } from '../support/text.js';
-import { checkLinks, type Graph, reportCycle } from './check-links.js';
+import { checkLinks, reportCycle } from './check-links.js';
 import type { HintProvider } from './hints.js';
-import { dependenciesOf } from './lay-out.js';
-import { type Shape, type Step, typesOf } from './plan.js';
+import { isOrExtends, Linker } from './linker.js';
+import { dependenciesOf, type Graph, type Shape, type Step, typesOf } from './plan.js';
 import { neededSteps } from './prune.js';
 import { readComponents } from './read-components.js';
-import { NOTHING, readShape } from './read-types.js';
+import { readOutput } from './read-sources.js';
+import { readRecordedResult } from './read-step.js';
+import { NOTHING, type Place, readShape } from './read-types.js';
 import { walk } from './walk.js';
+import { warningsOf } from './warnings.js';
 
 /** A workflow's input and output, as the user wrote them. */
 export interface Signature {
@@ -38,46 +42,59 @@ export const GRAPH_RULES: is.Rules = {
 
 /** Reads and checks a workflow's graph. It is fit for `layOut` only if nothing was reported. */
 export function checkGraph(source: GraphSource, report: Report): Graph {
-  const input = readSide(source.signature, 'input', report);
-  const output = readSide(source.signature, 'output', report);
-  const all = readComponents(source.components, report);
-  const whole = { input, output, steps: all, pruned: undefined, warnings: [] };
-  if (all.length === 0) {
-    reportNoSteps(source.hintProvider, report);
+  const { signature, hintProvider } = source;
+  const readSide = <P>(side: keyof Signature, read: (it: unknown, place: Place) => Shape<P>) =>
+    // A key that is there but undefined is a circular import, not a workflow without that side.
+    side in signature
+      ? read(signature[side], { subject: `The workflow's ${side}`, report })
+      : NOTHING;
+  const input = readSide('input', readShape);
+  const output = readSide('output', readOutput);
+  const steps = readComponents(source.components, report);
+
+  const linker = new Linker({ input, output, steps, inputWins: Boolean(source.prune) });
+  const whole: Graph = {
+    input,
+    output: linker.linkOutput(),
+    steps: linker.linkSteps(),
+    pruned: undefined,
+    warnings: [],
+    linkTo: (declared) => linker.link(declared),
+  };
+  if (steps.length === 0) {
+    reportNoSteps(hintProvider, report);
     return whole;
   }
 
-  const graph = source.prune ? prune(whole, source, report) : whole;
-  checkLinks(graph, report, source.hintProvider);
-  for (const cycle of walk(dependenciesOf(graph.steps, typesOf(input))).cycles) {
+  const graph = source.prune ? prune(whole, source.prune, report) : whole;
+  for (const { name, hiddenResult, recorded } of graph.steps) {
+    if (hiddenResult !== 'erased' || linker.named.has(name)) continue;
+    if (isErased(recorded.result)) readRecordedResult(recorded.result, name, report);
+  }
+  checkLinks({ graph, output, linker, hintProvider }, report);
+  for (const cycle of walk(dependenciesOf(graph.steps)).cycles) {
     const steps = cycle.map((index) => graph.steps[index]!);
     reportCycle(steps, report);
   }
-  return graph;
+  return { ...graph, warnings: warningsOf(graph) };
 }
 
-function readSide(signature: Signature, side: 'input' | 'output', report: Report): Shape {
-  // A key that is there but undefined is a circular import, not a workflow without that side.
-  if (!(side in signature)) return NOTHING;
-  return readShape(signature[side], { subject: `The workflow's ${side}`, report });
-}
-
-function prune(graph: Graph, source: GraphSource, report: Report): Graph {
-  const listedToKeep = typeof source.prune === 'object' ? source.prune.keep : [];
+function prune(graph: Graph, setting: Prune, report: Report): Graph {
+  const listedToKeep = typeof setting === 'object' ? setting.keep : [];
   const keep = is.classList.accepts(listedToKeep) ? listedToKeep : [];
-  const belongsTo = ({ component }: Step, kept: Class) =>
-    component === kept || component.prototype instanceof kept;
   for (const kept of keep) {
-    if (graph.steps.some((step) => belongsTo(step, kept))) continue;
+    if (graph.steps.some(({ component }) => isOrExtends(component, kept))) continue;
     const what = `"prune.keep" lists ${nameOf(kept)}, which has no step in this workflow.`;
     report('INVALID_OPTIONS', what, 'Include that component, or take it off the list.');
   }
 
-  const steps = neededSteps(graph.steps, {
-    output: typesOf(graph.output),
-    given: new Set(typesOf(graph.input)),
-    keeps: (step) => keep.some((kept) => belongsTo(step, kept)),
-  });
+  const given = typesOf(graph.input);
+  const isReplacedByInput = ({ results }: Step) =>
+    results.ports.length > 0 && typesOf(results).every((type) => given.includes(type));
+  const steps = neededSteps(
+    graph,
+    (step) => keep.some((kept) => isOrExtends(step.component, kept)) && !isReplacedByInput(step),
+  );
   if (steps.length === 0 && graph.output.ports.length === 0) {
     const fix = 'Give the workflow an output, or list components in "prune: { keep }".';
     report('NO_ENTRYPOINTS', '"prune" dropped every step, since there is no output.', fix);

@@ -1,4 +1,5 @@
 import { listOf, partsOf, Token, type TwType } from '../model/types.js';
+import type { Class } from '../support/classes.js';
 import { append } from '../support/groups.js';
 import { listed, nameOf } from '../support/text.js';
 import type { Step } from './plan.js';
@@ -8,21 +9,23 @@ export interface HintProvider {
   /** How a component joins the workflow, such as "pass its class to addComponents()". */
   readonly howToAdd: string;
   whyMissing(type: TwType): string[];
+  /** Where a component is that is not part of the workflow, and how to add it. */
+  whyNotIncluded?(component: Class): string[];
   whyNoSteps(): string[];
   /** Places where steps would go unseen. */
   blindSpots(): string[];
 }
 
-/** The names of what gives each type. */
-type Sources = ReadonlyMap<TwType, readonly string[]>;
+/** The name of what gives each type. */
+type Producers = ReadonlyMap<TwType, string>;
 
 /** Makes a function that guesses why nothing produces a type. */
 export function missingTypeHints(
   steps: readonly Step[],
-  sources: Sources,
+  producers: Producers,
   hintProvider: HintProvider,
 ): (type: TwType) => string[] {
-  const similarTypes = similarTypeHints(sources);
+  const similarTypes = similarTypeHints(producers);
   const hiddenResult = hiddenResultHints(steps);
   const blindSpots = hintProvider.blindSpots();
 
@@ -39,14 +42,14 @@ export function missingTypeHints(
 }
 
 /** Points at types that are produced, and are easily taken for the missing one. */
-function similarTypeHints(sources: Sources): (type: TwType) => string[] {
+function similarTypeHints(producers: Producers): (type: TwType) => string[] {
   const byName = new Map<string, TwType[]>();
   const byBase = new Map<unknown, TwType[]>();
-  for (const type of sources.keys()) {
+  for (const type of producers.keys()) {
     append(byName, type.name, type);
     for (const base of basesOf(type)) append(byBase, base, type);
   }
-  const comesFrom = (type: TwType) => `comes from ${sources.get(type)![0]}`;
+  const comesFrom = (type: TwType) => `comes from ${producers.get(type)}`;
 
   return (type) => {
     const name = nameOf(type);
@@ -58,20 +61,20 @@ function similarTypeHints(sources: Sources): (type: TwType) => string[] {
         'Types are compared by identity: import the same class or token in both places.',
       );
     }
-    const relative = byBase.get(type)?.[0] ?? basesOf(type).find((base) => sources.has(base));
+    const relative = byBase.get(type)?.[0] ?? basesOf(type).find((base) => producers.has(base));
     if (relative) {
       hints.push(
         `${nameOf(relative)} ${comesFrom(relative)}, but inheritance does not link types.`,
         'Declare the same class in both places.',
       );
     }
-    if (sources.has(listOf(type))) {
+    if (producers.has(listOf(type))) {
       hints.push(
         `listOf(${name}) ${comesFrom(listOf(type))}. To run once per item, write each(${name}) in params.`,
       );
     }
     if (type === Map) hints.push('A Map has lost its types. Write mapOf(K, V) in params.');
-    if (partsOf(type, 'map').length > 0 && sources.has(Map)) {
+    if (partsOf(type, 'map').length > 0 && producers.has(Map)) {
       hints.push(`A Map that has lost its types ${comesFrom(Map)}. Write returns: ${name} there.`);
     }
     return hints;

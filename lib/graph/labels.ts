@@ -1,29 +1,70 @@
 // Stored jobs and cache keys hold these, so a change here is a change of format.
-import type { TwType } from '../model/types.js';
-import { type Plan, type PlannedStep, type Shape, typesOf } from './plan.js';
+import { nameOf } from '../support/text.js';
+import { isRead, type Link, type Read, readsOf } from './links.js';
+import type { Constraint, Plan, PlannedStep, Port, Shape } from './plan.js';
 
-/** Such as `Order` or `[Order, Coupon?]`. */
-export function signatureOf({ ports, isTuple }: Shape, plan: Plan): string {
-  const names = ports.map(({ type, optional }) => `${labelOf(type, plan)}${optional ? '?' : ''}`);
-  return isTuple ? `[${names.join(', ')}]` : (names[0] ?? 'nothing');
+export function slotOf({ kind, step, member }: Read, plan: Plan): number {
+  if (step === undefined) return member;
+  const { firstSlot, results } = plan.stepNamed.get(step)!;
+  return firstSlot + (kind === 'end' ? results.ports.length : member);
 }
 
-export function labelOf(type: TwType, plan: Plan): string {
-  return plan.labelOf[plan.slotOf.get(type)!]!;
+/** Such as `Order`, `CheckoutSteps.total` or `allOf(Fee)`. */
+export function labelOf(link: Link, plan: Plan): string {
+  if (!link.type || !isRead(link)) return link.text;
+  return plan.labelOf[slotOf({ ...link, kind: 'value' }, plan)]!;
+}
+
+/** The workflow's input or output, such as `Order` or `[Order, Coupon?]`. */
+export function signatureOf(side: Shape<Port & { source?: Link }>, plan: Plan): string {
+  return shapeText(side, ({ source }, slot) =>
+    source ? labelOf(source, plan) : plan.labelOf[slot],
+  );
 }
 
 /** What a step takes and gives, as text that does not depend on the order of the steps. */
 export function sourceTextsOf(step: PlannedStep, plan: Plan) {
-  const params = step.params.filter(({ kind }) => kind !== 'signal' && kind !== 'context');
+  const textOf = (link: Link) => {
+    const producers = link.type ? [] : readsOf(link).map(({ step }) => step ?? 'input');
+    return [labelOf(link, plan), ...producers].join(' < ');
+  };
+  // Without the step's own name, which a label gains when another step comes to give its type.
+  const results = shapeText(step.results, (_, member) =>
+    plan.labelOf[step.firstSlot + member]!.replace(` from ${step.name}`, ''),
+  );
   return {
-    params: params.map(({ kind, type }) => `${kind} ${labelOf(type, plan)}`),
-    constraints: step.constraints.map(({ hasNone, type }) => `${hasNone} ${labelOf(type, plan)}`),
-    after: [] as string[],
-    results: signatureOf(step.results, plan),
+    params: step.params.flatMap(({ kind, source }) => (source ? `${kind} ${textOf(source)}` : [])),
+    constraints: step.constraints.map((constraint) => {
+      const text = `${constraint.hasNone} ${textOf(constraint.source)}`;
+      return constraint.is === undefined ? text : `${text} is ${expectedBy(constraint)}`;
+    }),
+    after: step.after.map(textOf),
+    results: step.mayFail ? `settled(${results})` : results,
   };
 }
 
+/** A constraint's `is` as text. */
+export function expectedBy({ is }: Constraint): string | undefined {
+  if (is === undefined) return undefined;
+  if (typeof is === 'function') return 'a predicate';
+  return typeof is === 'string' ? JSON.stringify(is) : nameOf(is);
+}
+
 /** The steps that the output is read from. */
-export function outputSteps(plan: Plan): PlannedStep[] {
-  return typesOf(plan.output).flatMap((type) => plan.producerOf[plan.slotOf.get(type)!] ?? []);
+export function outputSteps({ output, stepNamed }: Plan): PlannedStep[] {
+  const reads = output.ports.flatMap(({ source }) => readsOf(source));
+  return reads.flatMap(({ step }) => (step === undefined ? [] : stepNamed.get(step)!));
+}
+
+/** Whether some parameter is given a value of the input, through any source. */
+export function takesInput({ params }: PlannedStep): boolean {
+  return params.some(({ source }) => source && readsOf(source).some(({ step }) => !step));
+}
+
+function shapeText<P extends Port>(
+  { ports, isTuple }: Shape<P>,
+  label: (port: P, index: number) => string | undefined,
+): string {
+  const names = ports.map((port, index) => `${label(port, index)}${port.optional ? '?' : ''}`);
+  return isTuple ? `[${names.join(', ')}]` : (names[0] ?? 'nothing');
 }

@@ -1,65 +1,71 @@
+import { isErased } from '../decorators/declarations.js';
 import { TwPriority } from '../model/step-options.js';
-import type { TwType } from '../model/types.js';
+import { isType, type TwType } from '../model/types.js';
+import { append } from '../support/groups.js';
 import { nameOf } from '../support/text.js';
-import type { Graph } from './check-links.js';
-import { needsOf, type Plan, type PlannedStep, type Step, typesOf, uniqueNames } from './plan.js';
+import { isRead, type Link, originKey, readsOf, unsettledReadsOf } from './links.js';
+import {
+  allLinksOf,
+  dependenciesOf,
+  type Graph,
+  type Plan,
+  type PlannedStep,
+  type Step,
+  typesOf,
+  uniqueNames,
+} from './plan.js';
 import { walk } from './walk.js';
 
 const PHASES = [TwPriority.Exclusive, TwPriority.High, TwPriority.Medium, TwPriority.Low];
 
-/** For each step, the indexes of those that it waits for. */
-export function dependenciesOf(steps: readonly Step[], given: readonly TwType[]): number[][] {
-  const producer = new Map<TwType, number>();
-  steps.forEach((step, index) => typesOf(step.results).forEach((t) => producer.set(t, index)));
-  for (const type of given) producer.delete(type);
-  return steps.map((step) => [...new Set(needsOf(step).flatMap((t) => producer.get(t) ?? []))]);
-}
+/** Turns a sound graph into a plan: steps get their order, and values their slots. */
+export function layOut(name: string, graph: Graph): Plan {
+  const { input, output, pruned = [] } = graph;
+  const ordered = inPhases(graph.steps);
+  const dependencies = dependenciesOf(ordered.map(({ step }) => step));
+  const links = allLinksOf(graph);
+  const reads = links.flatMap(readsOf);
+  const taken = new Set(reads.map(({ step }) => step));
+  const awaited = new Set(reads.filter(({ kind }) => kind === 'end').map(({ step }) => step));
+  const mustSucceed = new Set(links.flatMap(unsettledReadsOf).map(({ step }) => step));
+  const labelsOf = resultLabeller(graph, links);
 
-/**
- * Turns a sound graph into a plan: steps get their order, and types their slots.
- * `standIns` get the slots after the input's, and take the place of any producer.
- */
-export function layOut(name: string, graph: Graph, standIns: readonly TwType[] = []): Plan {
-  const given = [...typesOf(graph.input), ...standIns];
-  const ordered = inPhases(graph.steps, given);
-  const dependencies = dependenciesOf(
-    ordered.map(({ step }) => step),
-    given,
-  );
-
-  const slotTypes = [...given];
-  const slotOf = new Map(given.map((type, slot) => [type, slot]));
-  const producerOf: (PlannedStep | undefined)[] = given.map(() => undefined);
+  const labels = typesOf(input).map(nameOf);
+  const producerOf: (PlannedStep | undefined)[] = labels.map(() => undefined);
   const steps = ordered.map(({ step, phase }, index) => {
-    const firstSlot = slotTypes.length;
-    const planned = { ...step, index, phase, firstSlot, producers: dependencies[index]! };
-    for (const type of typesOf(step.results)) {
-      if (!slotOf.has(type)) slotOf.set(type, slotTypes.length);
-      slotTypes.push(type);
+    const marksEnd = awaited.has(step.name);
+    const planned: PlannedStep = {
+      ...step,
+      results: marksEnd ? { ...step.results, marksEnd } : step.results,
+      index,
+      phase,
+      firstSlot: labels.length,
+      producers: dependencies[index]!,
+      mayFail: taken.has(step.name) && !mustSucceed.has(step.name),
+    };
+    for (const label of [...labelsOf(step), ...(marksEnd ? [`the end of ${step.name}`] : [])]) {
+      labels.push(label);
       producerOf.push(planned);
     }
     return planned;
   });
 
-  const unique = uniqueNames();
-  const labelOf = slotTypes.map((type) => unique(nameOf(type)));
-  const { input, output, pruned = [] } = graph;
   return {
     name,
     input,
     output,
     steps,
+    stepNamed: new Map(steps.map((step) => [step.name, step])),
     pruned,
-    types: [...slotOf.keys()],
-    slotOf,
+    types: typesIn(graph, steps),
     producerOf,
-    labelOf,
+    labelOf: labels.map(uniqueNames()),
   };
 }
 
 /** Sorts steps by priority, after pulling what each depends on into its phase. */
-function inPhases(steps: readonly Step[], given: readonly TwType[]) {
-  const dependencies = dependenciesOf(steps, given);
+function inPhases(steps: readonly Step[]) {
+  const dependencies = dependenciesOf(steps);
   const ranks = steps.map(({ options }) => PHASES.indexOf(options.priority ?? TwPriority.Medium));
   for (const index of walk(dependencies).order.reverse()) {
     for (const producer of dependencies[index]!) {
@@ -69,4 +75,42 @@ function inPhases(steps: readonly Step[], given: readonly TwType[]) {
   return PHASES.flatMap((phase, rank) =>
     steps.filter((_, index) => ranks[index] === rank).map((step) => ({ step, phase })),
   );
+}
+
+/**
+ * A result goes by the name of its type. Where sources tell several of one type apart, it goes by
+ * its step too, so that no label depends on the order of the steps.
+ */
+function resultLabeller({ input, steps }: Graph, links: readonly Link[]): (step: Step) => string[] {
+  const producers = new Map<TwType, unknown[]>();
+  for (const shape of [input, ...steps.map(({ results }) => results)]) {
+    for (const type of typesOf(shape)) append(producers, type, shape);
+  }
+  const reads = links.flatMap(readsOf);
+  const byType = new Set(
+    links
+      .filter(isRead)
+      .filter(({ type }) => type)
+      .map(originKey),
+  );
+  const byOtherSources = new Set(reads.filter(({ type }) => !type).map(originKey));
+
+  return ({ name, results }) =>
+    typesOf(results).map((type, member) => {
+      const key = originKey({ step: name, member });
+      const isShared =
+        producers.get(type)!.length > 1 && byOtherSources.has(key) && !byType.has(key);
+      return isShared ? `${nameOf(type)} from ${name}` : nameOf(type);
+    });
+}
+
+// A step that is taken by name may have no type but the one recorded for its taker's parameter.
+function typesIn({ input }: Graph, steps: readonly Step[]): TwType[] {
+  const recorded = steps.flatMap(({ params, recorded }) =>
+    params.flatMap(({ source, position }) =>
+      source && !source.type ? [recorded.params[position - 1]] : [],
+    ),
+  );
+  const declared = [input, ...steps.map(({ results }) => results)].flatMap(typesOf);
+  return [...new Set([...declared, ...recorded.filter(isType).filter((type) => !isErased(type))])];
 }

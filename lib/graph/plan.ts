@@ -1,6 +1,8 @@
+import type { Warning } from '../model/errors.js';
 import type { StepOptions, TwPriority } from '../model/step-options.js';
 import type { TwType } from '../model/types.js';
 import type { Class } from '../support/classes.js';
+import { type DeclaredSource, type Link, readsOf } from './links.js';
 
 /** A place where a value of one type is given or taken. */
 export interface Port {
@@ -9,42 +11,69 @@ export interface Port {
 }
 
 /** An input, an output or a step's results: nothing, one value or a tuple. */
-export interface Shape {
-  readonly ports: readonly Port[];
+export interface Shape<P = Port> {
+  readonly ports: readonly P[];
   readonly isTuple: boolean;
 }
 
-export interface Parameter {
-  /** For `each`, the list's type. */
-  readonly type: TwType;
-  readonly kind: 'plain' | 'optional' | 'each' | 'signal' | 'context';
+// `S` is `DeclaredSource` until the graph is linked.
+
+export type Output = Shape<Port & { readonly source: Link }>;
+
+export type Parameter<S = Link> = {
   /** Counted from 1, as messages do. */
   readonly position: number;
-}
+} & (
+  | { readonly kind: 'signal' | 'context'; readonly source?: undefined }
+  /** For `each`, the source is the list. */
+  | { readonly kind: 'plain' | 'optional' | 'each'; readonly source: S }
+);
 
-export interface Constraint {
-  readonly type: TwType;
+export interface Constraint<S = Link> {
+  readonly source: S;
   readonly hasNone: boolean;
+  /** A value or a predicate, if there is one. */
+  readonly is?: unknown;
 }
 
 /** A step whose declaration has been read. */
-export interface Step {
+export interface Step<S = Link> {
   /** `Class.method`, unique in its workflow. */
   readonly name: string;
   readonly component: Class;
   readonly method: string;
   readonly isStatic: boolean;
-  readonly params: readonly Parameter[];
-  readonly constraints: readonly Constraint[];
+  readonly params: readonly Parameter<S>[];
+  readonly constraints: readonly Constraint<S>[];
+  readonly after: readonly S[];
   /** What one call returns. */
   readonly returns: Shape;
   /** What the step gives to others: `returns`, or under `each` lists of those. */
   readonly results: Shape;
   /** Why it may have a result that is not known, if it declares none. */
   readonly hiddenResult: 'async' | 'erased' | 'unrecorded' | undefined;
+  /** What the compiler recorded. */
+  readonly recorded: { readonly params: readonly unknown[]; readonly result: unknown };
   readonly options: StepOptions;
-  /** Whether all who take it do so through `settled`, so that its failure is not the run's. */
-  readonly mayFail: boolean;
+}
+
+/** A workflow whose sources are linked to their producers. */
+export interface Graph {
+  readonly input: Shape;
+  readonly output: Output;
+  readonly steps: readonly Step[];
+  /** With `prune`: the steps that were dropped. */
+  readonly pruned: readonly Step[] | undefined;
+  readonly warnings: readonly Warning[];
+  /** The values of `withValues`, by what they stand in for. */
+  readonly overrides?: ReadonlyMap<string, unknown>;
+  /** Links one more source, as if it were the output. */
+  readonly linkTo: (source: DeclaredSource) => Link;
+}
+
+export interface Results extends Shape {
+  /** Whether one more slot follows, which is filled when the step ends. `after` reads it. */
+  readonly marksEnd?: boolean;
 }
 
 /** A step with its place in the plan. */
@@ -52,33 +81,65 @@ export interface PlannedStep extends Step {
   readonly index: number;
   /** Its priority, or the highest of the steps that depend on it. */
   readonly phase: TwPriority;
+  readonly results: Results;
   /** Its results go to this slot and those after it. */
   readonly firstSlot: number;
   /** Indexes of the steps that it waits for. */
   readonly producers: readonly number[];
+  /** Whether all who take it do so through `settled`, so that its failure is not the run's. */
+  readonly mayFail: boolean;
 }
 
 /** A checked workflow. A run keeps its values in an array of slots, the input's first. */
 export interface Plan {
   readonly name: string;
   readonly input: Shape;
-  readonly output: Shape;
+  readonly output: Output;
   /** By phase, then in declaration order. */
   readonly steps: readonly PlannedStep[];
+  readonly stepNamed: ReadonlyMap<string, PlannedStep>;
   readonly pruned: readonly Step[];
   /** Every type that the workflow names, those of the input and then of the results first. */
   readonly types: readonly TwType[];
-  readonly slotOf: ReadonlyMap<TwType, number>;
   /** By slot: the step that fills it, if any does. */
   readonly producerOf: readonly (PlannedStep | undefined)[];
-  /** By slot: the name of its type, numbered where two types share one. */
+  /** By slot: a name that no other has, which is usually its type's. */
   readonly labelOf: readonly string[];
 }
 
-/** The types that must be settled before a step can start. */
-export function needsOf(step: Step): TwType[] {
-  const linked = step.params.filter(({ kind }) => kind !== 'signal' && kind !== 'context');
-  return [...linked, ...step.constraints].map(({ type }) => type);
+/** All that must be settled before a step can start. */
+export function sourcesOf<S>({ params, constraints, after }: Step<S>): S[] {
+  return [...[...params, ...constraints].flatMap(({ source }) => source ?? []), ...after];
+}
+
+/** The links of all steps, and of the output. */
+export function allLinksOf({ steps, output }: Pick<Graph, 'steps' | 'output'>): Link[] {
+  return [...steps.flatMap(sourcesOf), ...output.ports.map(({ source }) => source)];
+}
+
+/** The same step with other sources. */
+export function mapSources<A, B>(step: Step<A>, map: (source: A, isAfter: boolean) => B): Step<B> {
+  return {
+    ...step,
+    params: step.params.map(
+      (param) => ({ ...param, source: param.source && map(param.source, false) }) as Parameter<B>,
+    ),
+    constraints: step.constraints.map((it) => ({ ...it, source: map(it.source, false) })),
+    after: step.after.map((source) => map(source, true)),
+  };
+}
+
+/** For each step, the indexes of those that it waits for. */
+export function dependenciesOf(steps: readonly Step[]): number[][] {
+  const indexOf = new Map<unknown, number>(steps.map(({ name }, index) => [name, index]));
+  return steps.map((step) => {
+    const reads = sourcesOf(step).flatMap(readsOf);
+    return [...new Set(reads.flatMap((read) => indexOf.get(read.step) ?? []))];
+  });
+}
+
+export function hasEach({ params }: Pick<Step<unknown>, 'params'>): boolean {
+  return params.some(({ kind }) => kind === 'each');
 }
 
 export function typesOf(shape: Shape): TwType[] {

@@ -7,11 +7,12 @@ import {
 import type { Report } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
 import { nameOf } from '../support/text.js';
-import { type Step, uniqueNames } from './plan.js';
+import type { DeclaredStep } from './linker.js';
+import { uniqueNames } from './plan.js';
 import { readStep } from './read-step.js';
 
 /** The steps of all components, in declaration order. */
-export function readComponents(components: readonly Class[], report: Report): Step[] {
+export function readComponents(components: readonly Class[], report: Report): DeclaredStep[] {
   const seen = new Set<Class>();
   const unique = uniqueNames();
   return components.flatMap((component) => {

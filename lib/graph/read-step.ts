@@ -1,11 +1,13 @@
-import type { StepDeclaration } from '../decorators/declarations.js';
+import { isErased, type StepDeclaration } from '../decorators/declarations.js';
 import { type StepOptions, TwPriority } from '../model/step-options.js';
 import type { Report } from '../model/errors.js';
 import { listOf } from '../model/types.js';
 import * as is from '../support/option-rules.js';
 import { count } from '../support/text.js';
+import type { DeclaredSource } from './links.js';
 import type { Constraint, Parameter, Shape, Step } from './plan.js';
-import { NOTHING, readParameter, readShape, readType } from './read-types.js';
+import { readParameter, readSource } from './read-sources.js';
+import { NOTHING, readShape } from './read-types.js';
 
 const RETRY = is.group({
   attempts: is.required(is.wholeNumber),
@@ -16,8 +18,9 @@ const RETRY = is.group({
 });
 
 const STEP_RULES: is.Rules = {
-  params: is.rule('an array of types', Array.isArray),
+  params: is.rule('an array of sources', Array.isArray),
   returns: is.anything,
+  after: is.rule('an array of sources', Array.isArray),
   priority: is.rule('TwPriority.Exclusive, .High, .Medium or .Low', (value) =>
     Object.values<unknown>(TwPriority).includes(value),
   ),
@@ -42,8 +45,17 @@ const STEP_RULES: is.Rules = {
   concurrency: is.limit,
 };
 
+const CONSTRAINT_RULES: is.Rules = {
+  hasNone: is.flag,
+  is: is.rule('a value or a predicate. For none, write hasNone: true', (value) => value !== null),
+};
+
 /** Reads one declaration, and reports what is wrong with it alone. */
-export function readStep(declared: StepDeclaration, name: string, report: Report): Step {
+export function readStep(
+  declared: StepDeclaration,
+  name: string,
+  report: Report,
+): Step<DeclaredSource> {
   const { component, method, isStatic } = declared;
   is.checkOptions(declared.options, STEP_RULES, name, report);
   const options: StepOptions = is.isRecord(declared.options) ? declared.options : {};
@@ -62,50 +74,81 @@ export function readStep(declared: StepDeclaration, name: string, report: Report
     isStatic,
     params,
     constraints: readConstraints(declaration, name, report),
+    after: readAfter(options, name, report),
     returns,
     results: hasEach ? { ...returns, ports: lists } : returns,
     hiddenResult: hiddenResultOf(declaration, returns),
+    recorded: { params: declared.paramTypes ?? [], result: declared.returnType },
     options,
-    mayFail: false,
   };
 }
 
-function readParams(declared: StepDeclaration, name: string, report: Report): Parameter[] {
-  const { options, paramTypes, arity } = declared;
-  const listed: readonly unknown[] | undefined = Array.isArray(options.params)
-    ? options.params
-    : undefined;
-  if (!listed && !paramTypes && arity > 0) {
+function readParams(declared: StepDeclaration, name: string, report: Report) {
+  const { options, paramSources, paramTypes, arity } = declared;
+  const read = (source: unknown, index: number, recordedFor?: 'params') => {
+    const subject = `Parameter ${index + 1} of ${name}`;
+    return readParameter(source, index + 1, { subject, recordedFor, report }) ?? [];
+  };
+  if (Array.isArray(options.params)) {
+    checkListed(options.params, declared, name, report);
+    return options.params.flatMap((source, index) => read(source, index));
+  }
+
+  const length = Math.max(
+    paramTypes?.length ?? arity,
+    ...[...paramSources.keys()].map((i) => i + 1),
+  );
+  if (!paramTypes && paramSources.size < length) {
     report(
       'UNKNOWN_TYPE',
       `The compiler recorded no types for the parameters of ${name}.`,
       'Set "emitDecoratorMetadata": true in tsconfig.json. Under esbuild, tsx or plain',
-      'JavaScript, which record nothing, write @TwEntrypoint({ params: […], returns: … }).',
+      'JavaScript, which record nothing, put @TwParam() on every parameter, or write',
+      '@TwEntrypoint({ params: […], returns: … }).',
     );
   }
-  if (listed && listed.length < arity) {
+  return Array.from({ length }, (_, index) => {
+    if (paramSources.has(index)) return read(paramSources.get(index), index);
+    return paramTypes ? read(paramTypes[index], index, 'params') : [];
+  }).flat();
+}
+
+function checkListed(listed: unknown[], declared: StepDeclaration, name: string, report: Report) {
+  if (declared.paramSources.size > 0) {
     report(
       'INVALID_OPTIONS',
-      `${name} takes ${count(arity, 'parameter')}, but "params" lists ${listed.length}.`,
+      `${name} has both "params" and @TwParam().`,
+      'Keep one: "params" lists every parameter, and @TwParam() declares one.',
+    );
+  } else if (listed.length < declared.arity) {
+    report(
+      'INVALID_OPTIONS',
+      `${name} takes ${count(declared.arity, 'parameter')}, but "params" lists ${listed.length}.`,
       'List the type of each one in order, an AbortSignal too.',
     );
   }
-  return (listed ?? paramTypes ?? []).flatMap((type, index) => {
-    const subject = `Parameter ${index + 1} of ${name}`;
-    const recordedFor = listed ? undefined : 'params';
-    return readParameter(type, index + 1, { subject, recordedFor, report }) ?? [];
+}
+
+function readAfter({ after }: StepOptions, name: string, report: Report): DeclaredSource[] {
+  return (Array.isArray(after) ? after : []).flatMap((source, index) => {
+    const subject = `Item ${index + 1} in "after" of ${name}`;
+    return readSource(source, { subject, report }) ?? [];
   });
 }
 
 function readReturns(declared: StepDeclaration, name: string, report: Report): Shape {
-  const subject = `The result of ${name}`;
   if ('returns' in declared.options) {
-    const shape = readShape(declared.options.returns, { subject, report });
+    const shape = readShape(declared.options.returns, { subject: `The result of ${name}`, report });
     return shape.ports.length > 0 ? shape : NOTHING;
   }
-  return hasUsableReturnType(declared)
-    ? readShape(declared.returnType, { subject, recordedFor: 'returns', report })
-    : NOTHING;
+  // An erased type is no fault until it is known that nothing takes the step by name.
+  const { returnType } = declared;
+  const isUsable = hasUsableReturnType(declared) && !isErased(returnType);
+  return isUsable ? readRecordedResult(returnType, name, report) : NOTHING;
+}
+
+export function readRecordedResult(recorded: unknown, name: string, report: Report): Shape {
+  return readShape(recorded, { subject: `The result of ${name}`, recordedFor: 'returns', report });
 }
 
 function hiddenResultOf(declared: StepDeclaration, returns: Shape): Step['hiddenResult'] {
@@ -120,15 +163,28 @@ function hasUsableReturnType({ returnType }: StepDeclaration): boolean {
   return returnType !== undefined && !isPending;
 }
 
-function readConstraints(declared: StepDeclaration, name: string, report: Report): Constraint[] {
-  return declared.constraints.flatMap((constraint) => {
-    is.checkOptions(constraint.options, { hasNone: is.flag }, `a @TwConstraint of ${name}`, report);
-    const type = readType(constraint.source, { subject: `A @TwConstraint of ${name}`, report });
-    return type ? { type, hasNone: constraint.options?.hasNone === true } : [];
-  });
+function readConstraints(declared: StepDeclaration, name: string, report: Report) {
+  return declared.constraints.flatMap(
+    ({ source: given, options }): Constraint<DeclaredSource> | [] => {
+      const subject = `A @TwConstraint of ${name}`;
+      is.checkOptions(options, CONSTRAINT_RULES, `a @TwConstraint of ${name}`, report);
+      const hasNone = options?.hasNone === true;
+      if (hasNone && options.is !== undefined) {
+        const fix = 'Keep one: "is" holds only when the source has a value.';
+        report('INVALID_OPTIONS', `${subject} has both "hasNone" and "is".`, fix);
+      }
+      const source = readSource(given, { subject, report });
+      return source ? { source, hasNone, is: options?.is } : [];
+    },
+  );
 }
 
-function checkEach(params: Parameter[], options: StepOptions, name: string, report: Report) {
+function checkEach(
+  params: Parameter<unknown>[],
+  options: StepOptions,
+  name: string,
+  report: Report,
+) {
   const lists = params.filter(({ kind }) => kind === 'each').length;
   if (lists > 1) {
     const fix = 'Keep one. Take the others as listOf(T), or pair the items in an earlier step.';

@@ -1,8 +1,9 @@
 import type { Report } from '../model/errors.js';
-import { isType, listOf, Token, type TwType } from '../model/types.js';
+import { StepContext } from '../model/step-context.js';
+import { isType, Token, type TwType } from '../model/types.js';
 import { isRecord } from '../support/option-rules.js';
 import { nameOf } from '../support/text.js';
-import type { Parameter, Port, Shape } from './plan.js';
+import type { Shape } from './plan.js';
 
 /** Where a type was declared, for messages. */
 export interface Place {
@@ -13,7 +14,7 @@ export interface Place {
   readonly report: Report;
 }
 
-export const NOTHING: Shape = { ports: [], isTuple: false };
+export const NOTHING: Shape<never> = { ports: [], isTuple: false };
 
 const CIRCULAR = 'a circular import, which leaves a class undefined while the files load';
 const ERASED = new Map<unknown, { cause: string; fix: string }>([
@@ -41,8 +42,19 @@ const ERASED = new Map<unknown, { cause: string; fix: string }>([
   ],
 ]);
 
+const HOW_TO_DECLARE = {
+  params: [
+    'Declare it with @TwParam() on the parameter, or in "params" of @TwEntrypoint.',
+    "@TwParam('step') takes the result of a step by name, and needs no type.",
+  ],
+  returns: [
+    'Declare it in "returns" of @TwEntrypoint, or write returns: [] if there is none.',
+    "A step that is taken by name, as with @TwParam('step'), needs no type.",
+  ],
+};
+
 /** The type, or `undefined` once it has been reported as unusable. */
-export function readType(declared: unknown, place: Place): TwType | undefined {
+function readType(declared: unknown, place: Place): TwType | undefined {
   const faults = faultsIn(declared);
   if (faults.length === 0) return declared as TwType;
 
@@ -52,8 +64,7 @@ export function readType(declared: unknown, place: Place): TwType | undefined {
     ? [`That comes from ${erased.cause}.`, erased.fix]
     : ['A type is a class, Number, String, Boolean, BigInt, a token(), listOf(T) or mapOf(K, V).'];
   if (recordedFor && faults[0] !== undefined) {
-    const noResult = recordedFor === 'returns' ? ', or write returns: [] if there is none' : '';
-    fixes.push(`Declare it in "${recordedFor}" of @TwEntrypoint${noResult}.`);
+    fixes.push(...HOW_TO_DECLARE[recordedFor]);
   }
   const verb = recordedFor ? 'was recorded as' : 'is';
   const found = typeof declared === 'string' ? `the string "${declared}"` : nameOf(declared);
@@ -61,45 +72,53 @@ export function readType(declared: unknown, place: Place): TwType | undefined {
   return undefined;
 }
 
-export function readParameter(
-  declared: unknown,
-  position: number,
-  place: Place,
-): Parameter | undefined {
-  if (declared === AbortSignal) return { type: AbortSignal, kind: 'signal', position };
+/** The same for a type that links steps, which the kinds of special parameters cannot. */
+export function readLinkType(declared: unknown, place: Place): TwType | undefined {
+  const refuse = (what: string, fix: string) => {
+    place.report('INVALID_OPTIONS', `${place.subject} ${what}.`, fix);
+    return undefined;
+  };
   if (isRecord(declared) && 'each' in declared) {
-    const item = readType(declared.each, place);
-    return item && { type: listOf(item), kind: 'each', position };
+    return refuse(
+      'is declared with each()',
+      'each(T) belongs in params. For the whole list, write listOf(T).',
+    );
   }
-  const port = readPort(declared, place);
-  return port && { type: port.type, kind: port.optional ? 'optional' : 'plain', position };
+  if (declared === AbortSignal) {
+    return refuse(
+      'links by AbortSignal',
+      "Take a plain AbortSignal parameter: it gets the run's signal, with no producer.",
+    );
+  }
+  if (declared === StepContext) {
+    return refuse(
+      'links by StepContext',
+      'Take a plain StepContext parameter: it needs no producer.',
+    );
+  }
+  return readType(declared, place);
 }
 
+/** Reads an input or a `returns`, which hold types and no other sources. */
 export function readShape(declared: unknown, place: Place): Shape {
+  return readMembers(declared, place, (member, at) => {
+    const optional = isRecord(member) && 'optional' in member;
+    const type = readLinkType(optional ? member.optional : member, at);
+    return type && { type, optional };
+  });
+}
+
+/** Reads one value or a tuple, leaving out the members that were reported. */
+export function readMembers<P>(
+  declared: unknown,
+  place: Place,
+  read: (member: unknown, place: Place) => P | undefined,
+): Shape<P> {
   const isTuple = Array.isArray(declared);
   const ports = (isTuple ? (declared as unknown[]) : [declared]).map((member, index) =>
-    readPort(
-      member,
-      isTuple ? { ...place, subject: `${place.subject} (member ${index + 1})` } : place,
-    ),
+    read(member, isTuple ? { ...place, subject: `${place.subject} (member ${index + 1})` } : place),
   );
   return { ports: ports.filter((port) => port !== undefined), isTuple };
-}
-
-function readPort(declared: unknown, place: Place): Port | undefined {
-  if (isRecord(declared) && 'each' in declared) {
-    const fix = 'each(T) belongs in params. For the whole list, write listOf(T).';
-    place.report('INVALID_OPTIONS', `${place.subject} is declared with each().`, fix);
-    return undefined;
-  }
-  const optional = isRecord(declared) && 'optional' in declared;
-  const type = readType(optional ? declared.optional : declared, place);
-  if (type === AbortSignal) {
-    const fix = "Take a plain AbortSignal parameter: it gets the run's signal, with no producer.";
-    place.report('INVALID_OPTIONS', `${place.subject} links by AbortSignal.`, fix);
-    return undefined;
-  }
-  return type && { type, optional };
 }
 
 function faultsIn(declared: unknown): unknown[] {

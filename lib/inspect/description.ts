@@ -1,9 +1,10 @@
 import { TwPriority, undoOf } from '../model/step-options.js';
-import type { Plan, PlannedStep, Shape } from '../graph/plan.js';
+import { expectedBy, labelOf } from '../graph/labels.js';
+import { isRead, type Link, readsOf } from '../graph/links.js';
+import type { Parameter, Plan, PlannedStep, Shape } from '../graph/plan.js';
 import { type CacheOptions, gatheringOf, refreshAgeOf } from '../model/cache-options.js';
 import type { Warning, WarningCode } from '../model/errors.js';
 import type { WorkflowSettings } from '../model/settings.js';
-import type { TwType } from '../model/types.js';
 
 /** What is taken: a type, under a name that is unique in its workflow, or another source. */
 export interface SourceDescription {
@@ -94,8 +95,11 @@ export function describePlan(
 ): WorkflowDescription {
   const description: WorkflowDescription = {
     name: plan.name,
-    input: describeShape(plan.input, plan),
-    output: describeShape(plan.output, plan),
+    input: describeSlots(plan.input, 0, plan),
+    output: plan.output.ports.map(({ source, optional }) => ({
+      ...describeSource(source, plan),
+      optional: optional || source.kind === 'maybe',
+    })),
     steps: plan.steps.map((step) => describeStep(step, plan)),
     pruned: plan.pruned.map(({ name }) => name),
     warnings: warnings.length > 0 ? warnings.map(describeWarning) : undefined,
@@ -115,23 +119,20 @@ function describeWarning({ code, what, fixes }: Warning) {
 function describeStep(step: PlannedStep, plan: Plan): StepDescription {
   const { timeout, retry, policy, fallback, idempotent, concurrency, priority } = step.options;
   const undo = undoOf(step.options);
+  const after = step.after.map((source) => describeSource(source, plan));
   return {
     name: step.name,
     component: step.component.name,
     method: step.method,
     static: step.isStatic,
-    params: step.params.map(({ type, kind }) => ({
-      type: kind === 'signal' ? 'AbortSignal' : labelOf(type, plan),
-      kind,
+    params: step.params.map((param) => describeParameter(param, plan)),
+    results: describeSlots(step.results, step.firstSlot, plan),
+    constraints: step.constraints.map((constraint) => ({
+      ...describeSource(constraint.source, plan),
+      hasNone: constraint.hasNone,
+      is: expectedBy(constraint),
     })),
-    results: step.results.ports.map(({ optional }, index) => ({
-      type: plan.labelOf[step.firstSlot + index]!,
-      optional,
-    })),
-    constraints: step.constraints.map(({ type, hasNone }) => ({
-      type: labelOf(type, plan),
-      hasNone,
-    })),
+    after: after.length > 0 ? after : undefined,
     priority: priority ?? TwPriority.Medium,
     phase: step.phase,
     policies: {
@@ -168,10 +169,18 @@ function describeCache(cache: CacheOptions): WorkflowDescription['cache'] {
   };
 }
 
-function describeShape({ ports }: Shape, plan: Plan): PortDescription[] {
-  return ports.map(({ type, optional }) => ({ type: labelOf(type, plan), optional }));
+function describeParameter({ kind, source }: Parameter, plan: Plan) {
+  if (!source) return { type: kind === 'signal' ? 'AbortSignal' : 'StepContext', kind };
+  return { ...describeSource(source, plan), kind: source.kind === 'maybe' ? 'optional' : kind };
 }
 
-function labelOf(type: TwType, plan: Plan): string {
-  return plan.labelOf[plan.slotOf.get(type)!]!;
+function describeSource(link: Link, plan: Plan): SourceDescription {
+  const type = labelOf(link, plan);
+  if (link.type && isRead(link)) return { type };
+  const from = link.kind === 'constant' ? [undefined] : readsOf(link).map(({ step }) => step);
+  return { type, from: [...new Set(from)].map((step) => step ?? 'input') };
+}
+
+function describeSlots({ ports }: Shape, firstSlot: number, plan: Plan): PortDescription[] {
+  return ports.map(({ optional }, index) => ({ type: plan.labelOf[firstSlot + index]!, optional }));
 }

@@ -7,6 +7,7 @@ const ARROWS: Record<Edge['kind'], string> = {
   each: '==>',
   if: '-.-o',
   unless: '-.-x',
+  after: '-.->',
 };
 
 export function toMermaid(description: WorkflowDescription): string {

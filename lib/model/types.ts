@@ -66,19 +66,6 @@ export function mapOf<K extends TwType, V extends TwType>(
   );
 }
 
-/**
- * Marks a type as possibly absent. In `params` and `output` it gives an `Option`. In `returns`
- * and `input` it accepts an `Option`, a bare value, `null` or `undefined`.
- */
-export function optional<K extends TwType>(type: K): TwOptional<K> {
-  return { optional: type };
-}
-
-/** In `params`: the step takes `listOf(item)`, and is called once for every item. */
-export function each<K extends TwType>(item: K): TwEach<K> {
-  return { each: item };
-}
-
 export function isType(value: unknown): value is TwType {
   return isClass(value) || value instanceof Token;
 }
@@ -115,12 +102,6 @@ export type Value<K> =
   : K extends TwToken<infer T> ? T
   : K extends Class<infer T> ? T
   : never;
-
-// prettier-ignore
-export type Values<S> =
-  S extends undefined ? void
-  : S extends readonly unknown[] ? { -readonly [I in keyof S]: Value<S[I]> }
-  : Value<S>;
 
 /** What may be given for `K`. */
 export type Offered<K> =

@@ -1,9 +1,11 @@
 import { declaredSteps, isComponent } from '../decorators/declarations.js';
 import type { HintProvider } from '../graph/hints.js';
-import { producersByType } from '../graph/prune.js';
+import { isOrExtends } from '../graph/linker.js';
+import { typesOf } from '../graph/plan.js';
 import { readStep } from '../graph/read-step.js';
 import type { TwType } from '../model/types.js';
 import type { Class } from '../support/classes.js';
+import { append } from '../support/groups.js';
 import { ignore } from '../support/maybe-async.js';
 import { listed, nameOf } from '../support/text.js';
 import type { AppView, NestModule } from './app-view.js';
@@ -12,7 +14,7 @@ import { componentOf, isSingleton } from './providers.js';
 
 /** Explains a workflow's problems by what else its Nest app holds. */
 export class AppHints implements HintProvider {
-  private producers: ReturnType<typeof producersByType> | undefined;
+  private producers: Map<TwType, { name: string; component: Class }[]> | undefined;
 
   constructor(
     private readonly app: AppView,
@@ -29,21 +31,26 @@ export class AppHints implements HintProvider {
   }
 
   whyMissing(type: TwType): string[] {
-    this.producers ??= producersByType(this.allSteps());
-    const hints = (this.producers.get(type) ?? []).flatMap(({ name, component }) => {
-      const where = listed(this.holdersOf(component).map(({ name }) => name));
-      const include = [...this.sources, component].map(nameOf).join(', ');
-      return [
-        `${name} gives it, in ${where}, but is not part of this workflow.`,
-        `To add its class, write include: [${include}] in forFeature().`,
-      ];
-    });
+    this.producers ??= this.allProducers();
+    const hints = (this.producers.get(type) ?? []).flatMap(({ name, component }) => [
+      `${name} gives it, in ${this.placeOf(component)}, but is not part of this workflow.`,
+      this.howToInclude(component),
+    ]);
     if (this.app.modules.some(({ providers }) => providers.has(type as Class))) {
       hints.push(
         `${nameOf(type)} is a provider. Take it in the constructor, not as a step's parameter.`,
       );
     }
     return hints;
+  }
+
+  whyNotIncluded(named: Class): string[] {
+    return this.componentsIn(this.app.modules)
+      .filter((component) => isOrExtends(component, named))
+      .flatMap((component) => [
+        `${nameOf(component)} is in ${this.placeOf(component)}, but is not part of this workflow.`,
+        this.howToInclude(component),
+      ]);
   }
 
   whyNoSteps(): string[] {
@@ -92,15 +99,24 @@ export class AppHints implements HintProvider {
     return [...new Set(providers.flatMap((provider) => componentOf(provider) ?? []))];
   }
 
-  private holdersOf(component: Class): NestModule[] {
-    return this.app.modules.filter((module) => this.componentsIn([module]).includes(component));
+  private placeOf(component: Class): string {
+    const holders = this.app.modules.filter((module) =>
+      this.componentsIn([module]).includes(component),
+    );
+    return listed(holders.map(({ name }) => name));
   }
 
-  private allSteps() {
-    return this.componentsIn(this.app.modules).flatMap((component) =>
-      declaredSteps(component).map((declared) =>
-        readStep(declared, `${component.name}.${declared.method}`, ignore),
-      ),
-    );
+  private howToInclude(component: Class): string {
+    const include = [...this.sources, component].map(nameOf).join(', ');
+    return `To add its class, write include: [${include}] in forFeature().`;
+  }
+
+  private allProducers() {
+    const producers = new Map<TwType, { name: string; component: Class }[]>();
+    for (const declared of this.componentsIn(this.app.modules).flatMap(declaredSteps)) {
+      const step = readStep(declared, `${declared.component.name}.${declared.method}`, ignore);
+      for (const type of typesOf(step.results)) append(producers, type, step);
+    }
+    return producers;
   }
 }

@@ -1,6 +1,7 @@
 import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
 import type { WorkflowRunner } from '../container/workflow-runner.js';
 import type { Prune, WorkflowSettings } from '../model/settings.js';
+import type { OutputSources } from '../model/sources.js';
 import type { Slots } from '../model/types.js';
 import type { Class } from '../support/classes.js';
 
@@ -8,8 +9,8 @@ type Signature =
   | {
       /** The type of what `run()` takes, or a tuple of them. */
       input?: Slots;
-      /** The type of what `run()` gives, or a tuple of them. */
-      output?: Slots;
+      /** The source of what `run()` gives, or a tuple of them. */
+      output?: OutputSources;
       runner?: never;
     }
   | {

@@ -1,17 +1,26 @@
 // Moves values into and out of a run's slots, where none is `undefined`.
-import type { Plan, PlannedStep, Shape } from '../graph/plan.js';
+import { labelOf } from '../graph/labels.js';
+import { isRead, type Link, readsOf } from '../graph/links.js';
+import type { Plan, PlannedStep, Results } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
 import { Option, unwrapOptional } from '../model/option.js';
 import { count, nameOf } from '../support/text.js';
 import { blockingGate, gatesOf } from './gates.js';
+import { type Reader, readerOf } from './sources/readers.js';
+import { Rejection } from './sources/rejection.js';
 
 /** Writes what was offered for a shape to its slots. Returns what is wrong with it, if anything. */
 export function unpack(
-  { ports, isTuple }: Shape,
+  { ports, isTuple, marksEnd }: Results,
   offered: unknown,
   values: unknown[],
   firstSlot: number,
 ): string | undefined {
+  if (marksEnd) values[firstSlot + ports.length] = true;
+  if (offered instanceof Rejection) {
+    for (let i = 0; i < ports.length; i++) values[firstSlot + i] = offered;
+    return undefined;
+  }
   if (isTuple && !(Array.isArray(offered) && offered.length === ports.length)) {
     const given = Array.isArray(offered) ? count(offered.length, 'value') : 'no array';
     return `${given} for the tuple [${ports.map(({ type }) => nameOf(type)).join(', ')}]`;
@@ -51,13 +60,13 @@ export function inputWriter(plan: Plan): (input: unknown, values: unknown[]) => 
 }
 
 /** Whether a shape is one value that must be there, as nearly all are. */
-export function isPlain({ ports, isTuple }: Shape): boolean {
-  return !isTuple && ports[0]?.optional === false;
+export function isPlain({ ports, isTuple, marksEnd }: Results): boolean {
+  return !isTuple && !marksEnd && ports[0]?.optional === false;
 }
 
 /** Whether a shape is one value that may be none, as the result of a step taken by name is. */
-export function isOneOptional({ ports, isTuple }: Shape): boolean {
-  return !isTuple && ports[0]?.optional === true;
+export function isOneOptional({ ports, isTuple, marksEnd }: Results): boolean {
+  return !isTuple && !marksEnd && ports[0]?.optional === true;
 }
 
 export function invalidResult(plan: Plan, step: PlannedStep, fault: string): WorkflowError {
@@ -76,48 +85,58 @@ export function resultsOf(plan: Plan, step: PlannedStep, returned: unknown): unk
   return results;
 }
 
-export function outputReader(plan: Plan): (values: readonly unknown[]) => unknown {
-  const readers = plan.output.ports.map(({ type, optional }) => {
-    const slot = plan.slotOf.get(type)!;
-    return (values: readonly unknown[]) => {
-      if (optional) return Option.from(values[slot]);
-      if (values[slot] === undefined) throw outputSkipped(plan, slot, values);
-      return values[slot];
-    };
+export function outputReader(plan: Plan): Reader {
+  const readers = plan.output.ports.map(({ source, optional }): Reader => {
+    const read = readerOf(source, plan);
+    if (optional) return (values) => Option.from(read(values));
+    if (source.kind === 'maybe') return read;
+    return (values) => read(values) ?? throwSkipped(plan, source, values);
   });
   if (plan.output.isTuple) return (values) => readers.map((read) => read(values));
   return readers[0] ?? (() => undefined);
 }
 
-function outputSkipped(plan: Plan, slot: number, values: readonly unknown[]): WorkflowError {
-  const type = plan.labelOf[slot]!;
-  return new WorkflowError(
+/** The values in a step's result that the output is made from. */
+export function outputValuesIn(plan: Plan, step: string, result: unknown): unknown[] {
+  const reads = plan.output.ports.flatMap(({ source }) => readsOf(source));
+  return reads
+    .filter((read) => read.step === step)
+    .map(({ member }) => {
+      const values: unknown[] = [];
+      unpack(plan.stepNamed.get(step)!.results, result, values, 0);
+      return values[member];
+    });
+}
+
+function throwSkipped(plan: Plan, link: Link, values: readonly unknown[]): never {
+  const label = labelOf(link, plan);
+  const [missing, fix] = link.type
+    ? [label, `optional(${label})`]
+    : [`result of ${label}`, 'maybe(…) or optional(…)'];
+  throw new WorkflowError(
     'OUTPUT_SKIPPED',
-    `Workflow "${plan.name}" has no ${type} to give, because ${whyNone(plan, slot, values)}. ` +
-      `Declare the output as optional(${type}), or throw where the value is first missing.`,
+    `Workflow "${plan.name}" has no ${missing} to give, because ${whyNone(plan, link, values)}. ` +
+      `Declare the output as ${fix}, or throw where the value is first missing.`,
   );
 }
 
 /** Follows a none back to where it began. */
-function whyNone(plan: Plan, slot: number, values: readonly unknown[]): string {
+function whyNone(plan: Plan, link: Link, values: readonly unknown[]): string {
   for (;;) {
-    const step = plan.producerOf[slot];
-    if (!step) return `the input ${plan.labelOf[slot]} is none`;
-    const gate = blockingGate(gatesOf(step, plan), values);
-    if (!gate) return `${step.name} gave none for ${plan.labelOf[slot]}`;
-    if (gate.wantsNone) return `${step.name} runs only when ${plan.labelOf[gate.slot]} is none`;
-    slot = gate.slot;
+    const label = labelOf(link, plan);
+    if (link.kind === 'constant') return `withValues() gave none for ${label}`;
+    if (!isRead(link)) {
+      if (link.of.length > 1) return `no source of ${label} has a value`;
+      link = link.of[0]!;
+      continue;
+    }
+    if (link.step === undefined) return `the input ${label} is none`;
+    const gate = blockingGate(gatesOf(plan.stepNamed.get(link.step)!, plan), values);
+    if (!gate) return `${link.step} gave none${link.type ? ` for ${label}` : ''}`;
+    const { cause, reason, expected } = gate.skip;
+    if (expected === 'a predicate') return `the "is" of ${link.step} does not hold for ${cause}`;
+    if (reason === 'present')
+      return `${link.step} runs only when ${cause} is ${expected ?? 'none'}`;
+    link = gate.source;
   }
-}
-
-/** The values in a step's result that the output is made from. */
-export function outputValuesIn(plan: Plan, step: string, result: unknown): unknown[] {
-  return plan.output.ports.flatMap(({ type }) => {
-    const slot = plan.slotOf.get(type)!;
-    const producer = plan.producerOf[slot];
-    if (producer?.name !== step) return [];
-    const values: unknown[] = [];
-    unpack(producer.results, result, values, 0);
-    return [values[slot - producer.firstSlot]];
-  });
 }

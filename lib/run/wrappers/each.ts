@@ -1,9 +1,10 @@
+import { readsOf } from '../../graph/links.js';
 import { WorkflowError } from '../../model/errors.js';
 import { isThenable } from '../../support/maybe-async.js';
-import { nameOf } from '../../support/text.js';
 import { eachPosition } from '../arguments.js';
 import { Call, type RunHandle, type Wrapper } from '../call.js';
 import { resultsOf } from '../slots.js';
+import { Rejection } from '../sources/rejection.js';
 
 const DEFAULT_CONCURRENCY = 16;
 
@@ -11,26 +12,32 @@ export const withEach: Wrapper = (inner, step, plan) => {
   const position = eachPosition(step);
   if (position < 0) return inner;
   const limit = step.options.concurrency ?? DEFAULT_CONCURRENCY;
-  const { type } = step.params[position]!;
-  const isInput = plan.producerOf[plan.slotOf.get(type)!] === undefined;
+  const source = step.params[position]!.source!;
+  const isInput = readsOf(source).every((read) => read.step === undefined);
 
   return ({ run, owner, args }) => {
     const list = args[position];
     if (!Array.isArray(list)) {
       throw new WorkflowError(
         isInput ? 'INVALID_INPUT' : 'INVALID_RESULT',
-        `${step.name} of workflow "${plan.name}" runs for each item of ${nameOf(type)}, ` +
+        `${step.name} of workflow "${plan.name}" runs for each item of ${source.text}, ` +
           'which must be an array, and is not.',
       );
     }
     // A copy, since other steps hold the same array.
     const items: unknown[] = list.slice();
     const rows = new Array<unknown[]>(items.length);
+    let rejection: Rejection | undefined;
     return forEachItem(run, items.length, limit, {
       start: (item) => inner(new Call(run, owner, args.with(position, items[item]), item)),
-      keep: (item, returned) => (rows[item] = resultsOf(plan, step, returned)),
+      keep(item, returned) {
+        rows[item] = resultsOf(plan, step, returned);
+        if (step.mayFail && returned instanceof Rejection) rejection ??= returned;
+        else if (run.hasFailed) run.noteLateSuccess(step);
+      },
       fail: (error) => run.failAt(step, error),
       finish() {
+        if (rejection) run.trace?.stepFailed(step, rejection.reason, true);
         const lists = step.returns.ports.map((_, member) =>
           rows.map((row) => row[member]).filter((value) => value !== undefined),
         );

@@ -15,9 +15,13 @@ export const withSettled: Wrapper = (inner, step, plan) => {
     orElse(
       () => andThen(inner(call), checked),
       (error) => {
-        if (call.run.hasFailed) throw error;
-        if (call.item === undefined) call.run.trace?.stepFailed(step, error);
-        return new Rejection(error);
+        const { run, item } = call;
+        if (!run.mayRecoverFrom(error)) throw error;
+        return andThen(call.undoInnerRuns(error), () => {
+          if (run.hasFailed) throw error;
+          if (item === undefined) run.trace?.stepFailed(step, error, true);
+          return new Rejection(error);
+        });
       },
     );
 };
