@@ -30,7 +30,11 @@ export interface Notation {
 }
 
 const PLAIN: Notation = {
-  record: (head, names, values) => [...head, ...names.flatMap((name, i) => [name, values[i]!])],
+  record(head, names, values) {
+    const record: Encoded[] = head.slice();
+    for (let i = 0; i < names.length; i++) record.push(names[i]!, values[i]!);
+    return record;
+  },
   array: (members) => ['Array', ...members],
 };
 

@@ -1,6 +1,5 @@
 import { Blob } from 'node:buffer';
 import { types } from 'node:util';
-import type { ValueCodec } from '../model/value-codec.js';
 import { Codecs } from './codecs.js';
 import { forEachMember } from './members.js';
 
@@ -15,8 +14,7 @@ const MOST_CODEC_CALLS = 50_000;
  * Estimates the bytes of memory that a value holds, with each shared object counted once. It sees
  * #private state only through a codec, and never throws.
  */
-export function sizeOf(root: unknown, codecList?: readonly ValueCodec[]): number {
-  const codecs = Codecs.from(codecList);
+export function sizeOf(root: unknown, codecs = Codecs.from([])): number {
   // A Set visits what is added while it is iterated.
   const objects = new Set<object>();
   let codecCalls = 0;

@@ -7,6 +7,7 @@ import { describe, expect, jest, test } from '@jest/globals';
 import { StreamableFile } from '@nestjs/common';
 import fc from 'fast-check';
 import { Subject } from 'rxjs';
+import { Codecs } from '../../lib/codec/codecs.js';
 import { copyOf } from '../../lib/codec/copy.js';
 import { singleUsePartOf } from '../../lib/codec/single-use.js';
 import { sizeOf } from '../../lib/codec/size.js';
@@ -112,13 +113,13 @@ describe('the estimate of size', () => {
     ['numbers', () => Array(MB / 8).fill(1)],
     ["a codec's data", () => new Set([new Box('x'.repeat(MB))])],
   ])('counts %s', (_, make) => {
-    expect(sizeOf(make(), [boxCodec]) / MB).toBeCloseTo(1);
+    expect(sizeOf(make(), Codecs.from([boxCodec])) / MB).toBeCloseTo(1);
   });
 
   test('ends on a cycle, great depth and a codec without end', () => {
     const ring = [new Box(1)];
     ring.push(Array.from({ length: 50_000 }).reduce((inner) => [inner], ring));
     const endless = { ...boxCodec, encode: () => [new Box(1), new Box(2)] };
-    expect(sizeOf(ring, [endless])).toBeGreaterThan(50_000 * 8);
+    expect(sizeOf(ring, Codecs.from([endless]))).toBeGreaterThan(50_000 * 8);
   });
 });

@@ -170,7 +170,7 @@ describe('an entry is a miss', () => {
     ['foreign text', () => 'hello'],
     ['a foreign object', () => ({ value: 1, storedAt: Date.now() })],
     ['null', () => null],
-    ['a later format', (entry) => entry.replace('tw1', 'tw2')],
+    ['a later format', (entry) => entry.replace('tw2', 'tw3')],
     ['sealed for another key', (entry, key) => sealed(1)(entry, `${key}x`)],
     ['an unknown tag', sealed(['Function', 'return 1'])],
     ['an unknown class', sealed(['Instance', 'Function'])],

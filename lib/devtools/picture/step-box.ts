@@ -28,7 +28,7 @@ interface StepBox {
 /** A step's priority and policies, in a few words each. */
 export function tagsOf({ priority, policies }: StepDescription): Tag[] {
   const { timeout, retry, policy, fallback, compensate, concurrency } = policies;
-  const texts: Record<Tag['kind'], string | false | undefined> = {
+  const texts: Partial<Record<Tag['kind'], string | false>> = {
     priority: priority !== TwPriority.Medium && `${priority} priority`,
     concurrency: concurrency !== undefined && `${concurrency} at once`,
     timeout: timeout !== undefined && `timeout ${formatDuration(timeout)}`,
