@@ -3,7 +3,6 @@ import { layOut } from '../graph/lay-out.js';
 import type { Graph, Plan } from '../graph/plan.js';
 import type { Report, Warn, Warning } from '../model/errors.js';
 import type { WorkflowSettings } from '../model/settings.js';
-import type { TwType } from '../model/types.js';
 import type { Class } from '../support/classes.js';
 import type { Log } from '../support/log.js';
 import { isRecord } from '../support/option-rules.js';
@@ -18,8 +17,6 @@ export interface Definition {
   readonly warnings?: readonly Warning[];
   /** Whether `withValues` made it from another. */
   readonly isCopy?: true;
-  /** Values that take the place of their types' producers. */
-  readonly standIns?: ReadonlyMap<TwType, unknown>;
 }
 
 export interface DefinitionSource extends GraphSource {

@@ -16,9 +16,9 @@ import {
 } from '../support/maybe-async.js';
 import { count } from '../support/text.js';
 import { type CachedProgram, withCache } from './cache-wiring.js';
+import { checkRunOptions } from './check-settings.js';
 import type { Definition } from './definition.js';
 import type { Injector, IResolver } from './resolver.js';
-import { checkRunOptions } from './run-options.js';
 import { injectStatics } from './static-injection.js';
 
 /** What a workflow gets from the Nest module or the builder that made it. */
@@ -150,7 +150,7 @@ export class Workflow {
   }
 
   private bind(): MaybePromise<Prepared> {
-    const { plan, settings, components, standIns } = this.definition;
+    const { plan, settings, components, isCopy } = this.definition;
     const { resolver, injector, log } = this.parts;
     const instanceSteps = plan.steps.filter(({ isStatic }) => !isStatic);
     const singletons = [...new Set(instanceSteps.map(({ component }) => component))].filter(
@@ -169,8 +169,8 @@ export class Workflow {
         openRuns: this.openRuns,
         log,
       };
-      const program = new Program(plan, environment, { standIns: [...(standIns?.values() ?? [])] });
-      if (plan.pruned.length > 0 && !standIns && !this.definition.isCopy) {
+      const program = new Program(plan, environment);
+      if (plan.pruned.length > 0 && !isCopy) {
         const names = plan.pruned.map(({ name }) => name);
         log.log(
           `Workflow "${this.name}" drops ${count(names.length, 'step')}: ${names.join(', ')}.`,

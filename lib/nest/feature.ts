@@ -7,12 +7,11 @@ import { classList, isRecord } from '../support/option-rules.js';
 import { AppHints } from './app-hints.js';
 import { listed, nameOf } from '../support/text.js';
 import type { AppView, NestModule } from './app-view.js';
-import { checkInjections } from './check-injections.js';
 import { checkRegistration } from './check-registration.js';
 import { injectsRequest, requestNeedsOf } from './dependencies.js';
 import { FeatureSettings } from './feature-settings.js';
 import { componentsAmong, type Included, includedProviders } from './find-components.js';
-import { NestResolver } from './nest-resolver.js';
+import { checkInjections, NestResolver } from './nest-resolver.js';
 import { behindAlias, componentOf, isPending, labelOf, type Provider } from './providers.js';
 import { Registration } from './registration.js';
 

@@ -1,7 +1,10 @@
 import type { Injector, IResolver, IScopedResolver } from '../container/resolver.js';
+import { declaredInjections, isErased } from '../decorators/declarations.js';
 import type { Dependency } from '../decorators/metadata.js';
+import type { Report } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
 import type { Class, ProviderToken } from '../support/classes.js';
+import { nameOf } from '../support/text.js';
 import { type AppView, type NestModule, visibleFrom } from './app-view.js';
 import type { Found } from './find-components.js';
 import { NestScope, type Recipe, recipeFor } from './nest-scope.js';
@@ -64,4 +67,28 @@ export class NestResolver implements IResolver, Injector {
     }
     return this.recipes.get(component)!;
   };
+}
+
+/** Checks that Nest can give a component's `@TwInject()` methods their parameters. */
+export function checkInjections(component: Class, resolver: NestResolver, report: Report): void {
+  for (const [method, dependencies] of declaredInjections(component)) {
+    dependencies.forEach((dependency, index) => {
+      const token = dependency.token();
+      const subject = `Parameter ${index + 1} of ${component.name}.${method} is ${nameOf(token)}`;
+      const provider = resolver.providerOf(dependency, component);
+      if (provider && !provider.isDependencyTreeStatic()) {
+        report(
+          'INVALID_OPTIONS',
+          `${subject}, which is request-scoped.`,
+          'A static method is injected once. Use a constructor and instance steps.',
+        );
+      } else if (!provider && !dependency.optional && !isErased(token)) {
+        report(
+          'INVALID_OPTIONS',
+          `${subject}, which ${resolver.modulesOf(component)[0]!.name} cannot inject.`,
+          'Provide it there, import a module that exports it, or mark the parameter @Optional().',
+        );
+      }
+    });
+  }
 }
