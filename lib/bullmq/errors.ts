@@ -11,7 +11,9 @@ export function unavailable(queue: string, why: string, cause?: unknown): Workfl
   return new WorkflowError(
     'QUEUE_UNAVAILABLE',
     `Queue "${queue}" cannot use Redis: ${why}. The call may still take effect. ` +
-      'With the same id, it is safe to try again.',
+      (why.includes('CROSSSLOT')
+        ? `On a cluster, "prefix" needs a hash tag, such as '{${queue}}'.`
+        : 'With the same id, it is safe to try again.'),
     cause === undefined ? undefined : { cause },
   );
 }

@@ -11,6 +11,19 @@ export interface EnqueueOptions extends JobOptions {
 
 export type JobState = 'waiting' | 'delayed' | 'active' | 'completed' | 'failed' | 'cancelled';
 
+/** An undo that failed for good: the effect of its step may still stand. */
+export interface FailedUndo {
+  /** The step that was to be undone, as `Class.method`. */
+  step: string;
+  /** Under `each`: the item's index. */
+  item?: number;
+  /** The undo's method. A step of a sub-workflow has that `workflow` instead. */
+  method?: string;
+  workflow?: string;
+  /** Of its last error. */
+  message: string;
+}
+
 /** How a job stands, as plain JSON. It holds no input and no result. */
 export interface JobStatus {
   id: string;
@@ -21,4 +34,6 @@ export interface JobStatus {
   attempts: number;
   /** Of a failed or cancelled job. `status` is that of an `HttpException`. */
   error?: { name: string; message: string; code?: string | number; status?: number };
+  /** Of all attempts. Present only if there was one. */
+  failedUndos?: FailedUndo[];
 }

@@ -24,8 +24,11 @@ export interface WorkflowQueueSettings {
   connection: ConnectionOptions;
   /** Makes this process a worker too. Without it, the process only enqueues. */
   worker?: QueueWorkerOptions;
-  /** Workers save each finished step with the job, and a later attempt goes on from there. */
-  checkpoints?: boolean;
+  /**
+   * Workers save each finished step with the job, and a later attempt goes on from there. With
+   * `acrossChanges` it does so on a graph that has changed too, from the steps that have not.
+   */
+  checkpoints?: boolean | { acrossChanges?: boolean };
   /** Classes nested in inputs, results and checkpoints. */
   classes?: readonly Class[];
   /** For every job that this process enqueues. */

@@ -54,25 +54,25 @@ export class Producer {
     const jobId = this.jobIdOf(id);
     const found = await this.connections.call(() => this.records.status(jobId, codec.stepNames));
     if (!found) return undefined;
-    const { state, attempts, outcome } = found;
-    if (!outcome) return { id, state, steps: found.steps, attempts };
+    const { state, steps, attempts, outcome } = found;
+    const failedUndos = codec.readFailedUndos(found.failedUndos);
+    const status = { id, state, steps, attempts, ...(failedUndos.length > 0 && { failedUndos }) };
+    if (!outcome) return status;
     if (outcome.state === 'completed') {
-      return { id, state, steps: codec.stepsOfResult(outcome.stored), attempts };
+      return { ...status, steps: codec.stepsOfResult(outcome.stored) };
     }
-    const { name, message, code, http, steps } = codec.readFailure(outcome.stored);
-    const error = {
-      name,
-      message,
-      ...(code !== undefined && { code }),
-      ...(http && { status: http.status }),
-    };
-    const wasCancelled = found.isCancelled && code === 'CANCELLED';
+    const failure = codec.readFailure(outcome.stored);
+    const { name, message, code, http } = failure;
     return {
-      id,
-      state: wasCancelled ? 'cancelled' : 'failed',
-      steps: steps ?? found.steps,
-      attempts,
-      error,
+      ...status,
+      state: found.isCancelled && code === 'CANCELLED' ? 'cancelled' : 'failed',
+      steps: failure.steps ?? steps,
+      error: {
+        name,
+        message,
+        ...(code !== undefined && { code }),
+        ...(http && { status: http.status }),
+      },
     };
   }
 
@@ -81,6 +81,11 @@ export class Producer {
     const outcome = await this.waiters.outcomeOf(this.jobIdOf(id), this.signalOf(options));
     if (outcome.state === 'completed') return codec.readResult(outcome.stored);
     throw reviveError(codec.readFailure(outcome.stored));
+  }
+
+  /** Waits for a job to end. `jobId` is BullMQ's. */
+  async completes(jobId: string): Promise<boolean> {
+    return (await this.waiters.outcomeOf(jobId, undefined)).state === 'completed';
   }
 
   async cancel(id: string): Promise<boolean> {

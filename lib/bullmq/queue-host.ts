@@ -6,8 +6,9 @@ import {
 } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import type { Workflow } from '../container/workflow.js';
-import { WorkflowGraphError } from '../model/errors.js';
 import { type WorkflowHost, workflowHostsOf } from '../nest/workflow-host.js';
+import { inCleanContext } from '../support/clean-context.js';
+import { checkRunner } from './check-options.js';
 import { queueClosed } from './errors.js';
 import type { WorkflowQueueOptions } from './options.js';
 import { Producer } from './producer.js';
@@ -26,6 +27,7 @@ export class QueueHost
   private madeParts: QueueParts | undefined = undefined;
   private madeProducer: Producer | undefined = undefined;
   private worker: JobWorker | undefined = undefined;
+  private isStopping = false;
   private isClosed = false;
 
   constructor(
@@ -39,14 +41,20 @@ export class QueueHost
     return (this.madeProducer ??= new Producer(this.parts));
   }
 
-  /** Does not wait for Redis: the rest of the app must start without it. */
+  /**
+   * Does not wait for Redis: the rest of the app must start without it. A hybrid app may call this
+   * and the other hooks once more for each of its microservices.
+   */
   onApplicationBootstrap(): void {
-    const { parts } = this;
-    if (this.options.worker) this.worker = new JobWorker(parts);
-    this.madeProducer ??= new Producer(parts);
+    if (this.isStopping) return;
+    const { parts, producer } = this;
+    if (!this.options.worker) return;
+    // Each job inherits the async context in which its worker was made.
+    this.worker ??= inCleanContext(() => new JobWorker(parts, (id) => producer.completes(id)));
   }
 
   async onModuleDestroy(): Promise<void> {
+    this.isStopping = true;
     await this.worker?.close();
   }
 
@@ -65,25 +73,12 @@ export class QueueHost
   }
 
   private findWorkflow(): Workflow {
-    const { queue } = this.options;
-    const runner = runnerClassOf(queue)!;
+    const runner = runnerClassOf(this.options.queue);
     const hosts: WorkflowHost[] = [];
     workflowHostsOf(this.app)
       .subscribe((host) => void (host.feature.runner === runner && hosts.push(host)))
       .unsubscribe();
-    if (hosts.length === 1) return hosts[0]!.workflow;
-
-    const [fault, fix] =
-      hosts.length === 0
-        ? [
-            'no module registers',
-            `Import TypedWorkflowModule.forFeature({ runner: ${runner.name} }) somewhere, ` +
-              'also in a process that only enqueues.',
-          ]
-        : [`is registered ${hosts.length} times`, 'Give each workflow a runner class of its own.'];
-    const what = `${queue.name} is a queue for ${runner.name}, which ${fault}.`;
-    throw new WorkflowGraphError([
-      { code: 'INVALID_OPTIONS', workflow: runner.name, what, fixes: [fix] },
-    ]);
+    checkRunner(this.options, hosts.length);
+    return hosts[0]!.workflow;
   }
 }

@@ -2,9 +2,11 @@ import { Logger } from '@nestjs/common';
 import { knownClassesOf } from '../container/known-classes.js';
 import type { Workflow } from '../container/workflow.js';
 import { AmbientContext } from '../model/context.js';
+import { mayUndo } from '../run/program.js';
 import type { Log } from '../support/log.js';
 import { messageOf } from '../support/text.js';
 import { CheckpointCodec } from './formats/checkpoint-codec.js';
+import { hasUndo } from './formats/fingerprint.js';
 import { JobCodec } from './formats/job-codec.js';
 import { JobValues } from './formats/job-values.js';
 import type { WorkflowQueueOptions } from './options.js';
@@ -15,11 +17,14 @@ const WARNING_INTERVAL = 30_000;
 export class QueueParts {
   /** Whether any step has an undo. */
   readonly compensates: boolean;
+  /** Whether a run may have something to undo, if only of a sub-workflow. */
+  readonly mayUndo: boolean;
   readonly context: AmbientContext | undefined;
   readonly values: JobValues;
   readonly codec: JobCodec;
   readonly checkpointCodec: CheckpointCodec;
   readonly log: Log = new Logger('TypedWorkflow');
+  private readonly warned = new Set<string>();
   private quietUntil = 0;
 
   constructor(
@@ -27,11 +32,18 @@ export class QueueParts {
     readonly workflow: Workflow,
   ) {
     const { plan, settings } = workflow.definition;
-    this.compensates = plan.steps.some((step) => step.options.compensate !== undefined);
+    this.compensates = plan.steps.some(hasUndo);
+    this.mayUndo = mayUndo(plan);
     this.context = AmbientContext.of(plan.name, settings.context);
     this.values = new JobValues(plan.name, knownClassesOf(plan, options.classes, settings.codecs));
     this.codec = new JobCodec(plan, this.values, this.context !== undefined);
     this.checkpointCodec = new CheckpointCodec(plan, this.values);
+  }
+
+  /** For a mistake in a workflow, which every job would repeat. */
+  warnOnce(subject: string, message: string): void {
+    if (!this.warned.has(subject)) this.log.warn(message);
+    this.warned.add(subject);
   }
 
   /** An outage raises errors on every connection, at every try. One line now and then is enough. */

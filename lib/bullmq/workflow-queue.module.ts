@@ -1,10 +1,12 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
+import { AppCheck } from '../nest/app-check.js';
 import {
   checkAsyncOptions,
   checkIdentity,
   checkQueueOptions,
   checkSettings,
+  problemsOfQueue,
 } from './check-options.js';
 import type {
   QueueIdentity,
@@ -30,17 +32,21 @@ export class WorkflowQueueModule {
     checkIdentity(options);
     // Only once the module is used: one that is imported on a condition may lack its address.
     const checked = () => (checkQueueOptions(options), options);
-    return queueModule(options, [{ provide: SETTINGS, useFactory: checked }]);
+    return queueModule(options, [
+      { provide: SETTINGS, useFactory: checked },
+      appCheck(options, true),
+    ]);
   }
 
   /** The same, with all but `queue` and `name` from other providers. */
   static forFeatureAsync(options: WorkflowQueueAsyncOptions): DynamicModule {
     checkAsyncOptions(options);
-    return { ...queueModule(options, settingsProviders(options)), imports: options.imports ?? [] };
+    const providers = [...settingsProviders(options), appCheck(options, false)];
+    return { ...queueModule(options, providers), imports: options.imports ?? [] };
   }
 }
 
-function queueModule({ queue, name }: QueueIdentity, settings: Provider[]): DynamicModule {
+function queueModule({ queue, name }: QueueIdentity, own: Provider[]): DynamicModule {
   // It finds the module, and keeps equal calls apart under Nest's `deep-hash` module ids.
   const mark = `workflow queue ${++registrations}`;
   const host = (app: ModulesContainer, given: WorkflowQueueSettings) => {
@@ -52,7 +58,7 @@ function queueModule({ queue, name }: QueueIdentity, settings: Provider[]): Dyna
   return {
     module: WorkflowQueueModule,
     providers: [
-      ...settings,
+      ...own,
       { provide: mark, useValue: true },
       { provide: QueueHost, useFactory: host, inject: [ModulesContainer, SETTINGS] },
       {
@@ -63,6 +69,11 @@ function queueModule({ queue, name }: QueueIdentity, settings: Provider[]): Dyna
     ],
     exports: [queue],
   };
+}
+
+function appCheck(options: QueueIdentity, hasSettings: boolean): Provider {
+  const check = new AppCheck((runners) => problemsOfQueue(options, hasSettings, runners));
+  return { provide: AppCheck, useValue: check };
 }
 
 function settingsProviders(options: WorkflowQueueAsyncOptions): Provider[] {

@@ -64,7 +64,8 @@ type Attached = { [PRODUCER]?: () => Producer };
 
 export function queueFor(type: Class, producer: () => Producer): WorkflowQueue {
   const queue = Reflect.construct(type, []) as WorkflowQueue;
-  return Object.defineProperty(queue, PRODUCER, { value: producer });
+  // Configurable, or a proxy that wraps functions, as Nest's `instrument` may, could not read it.
+  return Object.defineProperty(queue, PRODUCER, { value: producer, configurable: true });
 }
 
 /** The runner class that a queue class was made for, if it is a queue class. */

@@ -141,7 +141,7 @@ test('nones, fallbacks, tuples and per-run components are restored as they were'
   ]);
 });
 
-test('a step that outlasts its failed attempt saves nothing, and runs again', async () => {
+test('a step that outlasts the wait of its failed attempt saves nothing, and runs again', async () => {
   class Flow extends WorkflowRunner.for({ input: Boolean, output: [String, Number] }) {}
   const [late, retried, between] = [deferred<string>(), deferred<number>(), deferred<number>()];
   let [slowCalls, quickCalls] = [0, 0];
@@ -164,7 +164,7 @@ test('a step that outlasts its failed attempt saves nothing, and runs again', as
   const { queue } = await startQueue(Flow, [Steps], { ...place, worker: undefined });
   const id = await queue.enqueue(false, { attempts: 3, backoff: HOUR });
   await queue.enqueue(true);
-  await startQueue(Flow, [Steps], place);
+  await startQueue(Flow, [Steps], { ...place, workflow: { waitForSteps: 20 } });
   const retryNow = async () => {
     await until(async () => (await queue.status(id))!.state === 'delayed');
     await withBullMQ(place, (other) => other.promoteJobs());

@@ -1,6 +1,6 @@
 import { describe, expect, jest, test } from '@jest/globals';
 import { HttpException, NotFoundException } from '@nestjs/common';
-import { DelayedError, RateLimitError, UnrecoverableError } from 'bullmq';
+import { UnrecoverableError } from 'bullmq';
 import { WorkflowError } from 'nestjs-typed-workflow';
 import { errorOf, untilAborted, useRedis, withBullMQ } from './support/harness.js';
 import { fail, orderOf, Payment, receiptOf, shopOn } from './support/shop.js';
@@ -72,8 +72,6 @@ describe('an error reaches result()', () => {
     ['a string', 'declined', 'declined'],
     ['undefined', undefined, 'undefined'],
     ['a bare object', Object.create(null), 'an object with no message'],
-    ['a DelayedError', new DelayedError('later'), 'later'],
-    ['a RateLimitError', new RateLimitError(), 'bullmq:rateLimitExceeded'],
   ])('when it is %s', async (_, thrown, message) => {
     const { got, status } = await failWith(thrown);
     expect(got.message).toBe(message);

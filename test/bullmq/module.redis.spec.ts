@@ -6,7 +6,7 @@ import { TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-
 import { WorkflowQueue, WorkflowQueueModule } from 'nestjs-typed-workflow/bullmq';
 import { startApp } from '../support/app.js';
 import { deferred, until, watch } from '../support/async.js';
-import { errorOf, startQueue, uniqueName, useRedis } from './support/harness.js';
+import { errorOf, startQueue, uniqueName, useRedis, withBullMQ } from './support/harness.js';
 import { Checkout, orderOf, receiptOf, Script, Shop, shopOn } from './support/shop.js';
 
 const redis = useRedis();
@@ -215,4 +215,29 @@ describe('closing', () => {
     await until(async () => (await connections()) === 2);
     expect(await client.quit()).toBe('OK');
   });
+});
+
+test('hooks that are called twice, as in a hybrid app, start and stop one worker', async () => {
+  const shop = shopOn(redis, { worker: { concurrency: 1 } });
+  const { app, queue } = await shop.start();
+  const hooks = app as unknown as Record<string, () => Promise<void>>;
+  const workers = () => withBullMQ(shop, (other) => other.getWorkersCount());
+
+  await hooks.callInitHook!();
+  await hooks.callBootstrapHook!();
+
+  await Promise.all(['a', 'b'].map(async (sku) => queue.result(await queue.enqueue(orderOf(sku)))));
+  expect(await workers()).toBe(1);
+  await Promise.all([app.close(), app.close()]);
+  await hooks.callBootstrapHook!();
+  await until(async () => (await workers()) === 0);
+});
+
+test('a queue works behind a proxy that wraps its functions, as instrumentation does', async () => {
+  const { queue } = await shopOn(redis).start({ worker: {} });
+  const wrapped = new Proxy(queue, {
+    get: (target, key, self) => (key in target ? target[key].bind(self) : undefined),
+  });
+
+  expect(await wrapped.result(await wrapped.enqueue(orderOf('a')))).toEqual(receiptOf('a'));
 });

@@ -1,6 +1,6 @@
-import { expect, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import { Module } from '@nestjs/common';
-import { Redis } from 'ioredis';
+import { Cluster, Redis } from 'ioredis';
 import { TypedWorkflowModule, WorkflowGraphError } from 'nestjs-typed-workflow';
 import { WorkflowQueue, WorkflowQueueModule } from 'nestjs-typed-workflow/bullmq';
 import { checkWorkflows } from 'nestjs-typed-workflow/testing';
@@ -40,6 +40,8 @@ test.each([
   [{ worker: { autorun: false } }, 'Option "worker.autorun"'],
   [{ defaultJobOptions: { jobId: 'x' } }, 'Option "defaultJobOptions.jobId"'],
   [{ redisTimeout: NaN }, 'Option "redisTimeout"'],
+  [{ checkpoints: 'yes' }, 'true, false or { acrossChanges }'],
+  [{ checkpoints: { acrossChange: true } }, 'Option "checkpoints.acrossChange"'],
   [{ checkpoint: true }, 'Option "checkpoint" of WorkflowQueueModule.forFeature() is unknown'],
 ])('forFeature refuses %j', async (options, text) => {
   const queue = () => WorkflowQueueModule.forFeature({ ...valid, ...options } as never);
@@ -68,6 +70,15 @@ test.each([
   expect(await refusal(() => [workflow(), queue()])).toContain(text);
 });
 
+test.each([undefined, 'shop', '{}shop}'])(
+  'a cluster client is refused with the prefix %s',
+  async (prefix) => {
+    const cluster = new Cluster([connection], { lazyConnect: true });
+    const queue = () => WorkflowQueueModule.forFeature({ ...valid, connection: cluster, prefix });
+    expect(await refusal(() => [workflow(), queue()])).toContain("Set prefix: '{checkout}'");
+  },
+);
+
 test('the runner must be registered, and only once', async () => {
   @Module({ imports: [workflow()], providers })
   class OtherModule {}
@@ -90,4 +101,36 @@ test('checkWorkflows needs no address of Redis', async () => {
   class AppModule {}
 
   expect(await checkWorkflows(AppModule)).toMatchObject([{ name: 'Checkout' }]);
+});
+
+describe('checkWorkflows, with no Redis, refuses what start-up would', () => {
+  const queue = (options = {}) => WorkflowQueueModule.forFeature({ ...valid, ...options });
+  const useFactory = () => ({ connection });
+  @Module({ imports: [workflow()], providers })
+  class OtherModule {}
+
+  test.each([
+    ['no runner', () => [queue()], 'which no module registers'],
+    ['two runners', () => [queue(), workflow(), OtherModule], 'registered 2 times'],
+    [
+      'a bad option',
+      () => [workflow(), queue({ worker: { concurrency: 0 } })],
+      '"worker.concurrency"',
+    ],
+    ['an unknown option', () => [workflow(), queue({ checkpoint: true })], '"checkpoint"'],
+    [
+      'no runner for a queue whose settings come from a factory',
+      () => [WorkflowQueueModule.forFeatureAsync({ queue: CheckoutQueue, name: 'a', useFactory })],
+      'which no module registers',
+    ],
+  ])('%s', async (_, imports, text) => {
+    @Module({ imports: imports(), providers })
+    class AppModule {}
+
+    const error = await errorOf(checkWorkflows(AppModule));
+
+    expect(error).toBeInstanceOf(WorkflowGraphError);
+    expect(error.message).toContain(text);
+    expect(error.message).toBe(await refusal(imports));
+  });
 });

@@ -1,7 +1,9 @@
 import { outputSteps, signatureOf } from '../../graph/labels.js';
-import { type Plan, type PlannedStep, typesOf } from '../../graph/plan.js';
+import type { Plan, PlannedStep } from '../../graph/plan.js';
+import { outputValuesIn } from '../../run/slots.js';
 import type { Checkpoint } from '../../run/undo/checkpoint.js';
 import { cancelledError, graphChanged, noContext, stalledError } from '../errors.js';
+import type { FailedUndo } from '../job.js';
 import { type Failure, failureOf } from './failure.js';
 import { isPlainId } from './ids.js';
 import { type JobValues, malformed, open, type Stored, VERSION } from './job-values.js';
@@ -65,12 +67,7 @@ export class JobCodec {
   checkOutputIn({ step, item, result }: Checkpoint): void {
     const planned = this.outputSteps.get(step);
     if (!planned || planned.mayFail || item !== undefined) return;
-    const { ports, isTuple } = planned.results;
-    const wanted = typesOf(this.plan.output);
-    const parts = isTuple
-      ? (result as unknown[]).filter((_, i) => wanted.includes(ports[i]!.type))
-      : [result];
-    for (const part of parts) this.writeResult(part, []);
+    for (const value of outputValuesIn(this.plan, step, result)) this.writeResult(value, []);
   }
 
   readResult(text: string): unknown {
@@ -97,6 +94,10 @@ export class JobCodec {
     // BullMQ failed the job itself.
     const hasStalled = text.endsWith('more than allowable limit');
     return hasStalled ? failureOf(stalledError(name)) : { name: 'Error', message: text };
+  }
+
+  readFailedUndos(text: string): FailedUndo[] {
+    return this.values.reading('failed undos', () => JSON.parse(text) as FailedUndo[]);
   }
 
   private readContext(stored: Stored): unknown {

@@ -29,11 +29,21 @@ export interface Backend {
   readonly blockingConnection: Connection | undefined;
   keyOf(name: string): string;
   promote(jobId: string): Promise<void>;
+  /**
+   * Shows the hash of each job that a worker takes, as names and values in turn, before BullMQ drops
+   * the fields that it does not know. Some versions show few jobs or none, so this is only a hint.
+   */
+  onJobTaken(listener: (jobId: string, hash: readonly string[]) => void): void;
   isClosing(): boolean;
   forceClose(): Promise<void>;
 }
 
-interface Internals {
+interface ScriptRunner {
+  execCommand?(...args: unknown[]): Promise<unknown>;
+}
+
+interface Internals extends ScriptRunner {
+  readonly scripts?: ScriptRunner;
   readonly connection: Connection;
   readonly blockingConnection?: Connection;
   readonly closing?: unknown;
@@ -42,17 +52,29 @@ interface Internals {
 
 export function backendOf(owner: BackendOwner): Backend {
   const ofVersion6 = (owner as { getBackend?(): unknown }).getBackend?.() as Internals | undefined;
-  const { connection, blockingConnection } = ofVersion6 ?? (owner as unknown as Internals);
+  const { connection, blockingConnection, scripts } = ofVersion6 ?? (owner as unknown as Internals);
   return {
     connection,
     blockingConnection,
     keyOf: (name) => owner.toKey(name),
     promote: async (jobId) => new Job(owner as Queue, '', {}, {}, jobId).promote(),
+    onJobTaken: (listener) => watchReplies(ofVersion6 ?? scripts ?? {}, listener),
     isClosing: () => !!(ofVersion6?.closing || connection.closing || blockingConnection?.closing),
     async forceClose() {
       if (ofVersion6) return ofVersion6.close(true);
       await Promise.all([blockingConnection?.close(true), connection.close(true)]);
     },
+  };
+}
+
+function watchReplies(runner: ScriptRunner, listener: Parameters<Backend['onJobTaken']>[0]): void {
+  const execute = runner.execCommand?.bind(runner);
+  if (!execute) return;
+  runner.execCommand = async (...args) => {
+    const reply = await execute(...args);
+    const [hash, jobId] = Array.isArray(reply) ? (reply as unknown[]) : [];
+    if (Array.isArray(hash) && typeof jobId === 'string') listener(jobId, hash as string[]);
+    return reply;
   };
 }
 

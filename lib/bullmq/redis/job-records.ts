@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { setImmediate } from 'node:timers';
 import { ignore } from '../../support/maybe-async.js';
-import type { JobState } from '../job.js';
+import type { FailedUndo, JobState } from '../job.js';
 import { type Backend, type Client, runCommand } from './backend.js';
-import { CANCELLED, CANCELLING, REFUSED, SCRIPTS } from './scripts.js';
+import { CANCELLED, CANCELLING, FIELD, REFUSED, SCRIPTS } from './scripts.js';
 
 /** How a job ended, with what it left. A job that was cancelled while it waited left nothing. */
 export type Outcome =
@@ -21,6 +21,11 @@ export type LockState = 'held' | 'cancelled' | 'lost';
 
 export type Fields = Record<string, string>;
 
+interface JobIdentity {
+  readonly id?: string;
+  readonly timestamp: number;
+}
+
 interface Request {
   readonly args: readonly string[];
   resolve(reply: unknown): void;
@@ -30,10 +35,12 @@ interface Request {
 /** A client with `stringNumbers` gives integers as strings. */
 type Integer = number | string;
 type OutcomeReply = [state: Outcome['state'] | 'pending' | 'missing', stored?: string];
-type StatusReply = [OutcomeReply, JobState, Integer, Integer, string[], string];
+type StatusReply = [OutcomeReply, JobState, Integer, Integer, string[], string, string];
 
 /** Keeps one call of a script from holding Redis for long. */
 const MAX_REQUESTS = 256;
+/** A job that BullMQ fails without running it is never asked for. */
+const MAX_NEW_JOBS = 10_000;
 
 // Two releases of this library may share one client.
 const REVISION = createHash('sha256').update(JSON.stringify(SCRIPTS)).digest('hex').slice(0, 8);
@@ -46,6 +53,8 @@ export function isCancelled(progress: unknown): boolean {
 /** Reads and writes what BullMQ has no call for. Each method is atomic, and one round trip. */
 export class JobRecords {
   private readonly client: Promise<Client>;
+  /** Taken with none of the library's fields, and not yet begun. */
+  private readonly newJobs = new Set<string>();
   private requests: Request[] = [];
 
   constructor(private readonly backend: Backend) {
@@ -66,10 +75,8 @@ export class JobRecords {
 
   async status(jobId: string, stepNames: readonly string[]) {
     const args = [this.key(jobId), this.key('delayed'), jobId, ...stepNames];
-    const [reply, place, starts, cancelled, saved, progress] = await this.run<StatusReply>(
-      'status',
-      args,
-    );
+    const [reply, place, starts, cancelled, saved, progress, failedUndos] =
+      await this.run<StatusReply>('status', args);
     const outcome = outcomeOf(reply);
     if (outcome === 'missing') return undefined;
     const attempts = Number(starts);
@@ -81,6 +88,7 @@ export class JobRecords {
       attempts,
       isCancelled: Number(cancelled) === 1,
       steps: isCurrent ? reported.steps : saved,
+      failedUndos,
     };
   }
 
@@ -97,8 +105,19 @@ export class JobRecords {
     if (progress && isCancelled(JSON.parse(progress))) await this.promote(jobId);
   }
 
-  /** The library's own fields of a job. */
-  async fields(jobId: string): Promise<Fields> {
+  /** Spares `fields` its round trip for a new job. */
+  noticeNewJobs(): void {
+    this.backend.onJobTaken((jobId, hash) => {
+      const isNew = !hash.some((text, i) => i % 2 === 0 && text.startsWith(FIELD.all));
+      if (this.newJobs.size >= MAX_NEW_JOBS) this.newJobs.clear();
+      if (isNew) this.newJobs.add(jobId);
+      else this.newJobs.delete(jobId);
+    });
+  }
+
+  /** The library's own fields of a job that this worker has just taken. */
+  async fields(jobId: string, isFirstStart: boolean): Promise<Fields> {
+    if (this.newJobs.delete(jobId) && isFirstStart) return {};
     const reply = await this.request<string[]>([this.key(jobId), '', '-1', '0']);
     const fields: Fields = {};
     for (let i = 0; i < reply.length; i += 2) fields[reply[i]!] = reply[i + 1]!;
@@ -111,6 +130,19 @@ export class JobRecords {
     for (const name in fields) args.push(name, fields[name]!);
     args[3] = `${args.length - 4 - removed.length}`;
     return this.request<LockState>(args);
+  }
+
+  async noteUndo(job: JobIdentity, failed: FailedUndo | undefined, field: Fields = {}) {
+    const args = [this.key(job.id!), `${job.timestamp}`, failed ? JSON.stringify(failed) : ''];
+    await this.run('noteUndo', [...args, ...Object.entries(field).flat()]);
+  }
+
+  async readGraph(fingerprint: string): Promise<string | null> {
+    return (await this.client).hget(this.key('meta'), FIELD.graph + fingerprint);
+  }
+
+  async writeGraph(fingerprint: string, text: string): Promise<void> {
+    await (await this.client).hset(this.key('meta'), { [FIELD.graph + fingerprint]: text });
   }
 
   /** Requests of one turn of the event loop share a call, which costs far more than each of them. */

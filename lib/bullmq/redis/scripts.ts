@@ -18,7 +18,14 @@ export const FIELD = {
   undone: 'tw:undone:',
   finalFailure: 'tw:verdict',
   progress: 'tw:progress',
+  renewed: 'tw:renewed:',
+  failedUndos: 'tw:failed-undos',
+  /** Of the queue's `meta` hash, not of a job's. */
+  graph: 'tw:graph:',
 } as const;
+
+/** Past this many bytes, further undos that fail are only in the log and the events. */
+const MAX_FAILED_UNDOS = 64_000;
 
 const HELPERS = `
 local function isCancelled(progress)
@@ -53,15 +60,15 @@ return { last and last[1] or '0-0', found }`,
     2,
     `
 local outcome = outcomeOf(KEYS[1])
-local job = redis.call('HMGET', KEYS[1], 'ats', 'progress', '${FIELD.progress}', '${FIELD.header}')
+local job = redis.call('HMGET', KEYS[1], 'ats', 'progress', '${FIELD.progress}', '${FIELD.header}', '${FIELD.failedUndos}')
 local state = 'waiting'
-if redis.call('EXISTS', KEYS[1] .. ':lock') == 1 then state = 'active'
-elseif redis.call('ZSCORE', KEYS[2], ARGV[1]) then state = 'delayed' end
+if redis.call('ZSCORE', KEYS[2], ARGV[1]) then state = 'delayed'
+elseif redis.call('EXISTS', KEYS[1] .. ':lock') == 1 then state = 'active' end
 local saved = {}
 for i = 2, job[4] and #ARGV or 0 do
   if redis.call('HEXISTS', KEYS[1], '${FIELD.step}' .. ARGV[i]) == 1 then saved[#saved + 1] = ARGV[i] end
 end
-return { outcome, state, tonumber(job[1] or 0), isCancelled(job[2]) and 1 or 0, saved, job[3] or '' }`,
+return { outcome, state, tonumber(job[1] or 0), isCancelled(job[2]) and 1 or 0, saved, job[3] or '', job[5] or '[]' }`,
   ),
 
   /** Keys: job, events. Arguments: the job's id. Gives 1 unless the job is unknown or over. */
@@ -75,6 +82,22 @@ local progress = needsWorker and '"${CANCELLING}"' or '"${CANCELLED}"'
 redis.call('HSET', KEYS[1], 'progress', progress)
 redis.call('XADD', KEYS[2], '*', 'event', 'progress', 'jobId', ARGV[1], 'data', progress)
 return 1`,
+  ),
+
+  /**
+   * Keys: job. Arguments: its timestamp, an undo that failed or '', and any field with its value.
+   * It needs no lock, since an undo may end after its attempt has.
+   */
+  noteUndo: script(
+    1,
+    `
+local job = redis.call('HMGET', KEYS[1], 'timestamp', '${FIELD.failedUndos}')
+if tonumber(job[1]) ~= tonumber(ARGV[1]) then return end
+if ARGV[2] ~= '' and #(job[2] or '') < ${MAX_FAILED_UNDOS} then
+  local others = job[2] and job[2]:sub(1, -2) .. ',' or '['
+  redis.call('HSET', KEYS[1], '${FIELD.failedUndos}', others .. ARGV[2] .. ']')
+end
+if ARGV[3] then redis.call('HSET', KEYS[1], ARGV[3], ARGV[4]) end`,
   ),
 
   /**

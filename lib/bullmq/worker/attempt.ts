@@ -1,86 +1,103 @@
-import { type Job, UnrecoverableError, WaitingError } from 'bullmq';
+import { AsyncResource } from 'node:async_hooks';
+import { type Job, WaitingError } from 'bullmq';
 import type { WorkflowEvent } from '../../events/workflow-event.js';
+import { eachPosition } from '../../run/arguments.js';
+import type { JobHooks } from '../../run/job.js';
 import type { Checkpoint, CheckpointStore, UndoScope } from '../../run/undo/checkpoint.js';
-import { logError } from '../../support/log.js';
+import { inOwnContext } from '../../support/clean-context.js';
 import { ignore } from '../../support/maybe-async.js';
-import { messageOf } from '../../support/text.js';
 import { cancelledError } from '../errors.js';
 import { failureOf, reviveError } from '../formats/failure.js';
+import { userIdOf } from '../formats/ids.js';
+import type { JobData } from '../formats/job-codec.js';
 import type { QueueParts } from '../queue-parts.js';
 import { isCancelled, type JobRecords } from '../redis/job-records.js';
-import { CANCELLED, FIELD } from '../redis/scripts.js';
+import { CANCELLED } from '../redis/scripts.js';
+import { ArgumentWatch } from './argument-watch.js';
 import { Checkpoints, savedStepsIn } from './checkpoints.js';
-import { JobLock } from './job-lock.js';
-import { delayAfter, RetryLater } from './retries.js';
+import { Decider } from './decider.js';
+import { Effects } from './effects.js';
+import type { Graphs } from './graphs.js';
+import { hasRunBefore, JobLock } from './job-lock.js';
+import { Progress } from './progress.js';
+import { isControlError, isUnrecoverable, saysJobWasMoved } from './retries.js';
 
 /** How often a running attempt reports its steps, and learns of a cancellation or a lost lock. */
-const CHECK_INTERVAL = 500;
+const REPORT_INTERVAL = 500;
+/** How long a failed attempt waits for its running steps, unless the workflow says otherwise. */
+const WAIT_FOR_STEPS = 20_000;
 
-/** What follows a failed attempt: another after `delay`, or without one the job's failure. */
-interface Decision {
-  readonly error: unknown;
-  readonly delay?: number;
+/** What the attempts of one worker share. */
+export interface WorkerParts {
+  readonly records: JobRecords;
+  readonly graphs: Graphs;
+  /** Waits for a job to end, wherever it runs. */
+  readonly completes: (jobId: string) => Promise<boolean>;
 }
 
 /** One worker's try at one job. */
 export class Attempt implements CheckpointStore {
   readonly lock: JobLock;
+  /** From earlier attempts, and then from this one. A run reads them when it starts. */
+  readonly saved: Checkpoint[] = [];
   private readonly controller = new AbortController();
-  private readonly done = new Set<string>();
-  private reported = 0;
-  private isChecking = false;
+  private readonly progress: Progress;
+  private readonly decider: Decider;
+  private readonly effects: Effects;
   private checkpoints: Checkpoints | undefined = undefined;
-  /** Set once the job must fail for good, whatever attempts it has left. */
-  private finalDecision: Decision | undefined = undefined;
-  private decision: Decision | undefined = undefined;
+  private watch: ArgumentWatch | undefined = undefined;
+  private hasUndone = false;
+  private ending: Promise<unknown> | undefined = undefined;
 
   constructor(
     private readonly parts: QueueParts,
-    records: JobRecords,
+    private readonly worker: WorkerParts,
     private readonly job: Job,
     token: string,
   ) {
-    this.lock = new JobLock(records, job, token, () => this.cancel());
+    this.lock = new JobLock(worker.records, job, token, () => this.cancel());
     this.lock.lost.onAbort((reason) => this.controller.abort(reason));
+    this.progress = new Progress(parts.codec.stepNames, job, this.lock);
+    this.decider = new Decider(parts, job);
+    this.effects = new Effects(parts, worker.records, job, this, this.decider);
     if (isCancelled(job.progress)) this.cancel();
   }
 
   /** Gives BullMQ the job's result, or throws what makes it retry, fail or leave the job. */
-  async run(): Promise<unknown> {
-    const timer = setInterval(() => this.check(), CHECK_INTERVAL);
-    try {
-      return await this.runWorkflow();
-    } catch (error) {
-      throw await this.forBullMQ(error);
-    } finally {
-      clearInterval(timer);
-      await this.lock.release();
-    }
+  run(): Promise<unknown> {
+    return (this.ending = this.runToEnd());
   }
 
   /** Starts no more steps, undoes those that succeeded, and fails the job with `error`. */
   failForGood(error: unknown): void {
-    this.finalDecision ??= { error };
+    this.decider.final ??= { error };
     this.controller.abort(error);
   }
 
-  get saved(): readonly Checkpoint[] {
-    return this.checkpoints?.saved ?? [];
+  get isDurable(): boolean {
+    return this.checkpoints !== undefined;
   }
 
   save(checkpoint: Checkpoint): Promise<void> | undefined {
-    const { checkpoints, parts } = this;
-    return this.orFailForGood(() =>
-      checkpoints ? checkpoints.save(checkpoint) : void parts.codec.checkOutputIn(checkpoint),
-    );
+    const { checkpoints, watch } = this;
+    if (!checkpoints) {
+      this.orFailForGood(() => this.parts.codec.checkOutputIn(checkpoint));
+      return void this.saved.push(checkpoint);
+    }
+    const stored = this.orFailForGood(() => checkpoints.encode(checkpoint));
+    this.saved.push(checkpoint);
+    if (checkpoint.item === undefined) watch!.check(checkpoint.step);
+    watch!.watchResult(checkpoint, stored.result);
+    return checkpoints.save(stored);
   }
 
   async undoScope(error: unknown): Promise<UndoScope> {
+    this.hasUndone = true;
     try {
-      await this.lock.write();
-      const decision = (this.decision ??= await this.decide(error));
+      if (this.needsLock(error)) await this.lock.write();
+      const decision = await this.decider.decide(error);
       if (!this.checkpoints) return 'all';
-      if (decision.delay !== undefined) return 'unsaved';
+      if (decision.next !== 'fail') return 'unsaved';
       await this.checkpoints.recordFinalFailure(failureOf(decision.error));
       return 'all';
     } catch {
@@ -89,51 +106,120 @@ export class Attempt implements CheckpointStore {
     }
   }
 
-  async undone(checkpoint: Checkpoint): Promise<boolean> {
-    await (this.checkpoints?.markUndone(checkpoint) ?? this.lock.write()).catch(ignore);
+  async undone(checkpoint: Checkpoint, succeeded: boolean): Promise<boolean> {
+    const { next, error } = this.decider.decision!;
+    if (!this.needsLock(error)) return true;
+    const renewal = succeeded && next === 'fail' ? this.effects.renewalOf(checkpoint) : {};
+    const written = this.checkpoints?.markUndone(checkpoint, renewal) ?? this.lock.write(renewal);
+    await written.catch(ignore);
     return !this.lock.lost.aborted;
   }
 
-  private async runWorkflow(): Promise<unknown> {
-    const { workflow, codec, options, context } = this.parts;
+  private async runToEnd(): Promise<unknown> {
+    const timer = setInterval(() => this.progress.report(this.isDurable), REPORT_INTERVAL);
+    try {
+      return await this.runJob();
+    } catch (error) {
+      throw await this.forBullMQ(error);
+    } finally {
+      clearInterval(timer);
+      await this.lock.release();
+      if (this.effects.noted) await this.lock.whileHeld(this.effects.noted).catch(ignore);
+    }
+  }
+
+  private async runJob(): Promise<unknown> {
+    const { codec, options, context } = this.parts;
     const { job } = this;
-    if (job.progress === CANCELLED) throw this.finalDecision!.error;
-    if (options.checkpoints || job.attemptsStarted > 1) await this.resume();
-    const { input, context: captured } = this.orFailForGood(() => codec.readJob(job.data));
-    // Without checkpoints, only undoing needs a journal: it must ask whether the lock is still held.
-    const isJournaled = this.checkpoints !== undefined || this.parts.compensates;
-    const run = () =>
-      workflow.runDirectly(
-        input,
-        { signal: this.controller.signal },
-        { listener: (event) => this.note(event), checkpoints: isJournaled ? this : undefined },
-      );
-    const output = await (context ? context.restore(captured, run) : run());
-    return this.orFailForGood(() => codec.writeResult(output, this.steps));
+    if (job.progress === CANCELLED) throw this.decider.final!.error;
+    if (options.checkpoints || hasRunBefore(job)) await this.resume();
+    const data = this.orFailForGood(() => codec.readJob(job.data));
+    this.watch?.watchInput(data.input);
+    const hooks = this.hooksFor(data);
+    const run = () => this.runWorkflow(data, hooks);
+    try {
+      const output = await inOwnContext(() => context?.restore(data.context, run) ?? run());
+      return this.orFailForGood(() => codec.writeResult(output, this.progress.steps));
+    } catch (error) {
+      // The failure came before or after the run, as from `restore`, so nothing is undone yet.
+      // A run that is aborted from its start calls no step, and undoes what is saved.
+      if (!this.hasUndone && this.saved.some(({ toUndo }) => toUndo.length > 0)) {
+        this.controller.abort(error);
+        await run().catch(ignore);
+      }
+      throw error;
+    }
+  }
+
+  private runWorkflow({ input }: JobData, job: JobHooks): Promise<unknown> {
+    const { workflow, compensates, mayUndo } = this.parts;
+    const running = workflow.runDirectly(
+      input,
+      { signal: this.controller.signal },
+      {
+        job,
+        listener: (event) => this.note(event),
+        waitForSteps: WAIT_FOR_STEPS,
+        // Without checkpoints, only undoing needs a journal: it asks whether the lock is held.
+        checkpoints: this.isDurable || mayUndo ? this : undefined,
+      },
+    );
+    // Once the lock is lost no step can be saved, so there is no reason to wait for one.
+    return compensates ? running : this.lock.whileHeld(running);
+  }
+
+  private hooksFor(data: JobData): JobHooks {
+    const { job, parts } = this;
+    const { context } = parts;
+    // Outside `restore`, whose transaction or unit of work the failure may have spoilt.
+    const outside = context && new AsyncResource('TypedWorkflowJob');
+    return {
+      id: userIdOf(job.id!, job.data),
+      idempotencyKey: (step, item) => this.effects.keyOf({ step, item }),
+      isControlError,
+      isUnrecoverable,
+      aroundUndo:
+        outside &&
+        ((undo) =>
+          outside.runInAsyncScope(() => inOwnContext(() => context.restore(data.context, undo)))),
+      succeedsLater: async () => {
+        await this.ending!.catch(ignore);
+        const hasFailed = this.decider.decision?.next === 'fail' && !this.lock.lost.aborted;
+        this.effects.jobHasFailed = hasFailed || !(await this.worker.completes(job.id!));
+        return !this.effects.jobHasFailed;
+      },
+    };
   }
 
   /** A job that has checkpoints goes on with them, even on a worker that would begin none. */
   private async resume(): Promise<void> {
-    const { checkpointCodec, options } = this.parts;
-    const checkpoints = new Checkpoints(this.job, this.lock, checkpointCodec);
-    const fields = await this.lock.read();
+    const { parts, progress } = this;
+    const checkpoints = new Checkpoints(this.job, this.lock, parts, this.worker.graphs);
+    const fields = (this.effects.fields = await this.lock.read());
     try {
       await checkpoints.load(fields);
     } catch (error) {
       // This comes before any other reason to fail, as it says that nothing was undone.
-      this.finalDecision = { error };
-      for (const step of savedStepsIn(fields)) this.done.add(step);
+      this.decider.final = { error };
+      for (const step of savedStepsIn(fields)) progress.finished.add(step);
       throw error;
     }
-    if (options.checkpoints || checkpoints.saved.length > 0) this.checkpoints = checkpoints;
-    for (const { step, item } of checkpoints.saved) if (item === undefined) this.done.add(step);
+    if (parts.options.checkpoints || checkpoints.saved.length > 0) {
+      this.checkpoints = checkpoints;
+      this.watch = new ArgumentWatch(parts, progress.running);
+    }
+    for (const checkpoint of checkpoints.saved) {
+      this.saved.push(checkpoint);
+      this.watch!.watchResult(checkpoint);
+      if (checkpoint.item === undefined) progress.finished.add(checkpoint.step);
+    }
     if (!checkpoints.failure) return;
-    this.finalDecision = undefined;
+    this.decider.final = undefined;
     this.failForGood(reviveError(checkpoints.failure));
   }
 
   private cancel(): void {
-    if (!this.finalDecision) this.failForGood(cancelledError(this.parts.workflow.name));
+    if (!this.decider.final) this.failForGood(cancelledError(this.parts.workflow.name));
   }
 
   /** For work that would fail in the same way on every attempt. */
@@ -146,57 +232,27 @@ export class Attempt implements CheckpointStore {
     }
   }
 
+  /** A step that has moved its job has given up the lock, and the next attempt runs every step. */
+  private needsLock(error: unknown): boolean {
+    return this.isDurable || !saysJobWasMoved(error);
+  }
+
   private note(event: WorkflowEvent): void {
-    if (event.type === 'step:end') this.done.add(event.step);
+    this.progress.note(event);
+    if (event.type === 'step:compensate') this.effects.noteUndo(event);
+    if (event.type !== 'step:error' || !this.watch) return;
+    // Some of its items may be saved.
+    const step = this.parts.checkpointCodec.steps.get(event.step)!;
+    if (eachPosition(step) >= 0) this.watch.check(event.step);
   }
 
-  /** In the plan's order, and then those that only an earlier graph had. */
-  private get steps(): string[] {
-    const planned = this.parts.codec.stepNames.filter((step) => this.done.has(step));
-    return planned.length === this.done.size ? planned : [...new Set([...planned, ...this.done])];
-  }
-
-  private check(): void {
-    if (this.isChecking) return;
-    this.isChecking = true;
-    const hasProgress = !this.checkpoints && this.done.size > this.reported;
-    this.reported = this.done.size;
-    const progress = () => JSON.stringify({ attempt: this.job.attemptsStarted, steps: this.steps });
-    void this.lock
-      .report(hasProgress ? { [FIELD.progress]: progress() } : {})
-      .catch(ignore)
-      .then(() => (this.isChecking = false));
-  }
-
-  private async decide(error: unknown): Promise<Decision> {
-    const { options, log } = this.parts;
-    if (this.finalDecision) return this.finalDecision;
-    try {
-      return { error, delay: await delayAfter(error, this.job, options.worker!) };
-    } catch (fault) {
-      const what = `Queue "${options.name}" cannot retry job ${this.job.id}`;
-      logError(log, `${what}: ${messageOf(fault)}`, fault);
-      return { error };
-    }
-  }
-
-  private async forBullMQ(thrown: unknown): Promise<Error> {
-    const { codec, options, log } = this.parts;
+  private forBullMQ(thrown: unknown): unknown {
     const { lost } = this.lock;
-    if (lost.aborted) {
-      this.parts.logRedisError(lost.reason);
-      // BullMQ leaves the job as it is, and recovers it as stalled if nobody else has it.
-      return new WaitingError();
+    if (!lost.aborted || saysJobWasMoved(thrown)) {
+      return this.decider.errorForBullMQ(thrown, this.progress.steps);
     }
-    const { error, delay } = this.decision ?? (await this.decide(thrown));
-    const failure = failureOf(error);
-    if (delay === undefined && failure.code !== 'CANCELLED') {
-      log.warn(`Job ${this.job.id} of queue "${options.name}" has failed: ${failure.message}`);
-    }
-    const reason = codec.writeFailure(failure, this.steps);
-    const made =
-      delay === undefined ? new UnrecoverableError(reason) : new RetryLater(reason, delay);
-    const { stack } = Object(error) as { stack?: unknown };
-    return typeof stack === 'string' ? Object.assign(made, { stack }) : made;
+    this.parts.logRedisError(lost.reason);
+    // BullMQ leaves the job as it is, and recovers it as stalled if nobody else has it.
+    return new WaitingError();
   }
 }

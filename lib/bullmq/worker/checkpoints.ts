@@ -1,11 +1,14 @@
 import type { Job } from 'bullmq';
 import type { Checkpoint } from '../../run/undo/checkpoint.js';
+import { listed } from '../../support/text.js';
 import { graphChanged } from '../errors.js';
 import type { CheckpointCodec, StoredCheckpoint } from '../formats/checkpoint-codec.js';
 import type { Failure } from '../formats/failure.js';
 import { callIdOf } from '../formats/ids.js';
+import type { QueueParts } from '../queue-parts.js';
 import type { Fields } from '../redis/job-records.js';
 import { FIELD } from '../redis/scripts.js';
+import type { GraphChange, Graphs } from './graphs.js';
 import type { JobLock } from './job-lock.js';
 
 /** The checkpoints of one job: a field each, so that a save costs the same however many there are. */
@@ -14,14 +17,18 @@ export class Checkpoints {
   saved: readonly Checkpoint[] = [];
   /** What an earlier attempt failed with for good, before it was cut off while undoing. */
   failure: Failure | undefined = undefined;
+  private readonly codec: CheckpointCodec;
   private count = 0;
   private hasHeader = false;
 
   constructor(
     private readonly job: Job,
     private readonly lock: JobLock,
-    private readonly codec: CheckpointCodec,
-  ) {}
+    private readonly parts: QueueParts,
+    private readonly graphs: Graphs,
+  ) {
+    this.codec = parts.checkpointCodec;
+  }
 
   /** Throws `GRAPH_CHANGED` or `UNREADABLE_JOB`, and has then written nothing. */
   async load(fields: Fields): Promise<void> {
@@ -34,19 +41,19 @@ export class Checkpoints {
     // The job failed, was undone, and has been retried by hand. It starts over.
     if (final?.stalls === this.job.stalledCounter) return this.lock.write({}, names);
 
-    if (fingerprint !== codec.fingerprint) {
-      const how = 'has checkpoints of another graph: steps, types or links have changed';
-      throw graphChanged(codec.plan.name, how);
-    }
     const stored = this.parse(fields);
-    this.saved = stored.map((each) => codec.decode(withoutUndone(each, fields)));
+    if (fingerprint === codec.fingerprint) this.restore(stored, fields);
+    else await this.carryOver(stored, fields, await this.changeFrom(fingerprint));
     this.count = (stored.at(-1)?.order ?? 0) + 1;
     if (final) await this.recordFinalFailure((this.failure = final.failure));
   }
 
   /** Throws at once for a result that cannot be stored. */
-  save(checkpoint: Checkpoint): Promise<void> {
-    const stored = this.codec.encode(checkpoint, this.count++);
+  encode(checkpoint: Checkpoint): StoredCheckpoint {
+    return this.codec.encode(checkpoint, this.count++);
+  }
+
+  save(stored: StoredCheckpoint): Promise<void> {
     return this.write({ [fieldOf(stored)]: JSON.stringify(stored) });
   }
 
@@ -55,8 +62,49 @@ export class Checkpoints {
     return this.write({ [FIELD.finalFailure]: text });
   }
 
-  markUndone(checkpoint: Checkpoint): Promise<void> {
-    return this.write({ [FIELD.undone + callIdOf(checkpoint)]: '1' });
+  markUndone(checkpoint: Checkpoint, withIt: Fields): Promise<void> {
+    return this.write({ [FIELD.undone + callIdOf(checkpoint)]: '1', ...withIt });
+  }
+
+  private restore(stored: readonly StoredCheckpoint[], fields: Fields): void {
+    this.saved = stored.map((each) => this.codec.decode(withoutUndone(each, fields)));
+  }
+
+  private async changeFrom(fingerprint: string): Promise<GraphChange> {
+    const { checkpoints } = this.parts.options;
+    if (typeof checkpoints !== 'object' || !checkpoints.acrossChanges) {
+      throw this.otherGraph(': steps, types or links have changed, and "acrossChanges" is off');
+    }
+    const read = () => this.lock.readGraph(fingerprint);
+    const change = await this.graphs.changeFrom(fingerprint, read);
+    if (!change) throw this.otherGraph(', which no worker of this release has had');
+    return change;
+  }
+
+  /** Makes them the checkpoints of this graph, in one write, or changes nothing. */
+  private async carryOver(stored: StoredCheckpoint[], fields: Fields, change: GraphChange) {
+    const dropped = stored.filter((each) => !change.keeps(each));
+    const toUndo = dropped.filter((each) => withoutUndone(each, fields).undo.length > 0);
+    if (toUndo.length > 0) {
+      const steps = listed([...new Set(toUndo.map(({ step }) => step))]);
+      throw this.otherGraph(`, and this one can neither keep nor undo ${steps}`);
+    }
+    const rewritten: Fields = {};
+    const kept = stored
+      .filter((each) => change.keeps(each))
+      .map((each) => {
+        if (!change.needsUndo(each)) return each;
+        const withUndo = { ...each, undo: [[]] };
+        rewritten[fieldOf(each)] = JSON.stringify(withUndo);
+        return withUndo;
+      });
+    this.restore(kept, fields);
+    const removed = dropped.flatMap((each) => [fieldOf(each), FIELD.undone + callIdOf(each)]);
+    await this.write(rewritten, removed);
+  }
+
+  private otherGraph(detail: string): Error {
+    return graphChanged(this.codec.plan.name, `has checkpoints of another graph${detail}`);
   }
 
   private parse(fields: Fields): StoredCheckpoint[] {
@@ -68,9 +116,11 @@ export class Checkpoints {
   }
 
   /** Until one write has landed, each carries the header. */
-  private async write(fields: Fields): Promise<void> {
+  private async write(fields: Fields, removed?: readonly string[]): Promise<void> {
+    if (!this.hasHeader) this.graphs.publish();
     await this.lock.write(
       this.hasHeader ? fields : { [FIELD.header]: this.codec.header, ...fields },
+      removed,
     );
     this.hasHeader = true;
   }

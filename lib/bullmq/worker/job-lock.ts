@@ -22,7 +22,11 @@ export class JobLock {
   ) {}
 
   read(): Promise<Fields> {
-    return this.request(() => this.records.fields(this.job.id!));
+    return this.request(() => this.records.fields(this.job.id!, !hasRunBefore(this.job)));
+  }
+
+  readGraph(fingerprint: string): Promise<string | null> {
+    return this.request(() => this.records.readGraph(fingerprint));
   }
 
   /** Without fields, it only finds out whether the job is still held, and still wanted. */
@@ -36,8 +40,15 @@ export class JobLock {
     this.note(await this.records.write(this.job.id!, this.token, fields));
   }
 
+  /** Rejects as soon as the lock is given up. */
+  whileHeld<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const stopListening = this.lost.onAbort(reject);
+      work.then(resolve, reject).then(stopListening, ignore);
+    });
+  }
+
   giveUp(why: string, cause?: unknown): void {
-    if (this.isReleased) return;
     const message = `The worker gave up job ${this.job.id}, which will run again: ${why}`;
     this.lost.abort(new WorkflowError('QUEUE_UNAVAILABLE', message, { cause }));
   }
@@ -52,25 +63,27 @@ export class JobLock {
   }
 
   private note(state: LockState): void {
-    if (state === 'lost') this.giveUp('its lock has expired.');
+    if (state === 'lost' && !this.isReleased) this.giveUp('its lock has expired.');
     this.lost.throwIfAborted();
     if (state === 'cancelled') this.onCancel();
   }
 
   /** Has no deadline, since nothing can be recorded until Redis is back. */
   private request<T>(send: () => Promise<T>): Promise<T> {
-    const request = new Promise<T>((resolve, reject) => {
+    const sending = async () => {
       this.lost.throwIfAborted();
       if (this.isReleased) throw new Error('The attempt is over.');
-      const stopListening = this.lost.onAbort(reject);
-      send()
-        .then(resolve, (error: Error) => {
-          // A write that failed may yet have landed.
-          this.giveUp(error.message, error);
-          reject(error);
-        })
-        .finally(stopListening);
-    });
-    return (this.lastRequest = request);
+      return send().catch((error: Error) => {
+        // A write that failed may yet have landed.
+        this.giveUp(error.message, error);
+        throw error;
+      });
+    };
+    return (this.lastRequest = this.whileHeld(sending()));
   }
+}
+
+/** A retry by hand can reset both of BullMQ's counts. */
+export function hasRunBefore({ attemptsStarted, attemptsMade, stacktrace }: Job): boolean {
+  return attemptsStarted > 1 || attemptsMade > 0 || !!stacktrace?.length;
 }

@@ -8,7 +8,8 @@ import type { QueueWorkerOptions } from '../options.js';
 import type { QueueParts } from '../queue-parts.js';
 import { JobRecords } from '../redis/job-records.js';
 import { connectionOptionsOf, Connections } from '../redis/connections.js';
-import { Attempt } from './attempt.js';
+import { Attempt, type WorkerParts } from './attempt.js';
+import { Graphs } from './graphs.js';
 import { decidedBackoff } from './retries.js';
 
 const DAY_IN_SECONDS = 24 * 60 * 60;
@@ -44,12 +45,15 @@ export class JobWorker {
   private readonly settings: QueueWorkerOptions;
   private readonly worker: StoppableWorker;
   private readonly connections: Connections;
-  private readonly records: JobRecords;
+  private readonly shared: WorkerParts;
   private readonly attempts = new Map<Attempt, Promise<unknown>>();
   private readonly stalledTooOften = new WeakSet<Job>();
   private closing: Promise<void> | undefined = undefined;
 
-  constructor(private readonly parts: QueueParts) {
+  constructor(
+    private readonly parts: QueueParts,
+    completes: WorkerParts['completes'],
+  ) {
     const { options, log } = parts;
     const given = Object.entries(options.worker!).filter(([, value]) => value !== undefined);
     const settings: QueueWorkerOptions = (this.settings = Object.fromEntries(given));
@@ -65,11 +69,13 @@ export class JobWorker {
     });
     this.worker = worker;
     this.connections = new Connections(worker, parts);
-    this.records = new JobRecords(this.connections.backend);
+    const records = new JobRecords(this.connections.backend);
+    this.shared = { records, graphs: new Graphs(records, parts.checkpointCodec), completes };
 
+    if (options.checkpoints) records.noticeNewJobs();
     worker.on('active', (job) => this.startOnlyToUndo(job));
     worker.on('failed', (job) => {
-      if (job && !job.finishedOn) this.records.promoteIfCancelled(job.id!).catch(ignore);
+      if (job && !job.finishedOn) records.promoteIfCancelled(job.id!).catch(ignore);
     });
     this.work().catch((error) => {
       const what = `The worker of queue "${options.name}" has stopped`;
@@ -85,12 +91,13 @@ export class JobWorker {
   /** A worker that has begun before it is connected cannot be closed until it is. */
   private async work(): Promise<void> {
     await this.worker.waitUntilReady();
+    if (this.parts.options.checkpoints) this.shared.graphs.publish();
     await this.worker.run();
   }
 
   private async process(job: Job, token: string): Promise<unknown> {
     const { maxStartedAttempts } = this.settings;
-    const attempt = new Attempt(this.parts, this.records, job, token);
+    const attempt = new Attempt(this.parts, this.shared, job, token);
     if (this.stalledTooOften.has(job) || job.attemptsStarted > (maxStartedAttempts || Infinity)) {
       attempt.failForGood(stalledError(this.parts.workflow.name));
     }
@@ -123,7 +130,7 @@ export class JobWorker {
   private async untilRedisIsSilent(signal: AbortSignal): Promise<void> {
     try {
       for (;;) {
-        await this.connections.call(() => this.records.outcomes([]));
+        await this.connections.call(() => this.shared.records.outcomes([]));
         await setTimeout(PROBE_INTERVAL, undefined, { signal });
       }
     } catch {

@@ -1,5 +1,15 @@
-import { Backoffs, type Job, UnrecoverableError } from 'bullmq';
+import {
+  Backoffs,
+  DelayedError,
+  type Job,
+  RATE_LIMIT_ERROR,
+  UnrecoverableError,
+  WaitingChildrenError,
+  WaitingError,
+} from 'bullmq';
 import type { QueueWorkerOptions } from '../options.js';
+
+const MOVED = { DelayedError, WaitingError, WaitingChildrenError };
 
 /** Tells BullMQ that an attempt has failed, and that the next comes after `delay`. */
 export class RetryLater extends Error {
@@ -34,7 +44,21 @@ export async function delayAfter(
   return delay === -1 ? undefined : (delay ?? 0);
 }
 
-function isUnrecoverable(error: unknown): boolean {
-  const name = (error as Partial<Error> | null | undefined)?.name;
-  return error instanceof UnrecoverableError || name === 'UnrecoverableError';
+// These three go by class, name or message exactly as BullMQ's worker does.
+
+export function isUnrecoverable(error: unknown): boolean {
+  return error instanceof UnrecoverableError || partsOf(error).name === 'UnrecoverableError';
 }
+
+/** Whether an error is no failure, but tells BullMQ that the job will run later. */
+export function isControlError(error: unknown): boolean {
+  return partsOf(error).message === RATE_LIMIT_ERROR || saysJobWasMoved(error);
+}
+
+/** Whoever throws one of these has moved the job, and so given up its lock. */
+export function saysJobWasMoved(error: unknown): boolean {
+  const { name } = partsOf(error);
+  return Object.entries(MOVED).some(([own, type]) => name === own || error instanceof type);
+}
+
+const partsOf = (error: unknown) => Object(error) as Partial<Error>;

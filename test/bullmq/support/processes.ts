@@ -4,17 +4,20 @@ import { fileURLToPath } from 'node:url';
 import { afterEach } from '@jest/globals';
 import { Script } from './shop.js';
 
-const PROGRAM = fileURLToPath(new URL('worker-process.js', import.meta.url));
-
 const running = new Set<ChildProcess>();
 afterEach(() => running.forEach((child) => child.kill('SIGKILL')));
 
 /** A dead worker is noticed within seconds, and a busy machine does not look like one. */
 export const QUICK_RECOVERY = { lockDuration: 2_000, stalledInterval: 250 };
 
-/** Starts a worker of the shop in a process of its own. */
-export async function forkWorker(options: object, script = new Script()) {
-  const child = fork(PROGRAM, [JSON.stringify(options)], { silent: true, execArgv: [] });
+/** Starts a worker in a process of its own. */
+export async function forkWorker(
+  options: object,
+  script = new Script(),
+  program = 'shop-worker.js',
+) {
+  const path = fileURLToPath(new URL(program, import.meta.url));
+  const child = fork(path, [JSON.stringify(options)], { silent: true, execArgv: [] });
   running.add(child);
   const exit = once(child, 'exit').finally(() => running.delete(child));
   const send = (message: object) => child.send(message, () => {});
