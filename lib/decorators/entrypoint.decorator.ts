@@ -8,12 +8,12 @@ import type { MethodFits } from './method-fits.js';
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- without `params`, they are unknown here
 type FallbackParams<P> = P extends undefined ? any[] : Extract<AllGiven<P>, unknown[]>;
 
-type Fallback<P, R, Returned> = (
+type Fallback<P, R> = (
   error: unknown,
-  ...params: NoInfer<FallbackParams<P>>
-) => [R] extends [undefined] ? Returned : NoInfer<Result<R> | Promise<Result<R>>>;
+  ...params: FallbackParams<P>
+) => [R] extends [undefined] ? unknown : Result<R> | Promise<Result<R>>;
 
-interface EntrypointOptions<P, R, C, A, FallbackName, FallbackResult> extends StepSettings {
+interface EntrypointOptions<P, R, C, A, F> extends StepSettings {
   /** The source of every parameter. Default: its `@TwParam`, or what the compiler recorded. */
   params?: P;
   /**
@@ -27,7 +27,7 @@ interface EntrypointOptions<P, R, C, A, FallbackName, FallbackResult> extends St
    * Gives the result when the last attempt has failed: a function, or the name of a method of the
    * component. It gets the error and then the parameters. It never hides the run's own abort.
    */
-  fallback?: FallbackName | Fallback<P, R, FallbackResult>;
+  fallback?: F | NoInfer<Fallback<P, R>>;
   /**
    * A method of the same component that undoes the step when the run fails.
    * It is called with the step's result and then its parameters.
@@ -46,15 +46,13 @@ export function TwEntrypoint<
   const R extends Slots | undefined = undefined,
   const C extends string | undefined = undefined,
   const A extends Source = never,
-  const FallbackName extends string | undefined = undefined,
-  FallbackResult = never,
+  F extends string | Fallback<P, R> | undefined = undefined,
 >(
-  options: EntrypointOptions<P, R, C, A, FallbackName, FallbackResult> = {},
+  options: EntrypointOptions<P, R, C, A, F> = {},
 ): <Owner extends object, Method>(
   target: Owner,
   key: string,
-  descriptor: TypedPropertyDescriptor<Method> &
-    NoInfer<MethodFits<Owner, Method, P, R, C, A, FallbackName, FallbackResult>>,
+  descriptor: TypedPropertyDescriptor<Method> & NoInfer<MethodFits<Owner, Method, P, R, C, A, F>>,
 ) => void {
   return (target, key) => {
     const method = decoratedMethod('TwEntrypoint', target, key);

@@ -5,6 +5,16 @@ import type { AllGiven, Given, MemberOf, Outcome, OutcomeOf, Present } from '../
 import type { Result, TwEach, TwOptional, TwType } from '../model/types.js';
 
 type IsAny<T> = 0 extends 1 & T ? true : false;
+
+/**
+ * Whether a type waits for a type parameter of its class, so that no check of it could pass.
+ * Only then is `{}` a `Partial` of it. `Owner` puts the question off until the class is known.
+ */
+// prettier-ignore
+type IsOpen<T, Owner> =
+  (Owner extends unknown ? () => Record<never, never> : never) extends
+    () => Partial<T extends object ? 0 : 1> ? true : false;
+
 type AnyMethod = (...args: never) => unknown;
 
 /** The names of steps inside a source. */
@@ -38,7 +48,8 @@ type ReturnsVoid<Method, Returned = OutcomeOf<Method>> =
 
 // prettier-ignore
 type Holds<Parameter, S, Owner> =
-  true extends IsVoid<S, Owner> ? { 'that step returns nothing: return a value, or use "after"': S }
+  IsOpen<Given<S, Owner>, Owner> extends true ? unknown
+  : true extends IsVoid<S, Owner> ? { 'that step returns nothing: return a value, or use "after"': S }
   : [S, Given<S, Owner>] extends [TwEach<infer Of>, never] ? { 'each() needs an array, not': Given<Of, Owner> }
   : [Given<S, Owner>] extends [Parameter] ? unknown
   : { 'this parameter is given': Given<S, Owner> };
@@ -54,6 +65,7 @@ export type ParameterFits<S, Owner, Key extends string, Index extends number> =
 export type ConstraintFits<S, Is, Owner> =
   NamesFit<S, Owner,
     [Is] extends [undefined] ? unknown
+    : IsOpen<Given<S, Owner>, Owner> extends true ? unknown
     : [Is] extends [Given<S, Owner> | ((value: Given<S, Owner>) => unknown)] ? unknown
     : { '"is" must be, or take, a value of type': Given<S, Owner> }>;
 
@@ -82,37 +94,49 @@ type UndoFits<Undo extends unknown[], Owner, C> =
       : { 'the compensate method must accept': Undo }
   : unknown;
 
+/** A fallback's result is inferred with no hint from the step, so its literals have been widened. */
+// prettier-ignore
+type Widened<T> =
+  T extends string ? string
+  : T extends number ? number
+  : T extends boolean ? boolean
+  : T extends AnyMethod ? T
+  : T extends readonly (infer Item)[] ? readonly Widened<Item>[]
+  : { [K in keyof T]: Widened<T[K]> };
+
 /** With no `returns`, a fallback gives what the step does, or none. */
 // prettier-ignore
-type FallbackResultFits<Gives, Returned, R> =
+type FallbackResultFits<Gives, Returned, Owner, R> =
   R extends undefined
-    ? [Outcome<Returned>] extends [void] ? unknown
-      : [Exclude<Present<Gives>, void>] extends [Present<Outcome<Returned>>] ? unknown
-      : { 'the fallback must give': Outcome<Returned> }
+    ? IsOpen<Returned, Owner> extends true ? unknown
+      : [Returned] extends [void] ? unknown
+      : [Exclude<Present<Gives>, void>] extends [Widened<Present<Returned>>] ? unknown
+      : { 'the fallback must give': Returned }
   : R extends readonly [] ? unknown
   : [Gives] extends [Result<R>] ? unknown
   : { 'the fallback must give': Result<R> };
 
 // The error is `never` here, so that a method may declare the kind that it expects.
 // prettier-ignore
-type FallbackFits<Args extends unknown[], Returned, Owner, R, Name, Gives> =
-  Name extends undefined ? (R extends undefined ? FallbackResultFits<Outcome<Gives>, Returned, R> : unknown)
-  : Name extends string
-    ? IsAny<MemberOf<Owner, Name>> extends true ? unknown
-      : MemberOf<Owner, Name> extends (error: never, ...args: Args) => infer Result
-        ? FallbackResultFits<Outcome<Result>, Returned, R>
-      : MemberOf<Owner, Name> extends AnyMethod
+type FallbackFits<Args extends unknown[], Returned, Owner, R, F> =
+  F extends undefined ? unknown
+  : F extends string
+    ? IsAny<MemberOf<Owner, F>> extends true ? unknown
+      : MemberOf<Owner, F> extends (error: never, ...args: Args) => infer Gives
+        ? FallbackResultFits<Outcome<Gives>, Returned, Owner, R>
+      : MemberOf<Owner, F> extends AnyMethod
         ? { 'the fallback method must accept': [error: unknown, ...Args] }
-      : { 'this class has no method named': Name }
-  : never;
+      : { 'this class has no method named': F }
+  : R extends undefined ? FallbackResultFits<OutcomeOf<F>, Returned, Owner, R>
+  : unknown;
 
-/** `P`, `R`, `C` and `A` are `params`, `returns`, `compensate` and `after`. */
-export type MethodFits<Owner, Method, P, R, C, A, FallbackName, FallbackResult> = Method extends (
+/** The letters stand for the options `params`, `returns`, `compensate`, `after` and `fallback`. */
+export type MethodFits<Owner, Method, P, R, C, A, F> = Method extends (
   ...args: infer Args
 ) => infer Returned
   ? ParamsFit<Args, P, Owner> &
       ReturnFits<Returned, R> &
       UndoFits<[Outcome<Returned>, ...Args], Owner, C> &
       NamesFit<A, Owner> &
-      FallbackFits<Args, Returned, Owner, R, FallbackName, FallbackResult>
+      FallbackFits<Args, Outcome<Returned>, Owner, R, F>
   : never;

@@ -50,6 +50,9 @@ export interface StepDescription {
     policy?: true;
     fallback?: true;
     compensate?: string;
+    compensateTimeout?: number;
+    compensateRetry?: RetryDescription;
+    idempotent?: boolean;
     concurrency?: number;
   };
 }
@@ -141,7 +144,9 @@ function describeStep(step: PlannedStep, plan: Plan): StepDescription {
       policy: policy && true,
       fallback: fallback ? true : undefined,
       compensate: undo?.method,
-      ...{ compensateTimeout: undo?.timeout, compensateRetry: undo?.retry, idempotent },
+      compensateTimeout: undo?.timeout,
+      compensateRetry: undo?.retry,
+      idempotent,
       concurrency,
     },
   };

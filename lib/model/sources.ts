@@ -5,11 +5,7 @@ import type { TwEach, TwOptional, TwType, Value } from './types.js';
 
 /** What a step takes. A string is the name of a step of the same component. */
 export type Source =
-  | TwType
-  | string
-  | TwOptional<unknown>
-  | TwEach<unknown>
-  | { readonly source: string };
+  TwType | string | TwOptional<unknown> | TwEach<unknown> | { readonly source: string };
 
 // These are aliases, so that a user's declaration files can spell them out.
 type Result<Method> = { readonly source: 'resultOf'; readonly returned?: Method };
@@ -90,15 +86,11 @@ export type Present<T> =
   : T extends { hasValue: false; value: undefined } ? never
   : NonNullable<T>;
 
-/**
- * A member of a class, or `unknown` if there is none. A protected one shows in an intersection.
- * A private one only makes that `never`, so its type stays hidden.
- */
+/** A member of a class, or `unknown` if there is none. An intersection shows private ones too. */
 // prettier-ignore
 export type MemberOf<Owner, Key extends string> =
   string extends Key ? any
   : Key extends keyof Owner ? Owner[Key]
-  : [Owner & Record<Key, unknown>] extends [never] ? any
   : (Owner & Record<Key, unknown>)[Key];
 
 // prettier-ignore

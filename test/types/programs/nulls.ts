@@ -1,5 +1,12 @@
 // What only `strictNullChecks` can see.
-import { type Option, optional, TwEntrypoint, WorkflowRunner } from 'nestjs-typed-workflow';
+import {
+  maybe,
+  type Option,
+  optional,
+  TwEntrypoint,
+  TwParam,
+  WorkflowRunner,
+} from 'nestjs-typed-workflow';
 import { holds, Price, Product, ProductId, type Same, value } from './shop.js';
 
 export class Steps {
@@ -9,15 +16,11 @@ export class Steps {
     return value();
   }
 
-  // refused: declare this type in returns
   @TwEntrypoint()
-  erasedResult(): Product | undefined {
-    return value();
-  }
-
-  // refused: list these parameters in params
-  @TwEntrypoint()
-  erasedParameter(_product: Product | null) {}
+  noneNotHeld(
+    // refused: this parameter is given': Product | undefined
+    @TwParam(maybe(Product)) _product: Product,
+  ) {}
 
   // refused: Type 'null' is not assignable
   @TwEntrypoint({ returns: Product, fallback: () => null })

@@ -1,12 +1,4 @@
-import {
-  each,
-  listOf,
-  type Option,
-  optional,
-  TwConstraint,
-  TwEntrypoint,
-} from 'nestjs-typed-workflow';
-import type { Observable } from 'rxjs';
+import { each, listOf, optional, TwConstraint, TwEntrypoint } from 'nestjs-typed-workflow';
 import { Customer, Price, Product, ProductId, value } from './shop.js';
 
 export class WrongParameters {
@@ -38,15 +30,7 @@ export class WrongParameters {
   @TwEntrypoint({ params: [Customer] })
   otherInterface(_customer: { id: number }) {}
 
-  // refused: list these parameters in params
-  @TwEntrypoint()
-  erasedOption(_product: Option<Product>) {}
-
-  // refused: list these parameters in params
-  @TwEntrypoint()
-  erasedList(_products: Product[]) {}
-
-  // refused: use optional() in params, not ?
+  // refused: use maybe() or optional(), not ?
   @TwEntrypoint()
   questionMark(_product?: Product) {}
 }
@@ -71,24 +55,6 @@ export class WrongResults {
   // refused: return type must match returns
   @TwEntrypoint({ params: [each(ProductId)], returns: listOf(Product) })
   listForOneItem(_id: ProductId): Product {
-    return value();
-  }
-
-  // refused: declare this type in returns
-  @TwEntrypoint()
-  async promised(): Promise<Product> {
-    return value();
-  }
-
-  // refused: declare this type in returns
-  @TwEntrypoint()
-  observed(): Observable<Product> {
-    return value();
-  }
-
-  // refused: declare this type in returns
-  @TwEntrypoint()
-  tuple(): [Product, Price] {
     return value();
   }
 }
@@ -128,10 +94,6 @@ export class WrongOptions {
     return value();
   }
   release(_id: ProductId) {}
-
-  // refused: is not assignable to parameter of type 'TwType'
-  @TwConstraint(optional(Product))
-  optionalConstraint() {}
 
   // refused: Unable to resolve signature of property decorator
   @TwEntrypoint()
