@@ -1,38 +1,23 @@
-import type { Trigger } from '../events/workflow-event.js';
 import type { PlannedStep } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
 import { type AbortListener, Cancellation, watchSignal } from '../support/cancellation.js';
 import type { MaybePromise } from '../support/maybe-async.js';
 import type { RunHandle } from './call.js';
+import type { RunExtras } from './extras.js';
 import { ParentLink } from './inner-runs.js';
 import type { JobHooks } from './job.js';
 import { takes } from './method.js';
-import { type AwaitedRun, limitOf } from './open-runs.js';
+import { type AwaitedRun, limitOf, type OpenRuns } from './open-runs.js';
 import type { Program } from './program.js';
 import type { Owner, Scope } from './scope.js';
 import { AttemptContext, idempotencyKeyOf } from './step-context.js';
+import type { StepLog } from './step-log.js';
 import { StepWait } from './step-wait.js';
-import { type Failure, type Listener, Trace } from './trace.js';
-import type { CheckpointStore } from './undo/checkpoint.js';
+import { type Failure, Trace } from './trace.js';
 import { Journal, type Success } from './undo/journal.js';
 import { type UndoHost, UndoLog } from './undo/undo-log.js';
 import { undo } from './undo/undo.js';
-
-/** What the library's own callers may add to a run. */
-export interface RunExtras {
-  readonly trigger?: Trigger;
-  /** Gets this run's events and the undos of its inner runs, and must not throw. */
-  readonly listener?: Listener;
-  /** For a journaled program. */
-  readonly checkpoints?: CheckpointStore;
-  readonly job?: JobHooks;
-  /**
-   * Milliseconds for which a failed run waits for its running steps, if it would not otherwise.
-   * Attempts that timed out are left alone.
-   */
-  readonly waitForSteps?: number;
-}
 
 /** What a lifecycle needs of its run's scheduler. */
 export interface Scheduler {
@@ -52,6 +37,9 @@ let lastRunId = 0;
  */
 export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
   readonly runId = ++lastRunId;
+  readonly workflow: string;
+  readonly stepLog: StepLog;
+  readonly openRuns: OpenRuns;
   trace: Trace | undefined = undefined;
   journal: Journal | undefined = undefined;
   job: JobHooks | undefined = undefined;
@@ -82,28 +70,15 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
     private readonly options: RunOptions | undefined,
     private readonly scheduler: Scheduler,
   ) {
+    this.workflow = program.plan.name;
+    this.stepLog = program.stepLog;
+    this.openRuns = program.environment.openRuns;
     this.waitForSteps = program.environment.settings.waitForSteps;
     this.hasUndos = program.compensates;
   }
 
-  get workflow() {
-    return this.program.plan.name;
-  }
-
-  get log() {
-    return this.program.environment.log;
-  }
-
-  get stepLog() {
-    return this.program.stepLog;
-  }
-
   get codecs() {
     return this.program.environment.settings.codecs;
-  }
-
-  get openRuns() {
-    return this.program.environment.openRuns;
   }
 
   get hasFailed(): boolean {
@@ -199,7 +174,9 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
   }
 
   undo(success: Success): Promise<boolean> {
-    return undo(this, success);
+    const undone = undo(this, success);
+    this.holdComponent(success.step, undone);
+    return undone;
   }
 
   jobSucceedsLater(): Promise<boolean> | undefined {

@@ -25,8 +25,6 @@ export interface Environment {
 }
 
 export interface Variant {
-  /** Values for the plan's stand-in slots. */
-  readonly standIns?: readonly unknown[];
   /** Whether its runs keep checkpoints. */
   readonly journaled?: boolean;
 }
@@ -39,7 +37,7 @@ export interface BoundStep extends Ordered<BoundStep> {
   readonly plainSlot: number;
   /** The same for one value that may be none. */
   readonly optionalSlot: number;
-  readonly caller: StepCaller;
+  readonly call: StepCaller;
 }
 
 /** A plan bound to its components: all that its runs have in common, worked out once. */
@@ -48,8 +46,7 @@ export class Program {
   readonly firstPhase: Phase;
   /** By step: how many steps it waits for. */
   readonly producerCounts: readonly number[];
-  /** The slots as a run starts with them. */
-  readonly blankValues: readonly unknown[];
+  readonly slotCount: number;
   /** Throws `INVALID_INPUT`. */
   readonly writeInput: (input: unknown, values: unknown[]) => void;
   readonly readOutput: (values: readonly unknown[]) => unknown;
@@ -62,7 +59,7 @@ export class Program {
   constructor(
     readonly plan: Plan,
     readonly environment: Environment,
-    { standIns = [], journaled = false }: Variant = {},
+    { journaled = false }: Variant = {},
   ) {
     const gates = liveGatesOf(plan);
     const steps = plan.steps.map((planned, index) => ({
@@ -72,7 +69,7 @@ export class Program {
       gates: gates[index]!.length > 0 ? gates[index] : undefined,
       plainSlot: isPlain(planned.results) ? planned.firstSlot : -1,
       optionalSlot: isOneOptional(planned.results) ? planned.firstSlot : -1,
-      caller: stepCaller(planned, plan, this.ownerOf(planned), journaled),
+      call: stepCaller(planned, plan, this.ownerOf(planned), journaled),
     }));
     for (const step of steps) {
       for (const producer of step.planned.producers) steps[producer]!.dependents.push(step);
@@ -80,8 +77,7 @@ export class Program {
     this.steps = steps;
     this.firstPhase = phasesOf(plan.steps, environment.settings.concurrency);
     this.producerCounts = plan.steps.map(({ producers }) => producers.length);
-    const standInAt = new Map(standIns.map((value, i) => [plan.input.ports.length + i, value]));
-    this.blankValues = plan.labelOf.map((_, slot) => standInAt.get(slot));
+    this.slotCount = plan.labelOf.length;
     this.writeInput = inputWriter(plan);
     this.readOutput = outputReader(plan);
     this.compensates = plan.steps.some(({ options }) => options.compensate !== undefined);

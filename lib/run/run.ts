@@ -2,8 +2,9 @@ import type { PlannedStep } from '../graph/plan.js';
 import { unwrapOptional } from '../model/option.js';
 import type { RunOptions } from '../model/settings.js';
 import { isThenable } from '../support/maybe-async.js';
+import type { RunExtras } from './extras.js';
 import { blockingGate, type Gate } from './gates.js';
-import { Lifecycle, type RunExtras, type Scheduler } from './lifecycle.js';
+import { Lifecycle, type Scheduler } from './lifecycle.js';
 import { isObservable, lastValue, outcomeOf } from './method.js';
 import type { BoundStep, Program } from './program.js';
 import { Schedule } from './schedule.js';
@@ -13,6 +14,12 @@ import { inTraceOf } from './step-context.js';
 import type { Trace } from './trace.js';
 
 export type { RunExtras };
+
+/** A step whose promise a run waits for. */
+interface Pending {
+  readonly run: Run;
+  readonly step: BoundStep;
+}
 
 /** One execution of a program: starts each step when it is ready, and keeps what it gives. */
 export class Run implements RunValues, Scheduler {
@@ -31,7 +38,7 @@ export class Run implements RunValues, Scheduler {
     input: unknown,
     private readonly options: RunOptions | undefined,
   ) {
-    this.values = program.blankValues.slice();
+    this.values = new Array<unknown>(program.slotCount);
     program.writeInput(input, this.values);
     this.schedule = new Schedule(program.steps, program.firstPhase, program.producerCounts.slice());
     this.promise = new Promise((resolve, reject) => {
@@ -74,7 +81,7 @@ export class Run implements RunValues, Scheduler {
 
   private advance(): void {
     const { schedule } = this;
-    while (!this.isStopped) {
+    while (this.isStopped === false) {
       const step = schedule.take();
       if (step === undefined) break;
       if (step.gates === undefined || !this.skips(step, step.gates)) this.startStep(step);
@@ -99,8 +106,9 @@ export class Run implements RunValues, Scheduler {
   }
 
   private startStep(step: BoundStep): void {
+    const { trace } = this;
     try {
-      const returned = this.trace ? this.callTraced(step, this.trace) : step.caller.call(this);
+      const returned = trace === undefined ? step.call(this) : this.callTraced(step, trace);
       if (returned instanceof Promise) this.wait(step, returned);
       else if (isThenable(returned)) this.wait(step, Promise.resolve(returned));
       else this.accept(step, returned);
@@ -109,36 +117,39 @@ export class Run implements RunValues, Scheduler {
     }
   }
 
-  private callTraced({ planned, caller }: BoundStep, trace: Trace): unknown {
+  private callTraced({ planned, call }: BoundStep, trace: Trace): unknown {
     trace.stepStarted(planned);
-    if (!trace.hasSpans) return caller.call(this);
+    if (!trace.hasSpans) return call(this);
     // A lazy query or an Observable does its work only when it is awaited, so that is in the span too.
-    return trace.inStep(planned, () => outcomeOf(caller.call(this), this.lifecycle));
+    return trace.inStep(planned, () => outcomeOf(call(this), this.lifecycle));
   }
 
-  private wait(step: BoundStep, pending: Promise<unknown>): void {
-    this.schedule.setPending(step, true);
-    pending.then(
-      (value) => this.resume(step, value),
-      (error) => this.resumeFailed(step, error),
-    );
+  private wait(step: BoundStep, promise: Promise<unknown>): void {
+    if (this.madeLifecycle !== undefined) this.schedule.setPending(step, true);
+    // Not closures, each of which V8 would have to link to its code on its first and only call.
+    const pending = { run: this, step };
+    promise.then(Run.resume.bind(pending), Run.resumeFailed.bind(pending));
   }
 
-  private resume(step: BoundStep, value: unknown): void {
-    this.schedule.setPending(step, false);
+  private static resume(this: Pending, value: unknown): void {
+    const { run, step } = this;
     try {
-      if (this.isStopped && !isObservable(value)) this.lifecycle.noteLateSuccess(step.planned);
-      this.accept(step, value);
+      if (run.madeLifecycle !== undefined) {
+        run.schedule.setPending(step, false);
+        if (run.isStopped && !isObservable(value)) run.lifecycle.noteLateSuccess(step.planned);
+      }
+      run.accept(step, value);
     } catch (error) {
-      this.failStep(step, error);
+      run.failStep(step, error);
     }
-    this.advance();
+    run.advance();
   }
 
-  private resumeFailed(step: BoundStep, error: unknown): void {
-    this.schedule.setPending(step, false);
-    this.failStep(step, error);
-    this.advance();
+  private static resumeFailed(this: Pending, error: unknown): void {
+    const { run, step } = this;
+    run.schedule.setPending(step, false);
+    run.failStep(step, error);
+    run.advance();
   }
 
   private accept(step: BoundStep, value: unknown): void {

@@ -38,7 +38,10 @@ export class Schedule<Step extends Ordered<Step>> {
   take(): Step | undefined {
     if (this.running >= this.phase.limit) return undefined;
     const { first } = this;
-    if (first === undefined) return this.scan();
+    if (first === undefined) {
+      // Most calls find the phase scanned, and only waiting for its running steps.
+      return this.cursor === this.phase.end && this.running > 0 ? undefined : this.scan();
+    }
     this.first = this.rest === undefined ? undefined : popFirst(this.rest);
     this.running++;
     return first;

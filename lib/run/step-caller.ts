@@ -2,6 +2,7 @@ import type { Plan, PlannedStep } from '../graph/plan.js';
 import { andThen, type MaybePromise } from '../support/maybe-async.js';
 import { argumentReader, plainSlotsOf } from './arguments.js';
 import { Call, type Invoke, type RunHandle, type Wrapper } from './call.js';
+import { directCall } from './direct-call.js';
 import { argumentsFor, methodOf, outcomeOf } from './method.js';
 import type { Owner } from './scope.js';
 import { withItemCheckpoints } from './wrappers/checkpoints.js';
@@ -20,9 +21,7 @@ export interface RunValues {
 }
 
 /** Calls a step with the run's values, and gives back whatever it returns. */
-export interface StepCaller {
-  call(run: RunValues): unknown;
-}
+export type StepCaller = (run: RunValues) => unknown;
 
 // From the method outwards.
 const PER_CALL = [
@@ -50,11 +49,11 @@ export function stepCaller(
   const invoke = wrappers.reduce((inner, wrap) => wrap(inner, step, plan), bare);
   const slots = invoke === bare ? plainSlotsOf(step, plan) : undefined;
   if (slots && typeof owner?.[step.method] === 'function') {
-    return new DirectCaller(owner, step.method, slots);
+    return directCall(owner, step.method, slots, plan.steps.length);
   }
 
   const readArguments = argumentReader(step, plan);
-  const call: StepCaller['call'] = owner
+  const call: StepCaller = owner
     ? ({ values, lifecycle: run }) => invoke(new Call(run, owner, readArguments(values)))
     : ({ values, lifecycle: run }) =>
         andThen(run.ownerOf(step), (instance) => {
@@ -62,9 +61,7 @@ export function stepCaller(
           if (run.hasFailed) throw run.cancellation.reason;
           return invoke(new Call(run, instance, readArguments(values)));
         });
-  return {
-    call: journaled ? (run) => run.lifecycle.journal!.once(step, undefined, () => call(run)) : call,
-  };
+  return journaled ? (run) => run.lifecycle.journal!.once(step, undefined, () => call(run)) : call;
 }
 
 function methodInvoker(step: PlannedStep, plan: Plan): Invoke {
@@ -72,33 +69,4 @@ function methodInvoker(step: PlannedStep, plan: Plan): Invoke {
     const method = methodOf(call.owner, step.method, step, plan.name);
     return outcomeOf(method.apply(call.owner, argumentsFor(step, call.args, call)), call);
   };
-}
-
-/** The common step: a singleton's method with plain parameters. It needs no `Call`. */
-class DirectCaller implements StepCaller {
-  constructor(
-    private readonly owner: Owner,
-    private readonly method: string,
-    private readonly slots: readonly number[],
-  ) {}
-
-  call({ values }: RunValues): unknown {
-    const { owner, method, slots } = this;
-    switch (slots.length) {
-      case 1:
-        return owner[method]!(values[slots[0]!]);
-      case 2:
-        return owner[method]!(values[slots[0]!], values[slots[1]!]);
-      case 3:
-        return owner[method]!(values[slots[0]!], values[slots[1]!], values[slots[2]!]);
-      default:
-        return owner[method]!(...pick(values, slots));
-    }
-  }
-}
-
-function pick(values: readonly unknown[], slots: readonly number[]): unknown[] {
-  const picked = new Array<unknown>(slots.length);
-  for (let i = 0; i < slots.length; i++) picked[i] = values[slots[i]!];
-  return picked;
 }

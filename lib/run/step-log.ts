@@ -1,12 +1,12 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
-import type { Log } from '../support/log.js';
+import { type Log, logError } from '../support/log.js';
 import { count, messageOf } from '../support/text.js';
 
 const MINUTE = 60_000;
 
 const logs = new WeakMap<Plan, StepLog>();
 
-/** The warnings about one workflow's steps, each at a rate that cannot flood a log. */
+/** What is logged about one workflow's steps. No warning comes at a rate that could flood a log. */
 export class StepLog {
   private readonly lastFallback = new Map<PlannedStep, number>();
   private readonly given = new Set<string>();
@@ -55,6 +55,15 @@ export class StepLog {
       `Workflow "${this.workflow}" stopped waiting after ${limit} ms ("waitForSteps") with ` +
         `${count(names.length, 'step')} still running: ${names.join(', ')}.`,
     );
+  }
+
+  undoFailed(step: PlannedStep, error: unknown): void {
+    logError(this.log, `${this.about(step)} could not be undone: ${messageOf(error)}`, error);
+  }
+
+  leftToJob(step: PlannedStep, error: unknown): void {
+    const what = `${this.about(step)} succeeded too late and was not undone`;
+    logError(this.log, `${what}, since its job may still use that: ${messageOf(error)}`, error);
   }
 
   private about({ name }: PlannedStep): string {

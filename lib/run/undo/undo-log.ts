@@ -1,12 +1,10 @@
 import type { PlannedStep } from '../../graph/plan.js';
-import { type Log, logError } from '../../support/log.js';
-import { messageOf } from '../../support/text.js';
+import type { StepLog } from '../step-log.js';
 import type { Journal, Success } from './journal.js';
 
 /** What an undo log needs of its run. */
 export interface UndoHost {
-  readonly workflow: string;
-  readonly log: Log;
+  readonly stepLog: StepLog;
   readonly journal: Journal | undefined;
   /** Whether it has stopped waiting for its steps. */
   readonly isEnding: boolean;
@@ -82,10 +80,7 @@ export class UndoLog {
     if (succeedsLater === undefined) return this.undoInBackground(success);
     const decided = succeedsLater.then(
       (isUsed) => isUsed || run.undo(success),
-      (error: unknown) => {
-        const what = `${step.name} of workflow "${run.workflow}" succeeded too late and was not undone`;
-        logError(run.log, `${what}, since its job may still use that: ${messageOf(error)}`, error);
-      },
+      (error: unknown) => run.stepLog.leftToJob(step, error),
     );
     run.holdComponent(step, decided);
   }

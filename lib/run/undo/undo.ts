@@ -3,17 +3,16 @@ import type { PlannedStep } from '../../graph/plan.js';
 import { WorkflowError } from '../../model/errors.js';
 import { undoOf } from '../../model/step-options.js';
 import { Cancellation } from '../../support/cancellation.js';
-import { type Log, logError } from '../../support/log.js';
 import { andThen, isThenable, type MaybePromise, orElse } from '../../support/maybe-async.js';
-import { messageOf } from '../../support/text.js';
 import { InnerRuns, type LinkedRun } from '../inner-runs.js';
 import { argumentsFor, methodOf, outcomeOf } from '../method.js';
 import { retryAfter } from '../retries.js';
 import type { Owner } from '../scope.js';
+import type { StepLog } from '../step-log.js';
 import type { Success } from './journal.js';
 
 interface Host extends LinkedRun {
-  readonly log: Log;
+  readonly stepLog: StepLog;
   ownerOf(step: PlannedStep): MaybePromise<Owner>;
   holdComponent(step: PlannedStep, work: PromiseLike<unknown>): void;
 }
@@ -31,8 +30,7 @@ export async function undo(run: Host, success: Success): Promise<boolean> {
     await (job?.aroundUndo ? job.aroundUndo(traced) : traced());
   } catch (error) {
     trace?.compensated(step, item, startedAt, { error });
-    const what = `${step.name} of workflow "${run.workflow}" could not be undone`;
-    logError(run.log, `${what}: ${messageOf(error)}`, error);
+    run.stepLog.undoFailed(step, error);
     return false;
   }
   trace?.compensated(step, item, startedAt, undefined);
