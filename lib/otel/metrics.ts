@@ -43,6 +43,7 @@ export function metricsRecorder(meter: Meter): (event: WorkflowEvent) => void {
         return reads.add(event.count, {
           ...workflow,
           'workflow.cache.result': event.type.slice('cache:'.length),
+          ...(event.near && { 'workflow.cache.near': true }),
         });
       case 'cache:refresh':
         return refreshes.add(event.count, workflow);

@@ -2,12 +2,15 @@ import {
   context,
   ROOT_CONTEXT,
   type Span,
+  type SpanContext,
   SpanStatusCode,
   trace,
   type Tracer as OtelTracer,
 } from '@opentelemetry/api';
-import type { Tracer } from '../events/event-hub.js';
+import type { TracedUndo, Tracer } from '../events/event-hub.js';
 import type { WorkflowEvent } from '../events/workflow-event.js';
+import { boundedMap } from '../support/bounded-map.js';
+import { ignore } from '../support/maybe-async.js';
 import { messageOf } from '../support/text.js';
 import { errorType } from './error-type.js';
 
@@ -23,12 +26,34 @@ interface RunSpans {
 /** A span per run, with one per step inside it. Events are emitted in the run's async context. */
 export class Spans implements Tracer {
   private readonly runs = new Map<number, RunSpans>();
+  /** By run id. An undo can come after its run's end: for a late success, or from an outer run. */
+  private readonly endedRuns = boundedMap<SpanContext>(1_000);
 
   constructor(private readonly tracer: OtelTracer) {}
 
   inStep<T>(runId: number, step: string, call: () => T): T {
     const span = this.runs.get(runId)?.steps.get(step);
     return span ? context.with(trace.setSpan(context.active(), span), call) : call();
+  }
+
+  inUndo(undo: TracedUndo, call: () => Promise<void>): Promise<void> {
+    const { runId, step, item } = undo;
+    const run = this.runs.get(runId)?.span.spanContext() ?? this.endedRuns.get(String(runId));
+    const parent = run ? trace.setSpanContext(context.active(), run) : context.active();
+    const attributes = {
+      ...attributesOf(undo),
+      'workflow.step': step,
+      ...(item !== undefined && { 'workflow.item': item }),
+    };
+    const span = this.tracer.startSpan(`${step} undo`, { attributes }, parent);
+    const outcome = context.with(trace.setSpan(parent, span), call);
+    outcome
+      .then(
+        () => span.end(),
+        (error) => end(span, true, error),
+      )
+      .catch(ignore);
+    return outcome;
   }
 
   carryParent(): <T>(work: () => T) => T {
@@ -40,13 +65,15 @@ export class Spans implements Tracer {
 
   record(event: WorkflowEvent): void {
     if (event.type === 'run:start') {
-      const attributes = { 'workflow.name': event.workflow, 'workflow.trigger': event.trigger };
+      const attributes = { ...attributesOf(event), 'workflow.trigger': event.trigger };
       const span = this.tracer.startSpan(event.workflow, { attributes });
       this.runs.set(event.runId, { span, steps: new Map(), hasEnded: false });
     } else if ('runId' in event) {
       const run = this.runs.get(event.runId);
       if (run) this.recordIn(run, event);
-      if (run?.hasEnded && run.steps.size === 0) this.runs.delete(event.runId);
+      if (!run?.hasEnded || run.steps.size > 0) return;
+      this.runs.delete(event.runId);
+      this.endedRuns.set(String(event.runId), run.span.spanContext());
     }
   }
 
@@ -55,8 +82,14 @@ export class Spans implements Tracer {
       case 'run:end':
         run.hasEnded = true;
         return end(run.span, event.outcome === 'failure', event.error);
-      case 'step:start':
-        return void run.steps.set(event.step, this.stepSpan(run, event, event.step));
+      case 'step:start': {
+        const attributes = { ...attributesOf(event), 'workflow.step': event.step };
+        const parent = trace.setSpan(context.active(), run.span);
+        return void run.steps.set(
+          event.step,
+          this.tracer.startSpan(event.step, { attributes }, parent),
+        );
+      }
       case 'step:end':
       case 'step:error': {
         const span = run.steps.get(event.step);
@@ -80,26 +113,12 @@ export class Spans implements Tracer {
         });
       case 'step:restore':
         return void run.span.addEvent('restore', { 'workflow.step': event.step });
-      case 'step:compensate': {
-        const span = this.stepSpan(run, event, `${event.step} undo`, Date.now() - event.duration);
-        return end(span, event.outcome === 'failure', event.error);
-      }
     }
   }
+}
 
-  private stepSpan(
-    run: RunSpans,
-    event: { workflow: string; step: string },
-    name: string,
-    startTime?: number,
-  ) {
-    const attributes = { 'workflow.name': event.workflow, 'workflow.step': event.step };
-    return this.tracer.startSpan(
-      name,
-      { attributes, startTime },
-      trace.setSpan(context.active(), run.span),
-    );
-  }
+function attributesOf({ workflow, jobId }: { workflow: string; jobId?: string }) {
+  return { 'workflow.name': workflow, ...(jobId !== undefined && { 'workflow.job.id': jobId }) };
 }
 
 function end(span: Span, hasFailed: boolean, error: unknown): void {

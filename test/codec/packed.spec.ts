@@ -23,7 +23,7 @@ const account = (balance) =>
 
 const classes = new KnownClasses([[Money, Weight, Account]], [boxCodec]);
 const viaJson = (encoded) => JSON.parse(JSON.stringify(encoded));
-const roundTrip = (value): any => unpack(viaJson(pack(value, classes)), classes);
+const roundTrip = (value) => unpack(viaJson(pack(value, classes)), classes);
 
 describe('a packed value comes back the same', () => {
   test('alone, and as the field of rows', () => {

@@ -1,4 +1,4 @@
-import { token, TwEntrypoint } from 'nestjs-typed-workflow';
+import { token, TwConstraint, TwEntrypoint } from 'nestjs-typed-workflow';
 
 export interface StepPlan {
   /** Names of plain types. For other kinds, give `params` and `returns`. */
@@ -43,3 +43,11 @@ export function chain(length: number, also: string[] = []) {
   ]);
   return component('Chain', Object.fromEntries(steps));
 }
+
+/** Puts `@TwConstraint` on a step of a `component`. */
+export const constrain = (steps, method, source, options?) =>
+  (TwConstraint(source, options) as MethodDecorator)(
+    steps.prototype,
+    method,
+    Object.getOwnPropertyDescriptor(steps.prototype, method)!,
+  );

@@ -12,7 +12,7 @@ import {
 } from '@nestjs/common';
 import { LazyModuleLoader } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
-import { TypedWorkflowModule } from 'nestjs-typed-workflow';
+import { TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
 import { WorkflowDevtoolsModule } from 'nestjs-typed-workflow/devtools';
 import { map } from 'rxjs';
 import { component } from './graphs.js';
@@ -282,4 +282,15 @@ it('says to call register() when the module is imported without it', async () =>
   await expect(serve({ imports: [WorkflowDevtoolsModule] })).rejects.toThrow(
     'Import WorkflowDevtoolsModule.register().',
   );
+});
+
+it('counts a run once in a hybrid app, where Nest may call the start-up hooks again', async () => {
+  const server = { listen: (done) => done(), close() {}, addHandler() {} };
+  const setUp = (app) =>
+    app.connectMicroservice({ strategy: server }, { deferInitialization: true });
+  const { app, get } = await serve(appWith(), { adapter: ADAPTERS.Fastify, setUp });
+  await app.startAllMicroservices();
+  await Promise.all(app.get(WorkflowRunner, { each: true }).map((runner) => runner.run()));
+
+  expect((await get('/workflows/')).text).toContain('Workflows Alpha 1 run Beta 1 run Recent');
 });

@@ -1,11 +1,17 @@
 import { afterAll, afterEach, beforeAll, expect, it } from '@jest/globals';
 import { Controller, Get, Injectable, Param } from '@nestjs/common';
 import {
+  allOf,
   each,
+  firstOf,
   listOf,
+  maybe,
   ModelWrapper,
   type Option,
   optional,
+  resultOf,
+  settled,
+  StepContext,
   TwConstraint,
   TwEntrypoint,
   TypedWorkflowModule,
@@ -15,7 +21,7 @@ import { WorkflowDevtoolsModule } from 'nestjs-typed-workflow/devtools';
 import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
 import { flush } from '../support/async.js';
 import { findProgram, PROGRAMS } from '../support/programs.js';
-import { component, type } from './graphs.js';
+import { component, constrain, type } from './graphs.js';
 import { serve, serveWorkflow } from './serve.js';
 
 const HTML = `</samp></title></svg><img src=x onerror="document.title='hacked'"><script>alert('&amp;')</script>`;
@@ -135,6 +141,18 @@ const styleOf = (locator, property: string): Promise<string> =>
     .first()
     .evaluate((element, name) => getComputedStyle(element).getPropertyValue(name), property);
 
+const overflowingTexts = (page: Page) =>
+  page.locator('.node, .label, .tag').evaluateAll(
+    (groups) =>
+      groups.filter((group) => {
+        const frame = group.querySelector('rect')!.getBoundingClientRect();
+        const texts = [...group.querySelectorAll('text')].map((text) =>
+          text.getBoundingClientRect(),
+        );
+        return texts.some(({ left, right }) => left < frame.left || right > frame.right);
+      }).length,
+  );
+
 it('draws steps as boxes and types on edges, with each kind of edge told apart', async () => {
   const page = await visitShop();
 
@@ -153,17 +171,7 @@ it('draws steps as boxes and types on edges, with each kind of edge told apart',
   expect(new Set(await Promise.all(looks)).size).toBe(5);
   expect(await page.getByRole('list', { name: 'Legend' }).getByRole('listitem').count()).toBe(5);
 
-  const overflowing = await page.locator('.node, .label, .tag').evaluateAll(
-    (groups) =>
-      groups.filter((group) => {
-        const frame = group.querySelector('rect')!.getBoundingClientRect();
-        const texts = [...group.querySelectorAll('text')].map((text) =>
-          text.getBoundingClientRect(),
-        );
-        return texts.some(({ left, right }) => left < frame.left || right > frame.right);
-      }).length,
-  );
-  expect(overflowing).toBe(0);
+  expect(await overflowingTexts(page)).toBe(0);
 });
 
 it('colours the graph of a chosen run, and shows its waterfall', async () => {
@@ -277,4 +285,43 @@ it('fits a narrow window, where the graph can be had at its actual size', async 
 
   expect((await graph.boundingBox())!.width).toBe(actualWidth);
   expect(await pageWidth()).toBe(360);
+});
+
+it('draws an edge from each producer of every source, and folds its warnings away', async () => {
+  const compensate = { method: 'refund', timeout: 5_000, retry: { attempts: 3 } };
+  const shop = component('Shop', {
+    member: { run: () => true },
+    lines: { run: () => [1, 2] },
+    discounted: {},
+    full: {},
+    tax: { gives: 'Fee', params: [each('lines')] },
+    postage: { gives: 'Fee' },
+    fraud: { run: () => Promise.reject(new Error('No answer.')) },
+    total: { params: [firstOf('discounted', 'full'), allOf(type('Fee')), maybe('full')] },
+    charge: { params: ['total', settled('fraud'), StepContext], compensate, idempotent: true },
+    mail: { params: ['total', 'total'], after: ['charge'] },
+  });
+  shop.prototype.refund = () => {};
+  constrain(shop, 'discounted', 'member', { is: true });
+  constrain(shop, 'full', 'member', { is: false });
+  const { origin, runner } = await serveWorkflow([shop], { output: resultOf(shop, 'charge') });
+  await runner.run();
+  const page = await visit(`${origin}/workflows`);
+
+  expect((await page.locator('.label text').allTextContents()).sort().join('; ')).toBe(
+    'after charge; allOf(Fee); allOf(Fee); charge; each lines; ' +
+      'firstOf(discounted, full); firstOf(discounted, full); if member is false; ' +
+      'if member is true; maybe(full); settled(fraud); total; total; total',
+  );
+  expect(await page.getByRole('list', { name: 'Legend' }).innerText()).toContain('After it has');
+  expect(await step(page, 'charge').locator('.tag').count()).toBe(4);
+  expect(await overflowingTexts(page)).toBe(0);
+
+  const warning = page.getByText('REPEATED_PARAMETER');
+  expect(await warning.isVisible()).toBe(true);
+  await page.getByText('1 warning').click();
+  expect(await warning.isVisible()).toBe(false);
+
+  await choose(page, 'Succeeded');
+  expect(await row(page, 'full').innerText()).toContain('Runs only when Shop.member is false');
 });

@@ -1,71 +1,32 @@
-import { afterEach, beforeEach, expect, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import { NotFoundException } from '@nestjs/common';
-import { context, metrics, propagation, SpanStatusCode, trace } from '@opentelemetry/api';
-import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
+import { context, propagation, ROOT_CONTEXT, SpanStatusCode } from '@opentelemetry/api';
 import {
-  AggregationTemporality,
-  InMemoryMetricExporter,
-  MeterProvider,
-  PeriodicExportingMetricReader,
-} from '@opentelemetry/sdk-metrics';
-import {
-  BasicTracerProvider,
-  InMemorySpanExporter,
-  SimpleSpanProcessor,
-} from '@opentelemetry/sdk-trace-base';
-import {
+  each,
+  listOf,
   ModelWrapper,
   optional,
+  StepContext,
   TwContainerBuilder,
   TwEntrypoint,
   TypedWorkflowModule,
   WorkflowRunner,
 } from 'nestjs-typed-workflow';
 import { traceWorkflow, WorkflowOtelModule } from 'nestjs-typed-workflow/otel';
+import { defer } from 'rxjs';
+import { captureLog } from '../cache/support/harness.js';
+import { component } from '../devtools/graphs.js';
 import { startApp } from '../support/app.js';
 import { deferred, flush } from '../support/async.js';
+import { finishedSpans, inSpan, paths, points, query, spanNamed } from './sdk.js';
 
-let spans, meters, metricExporter;
-beforeEach(() => {
-  spans = new InMemorySpanExporter();
-  metricExporter = new InMemoryMetricExporter(AggregationTemporality.CUMULATIVE);
-  meters = new MeterProvider({
-    readers: [new PeriodicExportingMetricReader({ exporter: metricExporter })],
-  });
-  context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
-  trace.setGlobalTracerProvider(
-    new BasicTracerProvider({ spanProcessors: [new SimpleSpanProcessor(spans)] }),
-  );
-  metrics.setGlobalMeterProvider(meters);
-});
-afterEach(async () => {
-  await meters.shutdown();
-  for (const api of [context, trace, metrics]) api.disable();
-});
+captureLog();
 
-const inSpan = (name, work) =>
-  trace.getTracer('app').startActiveSpan(name, (span) => work().finally(() => span.end()));
-const query = (name) => inSpan(name, flush);
-const spanNamed = (name) => spans.getFinishedSpans().find((span) => span.name === name);
-
-/** Each finished span as the names from its root down to it. */
-function paths() {
-  const all = spans.getFinishedSpans();
-  const pathOf = (span) => {
-    const parent = all.find(
-      (other) => other.spanContext().spanId === span.parentSpanContext?.spanId,
-    );
-    return parent ? `${pathOf(parent)} > ${span.name}` : span.name;
-  };
-  return all.map(pathOf).sort();
-}
-
-async function points(name) {
-  await meters.forceFlush();
-  const { metrics: all } = metricExporter.getMetrics().at(-1).scopeMetrics[0];
-  const { dataPoints } = all.find(({ descriptor }) => descriptor.name === name);
-  return dataPoints.map(({ attributes, value }) => [attributes, value.count ?? value]);
-}
+const fail = (error) => () => {
+  throw error;
+};
+const traced = (steps, options?) =>
+  traceWorkflow(new TwContainerBuilder().addComponents(steps).build({ name: 'Run', ...options }));
 
 class Id extends ModelWrapper<number> {}
 class Product {}
@@ -129,7 +90,7 @@ test("a cached load and a refresh keep the caller's trace, but not its baggage",
 
   expect(paths()).toEqual([...treeUnder('GET a'), ...treeUnder('GET b')]);
   expect(steps.baggage).toEqual([undefined, undefined]);
-  const runs = spans.getFinishedSpans().filter(({ name }) => name === 'Page');
+  const runs = finishedSpans().filter(({ name }) => name === 'Page');
   expect(runs.map(({ attributes }) => attributes['workflow.trigger'])).toEqual(['load', 'refresh']);
 });
 
@@ -223,4 +184,99 @@ test('the span of a step that outlasts its run is still ended', async () => {
   gate.resolve();
   await flush();
   expect(paths()).toEqual(['Workflow', 'Workflow > Slow.wait']);
+});
+
+describe('what a step returns runs inside its span', () => {
+  const lazyQuery = () => ({ then: (resolve, reject) => query('select').then(resolve, reject) });
+  const lazyObservable = () => defer(() => query('select'));
+  describe.each([
+    ['a lazy query', lazyQuery],
+    ['an Observable', lazyObservable],
+  ])('for %s', (_, rows) => {
+    test.each([
+      ['alone', {}],
+      ['with a timeout and a retry', { timeout: 60_000, retry: { attempts: 2 } }],
+      ['under each', { params: [each(Id)] }],
+      ['from a fallback', { fallback: rows, run: fail(new Error('down')) }],
+    ])('%s', async (_, options) => {
+      const steps = component('S', { rows: { params: [listOf(Id)], run: rows, ...options } });
+      await traced(steps, { input: listOf(Id) }).run([new Id(1)]);
+      expect(paths()).toContain('Run > S.rows > select');
+    });
+  });
+});
+
+describe('an undo', () => {
+  function withUndo(steps, undo = () => query('refund')) {
+    return Object.assign(component('S', steps).prototype, { undo }).constructor;
+  }
+
+  test('has one span for all its attempts, with its calls inside and its failure on it', async () => {
+    const compensate = { method: 'undo', retry: { attempts: 2, delay: 0 } };
+    const steps = withUndo(
+      { charge: { params: [each(Id)], compensate }, ship: { after: ['charge'], run: fail(1) } },
+      () => query('refund').then(fail(new RangeError('refused'))),
+    );
+    await expect(traced(steps, { input: listOf(Id) }).run([new Id(1)])).rejects.toBe(1);
+
+    expect(paths().filter((path) => path.includes('undo'))).toEqual([
+      'Run > S.charge undo',
+      ...Array(2).fill('Run > S.charge undo > refund'),
+    ]);
+    expect(spanNamed('S.charge undo').attributes).toEqual({
+      'workflow.name': 'Run',
+      'workflow.step': 'S.charge',
+      'workflow.item': 0,
+      'error.type': 'RangeError',
+    });
+  });
+
+  test("of an inner run is under that run's span, and that under the calling step's", async () => {
+    const inner = traced(withUndo({ reserve: { compensate: 'undo' } }), { name: 'Inner' });
+    const outer = component('Outer', {
+      book: {
+        params: [StepContext],
+        run: (parent) => context.with(ROOT_CONTEXT, () => inner.run(undefined, { parent })),
+      },
+      pay: { after: ['book'], run: fail(1) },
+    });
+    await expect(traced(outer).run()).rejects.toBe(1);
+    expect(paths()).toContain('Run > Outer.book > Inner > S.reserve undo > refund');
+  });
+});
+
+describe('error.type', () => {
+  class OutOfStock extends TypeError {}
+  class Declined {
+    name = 'Ada';
+  }
+  class Conflict extends Error {
+    name = 'Conflict';
+  }
+  test.each([
+    ['OutOfStock', new OutOfStock()],
+    ['SoldOut', new (class SoldOut extends Conflict {})()],
+    ['Conflict', new Conflict()],
+    ['AbortError', AbortSignal.abort().reason],
+    ['QueryError', Object.assign(new Error(), { name: 'QueryError' })],
+    ['Error', Object.assign(new Error(), { name: 'ada@example.com' })],
+    ['Declined', new Declined()],
+    ['_OTHER', { name: 'Ada', constructor: { name: 'Ada' } }],
+    ['_OTHER', Object.create(null)],
+    ['_OTHER', 'Ada'],
+  ])('is %s (%#)', async (type, error) => {
+    await expect(traced(component('S', { work: { run: fail(error) } })).run()).rejects.toBe(error);
+    expect(spanNamed('Run').attributes['error.type']).toBe(type);
+    expect((await points('workflow.run.duration'))[0][0]['error.type']).toBe(type);
+  });
+});
+
+test('a runner that the module covers can be traced again, and the module imported again', async () => {
+  const feature = TypedWorkflowModule.forFeature({ name: 'Page', input: Id, output: Page });
+  const again = { module: WorkflowOtelModule };
+  const app = await startApp({ imports: [feature, WorkflowOtelModule, again], providers: [Steps] });
+  await inSpan('GET', () => traceWorkflow(app.get(WorkflowRunner)).run(new Id(1)));
+
+  expect(paths()).toEqual(treeUnder('GET'));
+  expect(await points('workflow.run.duration')).toEqual([[{ 'workflow.name': 'Page' }, 1]]);
 });

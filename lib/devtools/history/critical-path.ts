@@ -99,6 +99,6 @@ function lastStepOf(run: RunRecord): string | undefined {
     .filter((step) => endOf(step) < runEnd && step[1].state !== 'aborted')
     .sort((a, b) => endOf(a) - endOf(b))
     .at(-1);
-  const endedIt = run.end !== undefined && last?.[1].state === 'failed';
+  const endedIt = run.end !== undefined && last?.[1].state === 'failed' && !last[1].isSettled;
   return (endedIt ? last : (unfinished ?? last))?.[0];
 }

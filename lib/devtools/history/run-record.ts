@@ -36,7 +36,9 @@ export interface StepRecord {
   readonly start: Timestamp;
   end?: Timestamp;
   error?: ErrorSummary;
-  skip?: Pick<EventOf<'step:skip'>, 'cause' | 'reason'>;
+  skip?: Pick<EventOf<'step:skip'>, 'cause' | 'reason' | 'expected'>;
+  /** Whether its takers got its failure through `settled`, so that the run went on. */
+  isSettled?: boolean;
   retries?: { count: number; readonly first: Retry[] };
   undo?: Undo;
 }
@@ -50,6 +52,7 @@ export function hasRun({ state }: StepRecord): boolean {
 export class RunRecord {
   readonly id: number;
   readonly trigger: Trigger;
+  readonly jobId: string | undefined;
   readonly startedAt: number;
   /** By name, in the order in which they started or were skipped. */
   readonly steps = new Map<string, StepRecord>();
@@ -58,9 +61,10 @@ export class RunRecord {
   error: ErrorSummary | undefined = undefined;
   private timestamps = 0;
 
-  constructor({ runId, trigger, time }: EventOf<'run:start'>) {
+  constructor({ runId, trigger, jobId, time }: EventOf<'run:start'>) {
     this.id = runId;
     this.trigger = trigger;
+    this.jobId = jobId && copyOf(jobId, LONGEST_NAME);
     this.startedAt = time;
   }
 
@@ -90,7 +94,7 @@ export class RunRecord {
         return;
       case 'step:skip':
         step.state = 'skipped';
-        step.skip = { cause: event.cause, reason: event.reason };
+        step.skip = { cause: event.cause, reason: event.reason, expected: event.expected };
         return;
       case 'step:end':
         step.state = event.fallback ? 'fallback' : 'done';
@@ -99,9 +103,10 @@ export class RunRecord {
         return;
       case 'step:error':
         step.error = summaryOf(event.error);
-        step.state = this.isAbort(step.error) ? 'aborted' : 'failed';
+        step.state = !event.settled && this.isAbort(step.error) ? 'aborted' : 'failed';
         step.end = timestamp;
-        this.error ??= step.error;
+        step.isSettled = event.settled;
+        if (!event.settled) this.error ??= step.error;
         return;
       case 'step:retry':
         return addRetry(step, event, timestamp.at);

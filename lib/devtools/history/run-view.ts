@@ -24,7 +24,8 @@ export interface RunView {
   readonly duration: number;
   /** In the plan's order. */
   readonly steps: readonly StepView[];
-  /** By type. An input has none. */
+  readonly byName: ReadonlyMap<string, StepView>;
+  /** By the type that they give. An input has none. */
   readonly producers: ReadonlyMap<string, StepView>;
 }
 
@@ -39,7 +40,7 @@ export function viewOf(description: WorkflowDescription, run: RunRecord): RunVie
       index,
       step,
       record,
-      outcome: outcomeOf(record, run),
+      outcome: outcomeOf(step, record, run),
       duration: ran ? (record.end?.at ?? elapsed) - record.start.at : undefined,
       wait: waits.get(index),
       isCritical: critical.has(index),
@@ -48,13 +49,21 @@ export function viewOf(description: WorkflowDescription, run: RunRecord): RunVie
   const producers = new Map(
     steps.flatMap((view) => view.step.results.map(({ type }) => [type, view] as const)),
   );
-  return { run, duration: run.end?.at ?? elapsed, steps, producers };
+  const byName = new Map(steps.map((view) => [view.step.name, view]));
+  return { run, duration: run.end?.at ?? elapsed, steps, byName, producers };
 }
 
-function outcomeOf(step: StepRecord | undefined, run: RunRecord): Outcome {
+function outcomeOf(
+  { policies }: StepDescription,
+  step: StepRecord | undefined,
+  run: RunRecord,
+): Outcome {
   if (!step) return run.end || run.error ? 'unreached' : 'waiting';
   if (!step.undo || !['done', 'fallback', 'restored'].includes(step.state)) return step.state;
   if (step.undo.failures > 0) return 'undo-failed';
-  // In a run that succeeded, only an attempt that had timed out is ever undone.
-  return run.state === 'done' ? step.state : 'undone';
+  // In a run that succeeded, what is undone is an attempt that was given up, or else all of the
+  // step, because the run's parent failed.
+  const mayHaveGivenUp =
+    policies.policy || (policies.timeout !== undefined && (step.retries || step.error));
+  return run.state === 'done' && mayHaveGivenUp ? step.state : 'undone';
 }

@@ -1,3 +1,4 @@
+import type { SourceDescription, StepDescription } from '../../inspect/description.js';
 import { formatCount, formatDuration, formatNumber } from '../format.js';
 import type { Wait } from '../history/critical-path.js';
 import type { ErrorSummary, StepRecord, Undo } from '../history/run-record.js';
@@ -24,7 +25,7 @@ export function notesOn(view: StepView, run: RunView): Content[] {
       markup`Waited for ${link(run.steps[wait.on]!)}${WAITS[wait.for]}.`,
     ...retryNotes(record),
     ending(record, run),
-    record.undo && undoNote(record.undo, run),
+    record.undo && undoNote(record.undo, view, run),
   ];
   return notes.filter(Boolean);
 }
@@ -35,20 +36,50 @@ export function errorText({ name, message }: ErrorSummary): Markup {
 
 function whySkipped(
   { step }: StepView,
-  { cause, reason }: NonNullable<StepRecord['skip']>,
-  { producers }: RunView,
+  { cause, reason, expected }: NonNullable<StepRecord['skip']>,
+  run: RunView,
 ): Markup {
-  const type = markup`<code>${cause}</code>`;
-  const producer = producers.get(cause);
-  const source = producer ? link(producer) : 'the input';
-  if (reason === 'present')
-    return markup`Runs only when there is no ${type}, and ${source} gave one.`;
+  const source = markup`<code>${cause}</code>`;
+  const producers = producersOf(cause, step, run);
+  if (expected !== undefined) {
+    const test = expected === 'a predicate' ? 'matches its predicate' : `is ${expected}`;
+    return markup`Runs only when ${source} ${test}, and ${links(producers)} gave another value.`;
+  }
+  if (reason === 'present') {
+    const givers = producers.filter((producer) => producer?.outcome !== 'skipped');
+    return markup`Runs only when there is no ${source}, and ${links(givers, ' or ')} gave one.`;
+  }
 
-  const isParam = step.params.some((param) => param.type === cause && param.kind !== 'optional');
-  const need = isParam ? markup`Needs ${type}` : markup`Runs only when ${type} has a value`;
-  if (producer?.outcome === 'skipped') return markup`${need}, but ${source} was skipped too.`;
-  const how = producer?.record?.state === 'fallback' ? 'fell back to' : 'gave';
-  return markup`${need}, but ${source} ${how} none.`;
+  const isCause = ({ type }: SourceDescription) => type === cause;
+  const isParam = step.params.some((param) => isCause(param) && param.kind !== 'optional');
+  const isAfter = !isParam && !step.constraints.some(isCause);
+  const need = isParam
+    ? markup`Needs ${source}`
+    : isAfter
+      ? markup`Runs after ${source}`
+      : markup`Runs only when ${source} has a value`;
+  const skipped = producers.filter((producer) => producer?.outcome === 'skipped');
+  if (skipped.length > 0 && (isAfter || skipped.length === producers.length)) {
+    return markup`${need}, but ${links(skipped)} ${skipped.length > 1 ? 'were' : 'was'} skipped too.`;
+  }
+  const fellBack = producers.length === 1 && producers[0]?.record?.state === 'fallback';
+  return markup`${need}, but ${links(producers)} ${fellBack ? 'fell back to' : 'gave'} none.`;
+}
+
+/** The steps that one of a step's sources reads. `undefined` stands for the input. */
+function producersOf(
+  source: string,
+  step: StepDescription,
+  run: RunView,
+): (StepView | undefined)[] {
+  const sources = [...step.params, ...step.constraints, ...(step.after ?? [])];
+  const from = sources.find(({ type }) => type === source)?.from;
+  return from?.map((name) => run.byName.get(name)) ?? [run.producers.get(source)];
+}
+
+function links(producers: readonly (StepView | undefined)[], joint = ' and '): Content {
+  if (producers.length === 0) return 'its source';
+  return producers.map((one, i) => [i > 0 && joint, one ? link(one) : 'the input']);
 }
 
 function retryNotes({ retries }: StepRecord): Content[] {
@@ -61,23 +92,31 @@ function retryNotes({ retries }: StepRecord): Content[] {
   return [...notes, more > 0 && `And ${formatCount(more, 'more retry', 'more retries')}.`];
 }
 
-function ending({ state, error, end }: StepRecord, { run }: RunView): Content {
+function ending({ state, error, end, isSettled }: StepRecord, { run }: RunView): Content {
   if (state === 'aborted') return 'Stopped because the run had failed.';
   if (state === 'restored') return 'An earlier attempt of the job saved its result.';
+  if (error && isSettled)
+    return ['The run went on, as the step is taken as settled. ', errorText(error)];
   if (error) return [state === 'fallback' && 'The fallback stood in. ', errorText(error)];
   if (!run.end) return undefined;
   if (!end) return 'Still running, though the run has failed.';
   return end.order > run.end.order && 'Finished after the run had failed.';
 }
 
-function undoNote({ calls, failures, firstError, from, to }: Undo, { run }: RunView): Content {
+function undoNote(
+  { calls, failures, firstError, from, to }: Undo,
+  { outcome }: StepView,
+  { run }: RunView,
+): Content {
   if (firstError) {
     const which = calls > 1 && ` for ${formatNumber(failures)} of ${formatCount(calls, 'call')}`;
     return markup`The undo failed${which}. ${errorText(firstError)}`;
   }
-  if (run.state === 'done') return `Undid ${formatCount(calls, 'attempt')} that ended too late.`;
+  if (run.state === 'done' && outcome !== 'undone')
+    return `Undid ${formatCount(calls, 'attempt')} that ended too late.`;
   const what = calls > 1 ? `${formatCount(calls, 'call')} undone` : 'Undone';
-  return `${what} in ${formatDuration(to - from)}.`;
+  const why = run.state === 'done' ? ', as the calling step or its run failed' : '';
+  return `${what} in ${formatDuration(to - from)}${why}.`;
 }
 
 function link({ index, step }: StepView): Markup {

@@ -1,5 +1,5 @@
 import type { StepDescription, WorkflowDescription } from '../../inspect/description.js';
-import { type Edge, edgeLabel, edgesOf } from '../../inspect/edges.js';
+import { edgeLabel } from '../../inspect/edges.js';
 import { formatNumber } from '../format.js';
 import { type Markup, markup } from '../markup.js';
 import { tagsOf } from '../picture/step-box.js';
@@ -11,13 +11,8 @@ export const MOST_ROWS = 500;
 /** The graph in words: for a screen reader, for names that the picture cuts short, or in its place. */
 export function stepTable(description: WorkflowDescription): Markup {
   const { steps, pruned } = description;
-  const taken = steps.slice(0, MOST_ROWS).map((): Edge[] => []);
-  for (const edge of edgesOf(description))
-    if (typeof edge.to === 'number') taken[edge.to]?.push(edge);
-
-  const rows = taken.map((edges, index) => {
-    const step = steps[index]!;
-    const takes = edges.map((edge) => ({ type: edgeLabel(edge), optional: false }));
+  const rows = steps.slice(0, MOST_ROWS).map((step, index) => {
+    const takes = sourcesOf(step).map((type) => ({ type, optional: false }));
     return markup`
       <tr id="step-${index}">
         <th scope="row">${stepName(step)}</th>
@@ -39,6 +34,19 @@ export function stepTable(description: WorkflowDescription): Markup {
       ${steps.length > MOST_ROWS && markup`<footer>${cut}</footer>`}
       ${pruned.length > 0 && markup`<footer>Pruned: ${dropped}</footer>`}
     </section>`;
+}
+
+/** Each once, however many edges it has in the picture. */
+function sourcesOf({ params, constraints, after = [] }: StepDescription): string[] {
+  return [
+    ...params.flatMap(({ type, kind }) =>
+      kind === 'signal' || kind === 'context' ? [] : edgeLabel({ type, kind }),
+    ),
+    ...constraints.map(({ type, hasNone, is }) =>
+      edgeLabel({ type, kind: hasNone ? 'unless' : 'if', is }),
+    ),
+    ...after.map(({ type }) => edgeLabel({ type, kind: 'after' })),
+  ];
 }
 
 function policiesOf(step: StepDescription): string[] {

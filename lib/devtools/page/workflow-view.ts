@@ -60,7 +60,7 @@ function runHeading({ run, duration }: RunView): Markup {
     <span class="verdict ${run.state}">
       ${iconFor(run.state)} ${wordFor(run.state)} ${joint} ${formatDuration(duration)}
     </span>
-    <small>${TRIGGERS[run.trigger]} at
+    <small>${run.jobId === undefined ? TRIGGERS[run.trigger] : markup`Job <code>${run.jobId}</code>`} at
       <time datetime="${startedAt}" title="${startedAt}">${startedAt.slice(11, 19)} UTC</time>
     </small>`;
 }

@@ -10,7 +10,7 @@ import type { Route } from './routes.js';
 import { drawBox } from './step-box.js';
 
 /** Each points right, with its tip at the origin. */
-const HEADS: Record<Edge['kind'] | 'after', string> = {
+const HEADS: Record<Edge['kind'], string> = {
   plain: 'M-9 0h2M-1 0l-6-3v6z',
   optional: 'M-9 0h2M-1 0l-6-3v6z',
   each: 'M-1 0l-5-3.2v6.4zM-7 0l-5-3.2v6.4z',
@@ -50,7 +50,7 @@ export function drawGraph(description: WorkflowDescription, layout: Layout, run?
   );
   return markup`
     <svg class="graph" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}"
-      role="group" aria-label="The steps of ${description.name}, linked by type">
+      role="group" aria-label="The steps of ${description.name}, and what each takes">
       ${[...bands].map(([phase, band]) => drawBand(phase, band))}
       ${lines.map(({ edge, names }) => drawLine(edge.kind, edge.route, names, axes))}
       ${lines.map(({ edge, names }) => drawLabel(edge, names))}
@@ -126,11 +126,11 @@ function stateOf({ from, to }: Edge, { run, steps }: RunView): 'critical' | 'idl
   return !target && source?.isCritical && isLast() ? 'critical' : undefined;
 }
 
-const MEANINGS: Record<Edge['kind'] | 'after', string> = {
+const MEANINGS: Record<Edge['kind'], string> = {
   plain: 'Required',
   optional: 'Optional',
   each: 'Once per item',
-  if: 'Only if it has a value',
+  if: 'Only if it has a value, or the one named',
   unless: 'Only if it has none',
   after: 'After it has succeeded',
 };

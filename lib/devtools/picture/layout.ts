@@ -26,6 +26,8 @@ export const LIMITS = { steps: 200, span: 1000 };
 
 const SIDE: Size = { width: 72, height: 28 };
 const LONGEST_LABEL = 36;
+/** Labels are 11px, and bold on the critical path. */
+const LABEL_SIZE_IN_BOLD = 11.7;
 const ROW_WIDTH_SIDEWAYS = 270;
 
 export interface PlacedEdge extends Edge {
@@ -48,10 +50,10 @@ export function layOut(description: WorkflowDescription): Layout | undefined {
   if (steps.length > LIMITS.steps) return undefined;
   const edges = edgesOf(description);
   const rows = rowsOf(description, edges);
-  const texts = edges.map((edge) => shorten(edgeLabel(edge), LONGEST_LABEL));
+  const texts = labelsOf(description, edges);
   const links = [
     ...edges.map(({ from, to }, i): Link => {
-      const label = { width: textWidth(texts[i]!, 11) + 12, height: 18 };
+      const label = { width: textWidth(texts[i]!, LABEL_SIZE_IN_BOLD) + 12, height: 18 };
       return { from, to, label, rows: rows.get(to)! - rows.get(from)! };
     }),
     ...hiddenLinks(rows, edges),
@@ -98,6 +100,15 @@ export function layOut(description: WorkflowDescription): Layout | undefined {
     })),
     bands: hasPhases ? bandsOf(description, nodes, axes, size) : new Map(),
   };
+}
+
+/** A step goes by its method alone, since the edge begins at a box that names the component. */
+function labelsOf({ steps }: WorkflowDescription, edges: readonly Edge[]): string[] {
+  const methods = new Map(steps.map(({ name, method }) => [name, method]));
+  return edges.map((edge) => {
+    const text = edgeLabel(edge).replace(/[^\s(),?]+/g, (word) => methods.get(word) ?? word);
+    return shorten(text, LONGEST_LABEL);
+  });
 }
 
 /** Unseen links that hold each step that takes nothing in its row. */

@@ -1,6 +1,6 @@
 import type { StepDescription } from '../../inspect/description.js';
 import { TwPriority } from '../../model/step-options.js';
-import { formatDuration, shorten } from '../format.js';
+import { formatCount, formatDuration, shorten } from '../format.js';
 import type { StepView } from '../history/run-view.js';
 import { classes, type Markup, markup } from '../markup.js';
 import { iconFor, wordFor } from '../outcomes.js';
@@ -28,14 +28,20 @@ interface StepBox {
 /** A step's priority and policies, in a few words each. */
 export function tagsOf({ priority, policies }: StepDescription): Tag[] {
   const { timeout, retry, policy, fallback, compensate, concurrency } = policies;
-  const texts: Partial<Record<Tag['kind'], string | false>> = {
+  const { compensateTimeout, compensateRetry, idempotent } = policies;
+  const texts: Record<Tag['kind'], string | false | undefined> = {
     priority: priority !== TwPriority.Medium && `${priority} priority`,
     concurrency: concurrency !== undefined && `${concurrency} at once`,
     timeout: timeout !== undefined && `timeout ${formatDuration(timeout)}`,
-    retry: retry && `${retry.attempts} ${retry.attempts === 1 ? 'try' : 'tries'}`,
+    retry: retry && formatCount(retry.attempts, 'try', 'tries'),
     policy: policy && 'policy',
     fallback: fallback && 'fallback',
     compensate: compensate !== undefined && 'undo',
+    compensateTimeout:
+      compensateTimeout !== undefined && `undo timeout ${formatDuration(compensateTimeout)}`,
+    compensateRetry:
+      compensateRetry && `undo ${formatCount(compensateRetry.attempts, 'try', 'tries')}`,
+    idempotent: idempotent && 'idempotent',
   };
   return Object.entries(texts).flatMap(([kind, text]) => (text ? ({ kind, text } as Tag) : []));
 }
