@@ -7,8 +7,10 @@ import { microseconds } from '../support/timing.js';
 const PLAIN = 'nothing more';
 const CASES = {
   [PLAIN]: {},
+  waitForSteps: { settings: { waitForSteps: true } },
   "a caller's signal": { options: { signal: new AbortController().signal } },
   'a step that takes a signal': { needs: { product: ['query', 'signal'] } },
+  'a step that takes a StepContext': { needs: { product: ['query', 'context'] } },
   'a request-scoped component': { scope: 'REQUEST' },
   'an events$ subscriber (22 events)': { subscribes: true },
 };
@@ -16,9 +18,9 @@ const CASES = {
 export async function time(name, quick) {
   const { Scope } = await import('@nestjs/common');
   const { moduleFor, runnerOf } = await import('../support/nest.js');
-  const { needs, scope, options, subscribes } = CASES[name];
+  const { needs, scope, settings, options, subscribes } = CASES[name];
   const shape = { ...page, needs: { ...page.needs, ...needs } };
-  const runner = await runnerOf(moduleFor(shape, { scope: Scope[scope] }));
+  const runner = await runnerOf(moduleFor(shape, { scope: Scope[scope], ...settings }));
   let events = 0;
   if (subscribes) runner.events$.subscribe(() => events++);
 

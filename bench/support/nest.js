@@ -1,30 +1,37 @@
 import { Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { token, TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from '../../dist/esm/index.js';
+import { resultOf, StepContext, token, TwEntrypoint, TwParam, TypedWorkflowModule, WorkflowRunner } from '../../dist/esm/index.js';
 
 /**
  * A module whose workflow is a shape: `needs` has each step's parameters by name, and the last
- * step gives the output. `scope` and `input` (its type) go to the component and the workflow.
+ * step gives the output. With `isByName`, steps take each other by name and declare no types.
+ * `scope` and `input` (its type) go to the component and the workflow.
  */
 export function moduleFor(
-  { steps, needs },
+  { steps, needs, isByName },
   { scope, input = token('input'), controllers, ...settings } = {},
 ) {
   const names = Object.keys(needs);
-  const types = { input, signal: AbortSignal };
+  const types = { input, signal: AbortSignal, context: StepContext };
   for (const name of names) types[name] = token(name);
 
   class Steps {}
   Injectable({ scope })(Steps);
   for (const name of names) {
     Object.defineProperty(Steps.prototype, name, { value: steps[name] });
-    const params = needs[name].map((need) => types[need]);
-    TwEntrypoint({ params, returns: types[name] })(Steps.prototype, name);
+    if (isByName) {
+      const sources = needs[name].map((need) => (need in needs ? need : types[need]));
+      sources.forEach((source, index) => TwParam(source)(Steps.prototype, name, index));
+      TwEntrypoint()(Steps.prototype, name);
+    } else {
+      const params = needs[name].map((need) => types[need]);
+      TwEntrypoint({ params, returns: types[name] })(Steps.prototype, name);
+    }
   }
 
   const feature = TypedWorkflowModule.forFeature({
     input,
-    output: types[names.at(-1)],
+    output: isByName ? resultOf(Steps, names.at(-1)) : types[names.at(-1)],
     ...settings,
   });
   class BenchModule {}

@@ -99,5 +99,6 @@ export const SHAPES = {
   'chain of 10 sync': syncChain,
   'chain of 10 async': asyncChain,
   'page of 10, 4 async': page,
+  'the page, taken by name': { ...page, isByName: true },
   '49 async, joined': fan,
 };
