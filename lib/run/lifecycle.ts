@@ -47,6 +47,7 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
   waitForSteps: boolean | number | undefined;
   hasUndos: boolean;
   isEnding = false;
+  position = -1;
 
   private failure: Failure | undefined = undefined;
   private output: unknown = undefined;
@@ -133,7 +134,7 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
     if (extras) this.use(extras);
     if (options?.parent)
       this.inherit(new ParentLink(this, AttemptContext.originOf(options.parent)));
-    if (this.waitsForAll) this.openRuns.awaited.add(this);
+    if (this.waitsForAll) this.openRuns.addAwaited(this);
     if (program.mayUndo && typeof this.waitForSteps === 'number') this.wait.keepContext();
 
     const listener = extras?.listener ?? this.parent?.outer.trace?.innerListener;
@@ -308,7 +309,7 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
       clearTimeout(this.timer);
       this.openRuns.delete(this);
     }
-    if (this.waitsForAll) this.openRuns.awaited.delete(this);
+    if (this.position >= 0) this.openRuns.deleteAwaited(this);
     this.trace?.runEnded(failure);
     if (failure) this.scheduler.reject(failure.error);
     else this.scheduler.resolve(this.output);

@@ -11,6 +11,8 @@ interface Failable {
 /** A run with `waitForSteps`. */
 export interface AwaitedRun {
   readonly waitForSteps: boolean | number | undefined;
+  /** Where `OpenRuns` keeps it. Hashing each run for a Set would cost as much as a few steps. */
+  position: number;
   readonly ended: Promise<unknown>;
   /** Whether it has not failed, and a step of it may end only when its signal aborts. */
   readonly mayNeedAbort: boolean;
@@ -21,7 +23,7 @@ export interface AwaitedRun {
 export class OpenRuns {
   isClosed = false;
   /** Those with `waitForSteps`, until they settle. */
-  readonly awaited = new Set<AwaitedRun>();
+  private readonly awaited: AwaitedRun[] = [];
   /** Those that hold a timer or a signal, and so could keep the process alive after a close. */
   private readonly abortable = new Set<Failable>();
 
@@ -36,9 +38,18 @@ export class OpenRuns {
     this.abortable.delete(run);
   }
 
+  addAwaited(run: AwaitedRun): void {
+    run.position = this.awaited.push(run) - 1;
+  }
+
+  deleteAwaited(run: AwaitedRun): void {
+    const last = this.awaited.pop()!;
+    if (last !== run) this.awaited[(last.position = run.position)] = last;
+  }
+
   /** Lets the runs with `waitForSteps` that are in progress end. It aborts nothing. */
   async waitForRuns(): Promise<void> {
-    await Promise.all([...this.awaited].map(endOrNeedOfAbort));
+    await Promise.all(this.awaited.map(endOrNeedOfAbort));
   }
 
   /** Aborts now. Resolves when the runs with `waitForSteps` have ended with all their steps. */
@@ -46,7 +57,7 @@ export class OpenRuns {
     this.isClosed = true;
     for (const run of this.abortable) run.fail(closedError(this.workflow));
     await Promise.all(
-      [...this.awaited].map((run) => withinLimit(run, run.ended, (ms) => run.logRunningSteps(ms))),
+      this.awaited.map((run) => withinLimit(run, run.ended, (ms) => run.logRunningSteps(ms))),
     );
   }
 }

@@ -33,6 +33,8 @@ export interface BoundStep extends Ordered<BoundStep> {
   readonly planned: PlannedStep;
   /** `undefined` if nothing can keep it from running. */
   readonly gates: readonly Gate[] | undefined;
+  /** Whether one of them can do so in a run in which every value is there. */
+  readonly hasConditions: boolean;
   /** Where its result goes if that is one plain value, else -1. */
   readonly plainSlot: number;
   /** The same for one value that may be none. */
@@ -47,6 +49,7 @@ export class Program {
   /** By step: how many steps it waits for. */
   readonly producerCounts: readonly number[];
   readonly slotCount: number;
+  readonly inputMayBeNone: boolean;
   /** Throws `INVALID_INPUT`. */
   readonly writeInput: (input: unknown, values: unknown[]) => void;
   readonly readOutput: (values: readonly unknown[]) => unknown;
@@ -67,6 +70,7 @@ export class Program {
       dependents: [] as BoundStep[],
       planned,
       gates: gates[index]!.length > 0 ? gates[index] : undefined,
+      hasConditions: gates[index]!.some(({ slot }) => slot < 0),
       plainSlot: isPlain(planned.results) ? planned.firstSlot : -1,
       optionalSlot: isOneOptional(planned.results) ? planned.firstSlot : -1,
       call: stepCaller(planned, plan, this.ownerOf(planned), journaled),
@@ -78,6 +82,7 @@ export class Program {
     this.firstPhase = phasesOf(plan.steps, environment.settings.concurrency);
     this.producerCounts = plan.steps.map(({ producers }) => producers.length);
     this.slotCount = plan.labelOf.length;
+    this.inputMayBeNone = plan.input.ports.some(({ optional }) => optional);
     this.writeInput = inputWriter(plan);
     this.readOutput = outputReader(plan);
     this.compensates = plan.steps.some(({ options }) => options.compensate !== undefined);

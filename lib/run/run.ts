@@ -29,6 +29,8 @@ export class Run implements RunValues, Scheduler {
   private readonly promise: Promise<unknown>;
   private readonly schedule: Schedule<BoundStep>;
   private isStopped = false;
+  /** Until a value is none, the gates that only ask for values need no look. */
+  private mayHaveNones: boolean;
   private trace: Trace | undefined = undefined;
   private madeLifecycle: Lifecycle | undefined = undefined;
 
@@ -40,6 +42,7 @@ export class Run implements RunValues, Scheduler {
   ) {
     this.values = new Array<unknown>(program.slotCount);
     program.writeInput(input, this.values);
+    this.mayHaveNones = program.inputMayBeNone;
     this.schedule = new Schedule(program.steps, program.firstPhase, program.producerCounts.slice());
     this.promise = new Promise((resolve, reject) => {
       this.resolve = resolve;
@@ -84,7 +87,9 @@ export class Run implements RunValues, Scheduler {
     while (this.isStopped === false) {
       const step = schedule.take();
       if (step === undefined) break;
-      if (step.gates === undefined || !this.skips(step, step.gates)) this.startStep(step);
+      const { gates } = step;
+      const maySkip = gates !== undefined && (this.mayHaveNones === true || step.hasConditions === true);
+      if (!maySkip || !this.skips(step, gates)) this.startStep(step);
     }
     if (schedule.running === 0) this.finish();
   }
@@ -100,6 +105,7 @@ export class Run implements RunValues, Scheduler {
       return true;
     }
     if (gate === undefined) return false;
+    this.mayHaveNones = true;
     this.trace?.skipped(step.planned, gate);
     this.schedule.settle(step);
     return true;
@@ -156,13 +162,19 @@ export class Run implements RunValues, Scheduler {
     if (isObservable(value)) return this.wait(step, lastValue(value, this.lifecycle.cancellation));
     const { plainSlot, optionalSlot } = step;
     if (plainSlot >= 0 && value !== undefined && value !== null) this.values[plainSlot] = value;
-    else if (optionalSlot >= 0) this.values[optionalSlot] = unwrapOptional(value);
+    else if (optionalSlot >= 0) this.keepOptional(optionalSlot, unwrapOptional(value));
     else this.unpack(step.planned, value);
     this.trace?.stepEnded(step.planned);
     this.schedule.settle(step);
   }
 
+  private keepOptional(slot: number, value: unknown): void {
+    if (value === undefined) this.mayHaveNones = true;
+    else this.values[slot] = value;
+  }
+
   private unpack(step: PlannedStep, value: unknown): void {
+    this.mayHaveNones = true;
     const fault = unpack(step.results, value, this.values, step.firstSlot);
     if (fault !== undefined) throw invalidResult(this.program.plan, step, fault);
   }
