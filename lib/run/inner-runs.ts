@@ -65,8 +65,10 @@ export class InnerRuns {
     for (const { run } of links) run.fail(error);
     if (!this.hasUndos || links.length === 0) return;
     const { outer, origin } = links[0]!;
-    const undone = Promise.all(links.map((link) => link.precedesUndo() && link.run.ended)).then(
-      () => outer.undoLog.undoOnly(links.flatMap(({ handedOver }) => handedOver)),
+    const ended = Promise.all(links.map((link) => link.precedesUndo() && link.run.ended));
+    const undone = outer.undoLog.undoOnly(
+      links.flatMap(({ handedOver }) => handedOver),
+      ended,
     );
     outer.track(origin.step, undone, () => true);
     return undone;

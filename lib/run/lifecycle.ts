@@ -175,9 +175,7 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
   }
 
   undo(success: Success): Promise<boolean> {
-    const undone = undo(this, success);
-    this.holdComponent(success.step, undone);
-    return undone;
+    return undo(this, success);
   }
 
   jobSucceedsLater(): Promise<boolean> | undefined {

@@ -45,26 +45,25 @@ export class UndoLog {
   }
 
   moveTo(outer: UndoLog): Undo[] {
-    const moved = [...this.undos];
-    this.undos.clear();
+    const moved = this.take([...this.undos]);
     for (const undo of moved) outer.undos.add(undo);
     return moved;
   }
 
   /** With a journal, what it keeps for a later attempt stays. */
   async undoAll(cause: unknown): Promise<void> {
-    if (this.run.journal) await this.run.journal.beginUndo(cause);
-    await this.undoOnly([...this.undos], this.run.journal);
+    const { journal } = this.run;
+    const undos = this.take([...this.undos]);
+    if (journal) await journal.beginUndo(cause);
+    await undoInTurn(undos, journal);
   }
 
-  /** Undoes one at a time, latest first, and each at most once. */
-  async undoOnly(undos: readonly Undo[], journal?: Journal): Promise<void> {
-    for (const undo of undos.toSorted((a, b) => b.order - a.order)) {
-      const { success, run } = undo;
-      if (!this.undos.delete(undo) || journal?.isDue(success) === false) continue;
-      const hasWorked = await run.undo(success);
-      await journal?.undone(success, hasWorked);
-    }
+  /** Undoes some once `ready` has resolved, whatever becomes of the run. */
+  undoOnly(some: readonly Undo[], ready: Promise<unknown>): Promise<void> {
+    const undos = this.take(some);
+    const undone = ready.then(() => undoInTurn(undos, undefined));
+    for (const { run, success } of undos) run.holdComponent(success.step, undone);
+    return undone;
   }
 
   /** For a success that the run does not use, whatever its outcome. */
@@ -83,5 +82,19 @@ export class UndoLog {
       (error: unknown) => run.stepLog.leftToJob(step, error),
     );
     run.holdComponent(step, decided);
+  }
+
+  /** Whoever takes an undo out of the log is the only one to call it. */
+  private take(undos: readonly Undo[]): Undo[] {
+    return undos.filter((undo) => this.undos.delete(undo));
+  }
+}
+
+/** One at a time, latest first. */
+async function undoInTurn(undos: Undo[], journal: Journal | undefined): Promise<void> {
+  for (const { success, run } of undos.sort((a, b) => b.order - a.order)) {
+    if (journal?.isDue(success) === false) continue;
+    const hasWorked = await run.undo(success);
+    await journal?.undone(success, hasWorked);
   }
 }
