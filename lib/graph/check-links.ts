@@ -60,14 +60,15 @@ function checkDuplicates({ graph, linker }: Linked, takings: Takings, report: Re
     const left = linker.plainProducersOf(type);
     const plain = (takings.get(type) ?? []).filter(({ collector }) => !collector);
     const isCollected = linker.collected.has(type);
+    const mayBeSeveral = graph.pruned || isCollected || linker.flattened.has(type);
     if (isCollected && plain.length > 0 && left.length !== 1) {
       const name = nameOf(type);
       report(
         'DUPLICATE_PRODUCER',
-        `${name} comes from ${producersText(all)}, but ${listed(plain.map(({ phrase }) => phrase))} just one.`,
+        `${name} comes from ${producersText(all)}, so it is not clear which ${listed(plain.map(({ phrase }) => phrase))}.`,
         `Take them all with allOf(${name}), the first with firstOf(${name}), or one by its step's name.`,
       );
-    } else if (left.length > 1 && (plain.length > 0 || !(graph.pruned || isCollected))) {
+    } else if (left.length > 1 && (plain.length > 0 || !mayBeSeveral)) {
       reportDuplicate(type, left, linker, report);
     }
   }
@@ -108,7 +109,13 @@ function checkMissing(linked: Linked, takings: Takings, report: Report): void {
     if (unmet.length === 0) continue;
     const which = `${nameOf(type)}, which ${listed(unmet.map(({ phrase }) => phrase))}`;
     const producers = linker.producers.get(type) ?? [];
-    if (producers.length < 2) {
+    if (producers.length === 1) {
+      report(
+        'MISSING_PRODUCER',
+        `No other step produces ${which}.`,
+        'A step is never its own producer. Add one that gives it, or take allOf(), which may be empty.',
+      );
+    } else if (producers.length === 0) {
       hintsFor ??= hintsOf(linked);
       report('MISSING_PRODUCER', `Nothing produces ${which}.`, ...hintsFor(type));
     } else if (!linker.collected.has(type)) {

@@ -35,6 +35,8 @@ export class Linker {
   readonly named = new Set<string>();
   /** Types that an `allOf` or a `firstOf` takes. */
   readonly collected = new Set<TwType>();
+  /** The lists of the types that an `allOf` takes, as steps with `each` give them. */
+  readonly flattened = new Set<TwType>();
   private readonly byMethod = new Map<string, DeclaredStep[]>();
   private readonly byName: ReadonlyMap<string, DeclaredStep>;
   /** By the type of an item: the steps with `each` that return it. */
@@ -119,12 +121,14 @@ export class Linker {
     return (among.get(type) ?? []).filter(({ step }) => !taker || step !== taker.name);
   }
 
-  /** Fills `named` and `collected`. Gives the steps whose results are taken by name. */
+  /** Fills `named`, `collected` and `flattened`. Gives the steps whose results are taken by name. */
   private noteUses(): Set<string> {
     const taken = new Set<string>();
     const note = (declared: DeclaredSource, taker?: DeclaredStep) => {
       for (const { source, collector } of usesIn(declared)) {
         if (source.kind === 'type' && collector) this.collected.add(source.type);
+        if (source.kind === 'type' && collector === 'allOf')
+          this.flattened.add(listOf(source.type));
         for (const { name } of source.kind === 'step' ? this.stepsCalled(source, taker) : []) {
           this.named.add(name);
           if (!taker?.after.includes(declared)) taken.add(name);

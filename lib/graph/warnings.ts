@@ -97,7 +97,7 @@ const ENHANCERS = {
   __exceptionFilters__: '@UseFilters',
 };
 const RESOLVER = 'graphql:resolver_type';
-const HANDLER_CLASSES = ['__controller__', RESOLVER, 'websockets:is_gateway'];
+const HANDLER_CLASSES = ['__controller__', '__entryProvider__', RESOLVER, 'websockets:is_gateway'];
 const HANDLER_METHODS = ['path', RESOLVER, 'microservices:pattern', 'websockets:message_mapping'];
 
 function hasHandlers(component: Class): boolean {

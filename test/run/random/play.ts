@@ -1,11 +1,22 @@
 // Plays a scenario on the real engine, one happening a turn, and records what its steps see.
 import { jest } from '@jest/globals';
 import { bulkhead } from 'cockatiel';
-import { each, listOf, optional, token, TwContainerBuilder } from 'nestjs-typed-workflow';
+import {
+  each,
+  listOf,
+  optional,
+  resultOf,
+  token,
+  TwConstraint,
+  TwContainerBuilder,
+  TwEntrypoint,
+} from 'nestjs-typed-workflow';
 import { Observable } from 'rxjs';
 import { deferred, flush } from '../../support/async.js';
-import { component } from '../kit.js';
 import { behaviourOf, COMPONENTS, type Scenario, STEP_TIMEOUT, valuesOf } from './scenario.js';
+import { isEven, plain, written } from './sources.js';
+
+const ASKS = { value: {}, none: { hasNone: true }, even: { is: isEven }, given: { is: 'given' } };
 
 /** `order` counts every moment. All that follows from one happening is in one `turn`. */
 export type Moment = { turn: number; order: number };
@@ -40,6 +51,9 @@ export class Play {
   private order = 0;
   private readonly pending = new Set<{ happen(): void; attempt?: Attempt }>();
   private readonly tokens = new Map();
+  private readonly classes = Object.fromEntries(
+    COMPONENTS.map((name) => [name, { [name]: class {} }[name]!]),
+  );
 
   constructor(private readonly scenario: Scenario) {}
 
@@ -53,7 +67,7 @@ export class Play {
     this.build()
       .run(input, caller)
       .then(
-        (output) => settle({ output }),
+        (output) => settle({ output: plain(output) }),
         (error) => settle({ error: error.code ?? error }),
       );
 
@@ -103,13 +117,8 @@ export class Play {
 
   private build() {
     const { steps, output, prune, keep, concurrency, timeout } = this.scenario;
-    const declared = steps.toSorted((a, b) => a.place - b.place);
-    const classes = COMPONENTS.map((name) => {
-      const members = declared
-        .filter((step) => step.component === name)
-        .map((s) => this.declare(s));
-      return component(Object.assign({}, ...members), name);
-    });
+    for (const step of steps.toSorted((a, b) => a.place - b.place)) this.declare(step);
+    const classes = Object.values(this.classes);
     const createScope = () => {
       this.scopes++;
       return {
@@ -124,7 +133,7 @@ export class Play {
       .registerExternalDi({ isSingleton, resolve: (type) => new type(), createScope })
       .build({
         input: [optional(this.typeOf('in')), this.typeOf('items[]')],
-        output: output.map(this.portOf),
+        output: output.map((source) => this.write(source)),
         prune: keep ? { keep: classes.filter(({ name }) => name === keep) } : prune,
         concurrency,
         timeout,
@@ -137,15 +146,24 @@ export class Play {
     return this.tokens.get(name);
   }
 
-  private portOf = (port) => (port.optional ? optional : (type) => type)(this.typeOf(port.type));
+  /** Within its component, a step is named by a string. */
+  private write(source, taker?) {
+    return written(source, {
+      typeOf: (name) => this.typeOf(name),
+      nameOf: ({ name, component }) =>
+        component === taker?.component ? name : resultOf(this.classes[component]!, name as never),
+    });
+  }
 
   private declare(step) {
     const itemOf = (list: string) => list.slice(0, -2);
-    const results = step.results.map((port) =>
-      this.portOf(step.each ? { ...port, type: itemOf(port.type) } : port),
-    );
-    const typesWhere = (wanted) =>
-      step.constraints.filter(({ hasNone }) => hasNone === wanted).map((c) => this.typeOf(c.type));
+    const results = step.results.map((port) => {
+      const own = step.each ? itemOf(port.type) : port.type;
+      const type = this.typeOf(step.style === 'shared' ? 'shared' : own);
+      return port.optional ? optional(type) : type;
+    });
+    const eachOf = (list) =>
+      each(list.byName ? this.write(list, step) : this.typeOf(itemOf(list.type)));
     const shaped = (values) => (step.isTuple ? values : values[0]);
     // Items are distinct, and their first attempts start in order.
     const items: unknown[] = [];
@@ -158,32 +176,35 @@ export class Play {
       return shaped(valuesOf(step, 'value', `${step.name}/${indexOf(args)}/fallback`));
     };
 
-    return {
-      [step.name]: {
-        params: [
-          ...(step.each ? [each(this.typeOf(itemOf(step.each)))] : []),
-          ...step.params.map(this.portOf),
-          ...(step.takesSignal ? [AbortSignal] : []),
-        ],
-        returns: step.isTuple ? results : (results[0] ?? []),
-        when: typesWhere(false),
-        unless: typesWhere(true),
-        priority: step.priority,
-        timeout: step.timeout,
-        retry: step.attempts && { attempts: step.attempts, delay: step.delay },
-        policy: step.hasBulkhead ? bulkhead(2, Infinity) : undefined,
-        fallback: step.hasFallback ? fallback : undefined,
-        compensate: step.compensates ? `undo_${step.name}` : undefined,
-        concurrency: step.each && step.concurrency,
-        run: (...args) => this.attempt(step, indexOf(args), args, shaped),
-      },
-      [`undo_${step.name}`]: (...args) => {
-        if (step.takesSignal) args.pop();
-        const undo = { step: step.name, args, started: this.now() };
-        this.undos.push(undo);
-        return this.later(undo);
-      },
+    const { prototype } = this.classes[step.component]!;
+    const value = (...args) => this.attempt(step, indexOf(args), args, shaped);
+    const target = [prototype, step.name, { value }] as const;
+    prototype[step.name] = value;
+    prototype[`undo_${step.name}`] = (...args) => {
+      if (step.takesSignal) args.pop();
+      const undo = { step: step.name, args: plain(args), started: this.now() };
+      this.undos.push(undo);
+      return this.later(undo);
     };
+    TwEntrypoint({
+      params: [
+        ...(step.each ? [eachOf(step.each)] : []),
+        ...step.params.map((source) => this.write(source, step)),
+        ...(step.takesSignal ? [AbortSignal] : []),
+      ],
+      ...(step.style !== 'named' && { returns: step.isTuple ? results : (results[0] ?? []) }),
+      after: step.after.map((source) => this.write(source, step)),
+      priority: step.priority,
+      timeout: step.timeout,
+      retry: step.attempts && { attempts: step.attempts, delay: step.delay },
+      policy: step.hasBulkhead ? bulkhead(2, Infinity) : undefined,
+      fallback: step.hasFallback ? fallback : undefined,
+      compensate: step.compensates ? `undo_${step.name}` : undefined,
+      concurrency: step.each && step.concurrency,
+    })(...target);
+    for (const { source, asks } of step.constraints) {
+      TwConstraint(this.write(source, step), ASKS[asks])(...target);
+    }
   }
 
   private attempt(step, item, args, shaped) {
@@ -197,7 +218,7 @@ export class Play {
       id,
       step,
       signal: step.takesSignal ? args.pop() : undefined,
-      args,
+      args: plain(args),
       result: step.results.length === 0 ? id : result,
       timesOut,
       deadline: timesOut ? Date.now() + STEP_TIMEOUT : Infinity,

@@ -136,6 +136,9 @@ function checkNothingIsLeft({ scenario, play }: Comparison) {
   expect(uses.filter((use) => !isBefore(use, play.disposals[0].started))).toEqual([]);
 }
 
+const OPERATORS = 'maybe settled firstOf outcomes all allSettled firstShared'.split(' ');
+const takes = (sources, op) => sources.some((it) => it.op === op || takes(it.of ?? [], op));
+
 /** What a scenario really put the engine through, so that the generator cannot go blind. */
 function featuresOf({ scenario, play, expected, firstErrors }: Comparison) {
   const { outcome } = play.settled!;
@@ -156,8 +159,18 @@ function featuresOf({ scenario, play, expected, firstErrors }: Comparison) {
     'ends out of order': ends.some((end, i) => end < ends[i - 1]),
     'skip by a parameter': expected.steps.some((s) => wasSkipped(s) && !s.constraints.length),
     'skip with a constraint': expected.steps.some((s) => wasSkipped(s) && s.constraints.length),
-    'hasNone met': some(({ step }) => step.constraints[0]?.hasNone),
-    'none as a parameter': some(({ args }) => args.some((arg) => arg!['hasValue'] === false)),
+    'hasNone met': some(({ step }) => step.constraints[0]?.asks === 'none'),
+    '"is" met by a predicate': some(({ step }) => step.constraints[0]?.asks === 'even'),
+    '"is" met by a value': some(({ step }) => step.constraints[0]?.asks === 'given'),
+    'skip with "after"': expected.steps.some((s) => wasSkipped(s) && s.after.length),
+    'after a step': some(({ step }) => step.after.length),
+    'each of a named step': some(({ step }) => step.each?.byName),
+    'a named step that gives none': some(({ step, result }) => step.style === 'named' && !result),
+    'a rejection in a run that succeeds': succeeded && JSON.stringify(outcome).includes('rejected'),
+    'a rejection as a parameter': some(({ args }) => JSON.stringify(args).includes('rejected')),
+    ...Object.fromEntries(OPERATORS.map((op) => [op, some(({ step }) => takes(step.params, op))])),
+    'allOf of several': some(({ step }) => step.params.some((s) => s.op === 'all' && s.of[1])),
+    'none as a parameter': some(({ args }) => args.some((arg) => arg?.['hasValue'] === false)),
     tuple: succeeded && some(({ step }) => step.isTuple),
     'three phases': succeeded && new Set(expected.steps.map(({ rank }) => rank)).size >= 3,
     'pulled into a phase': expected.steps.some((step) => !step.priority && step.rank < 2),

@@ -1,5 +1,6 @@
 // Random workflows, and all that will happen to one run of each, as plain data.
 import fc from 'fast-check';
+import { choose, draftSource, drawAfter, drawSource, leafOf, leavesOf } from './sources.js';
 
 export const PRIORITIES = ['exclusive', 'high', 'medium', 'low'];
 export const COMPONENTS = ['Singleton', 'PerRun', 'PerRunAsync'];
@@ -24,9 +25,18 @@ const behaviour = fc.record({
 const draftStep = fc.record({
   place: pick,
   component: fc.constantFrom(...COMPONENTS),
-  params: upTo(2, fc.record({ pick, optional: fc.boolean() })),
+  /** A named step declares no `returns`, and all shared ones declare the same type. */
+  style: weighted([3, 'typed'], [2, 'named'], [2, 'shared']),
+  prefersSettled: oneIn(3),
+  params: upTo(2, draftSource),
   each: rarely(3, 0, 1, 2),
-  constraint: fc.record({ pick, hasNone: oneIn(3), applies: oneIn(4) }),
+  eachByName: fc.boolean(),
+  constraint: fc.record({
+    source: draftSource,
+    asks: weighted([2, 'value'], [2, 'none'], [2, 'even'], [1, 'given']),
+    applies: oneIn(3),
+  }),
+  after: fc.record({ source: draftSource, applies: oneIn(4) }),
   results: upTo(3, fc.record({ optional: fc.boolean(), isList: oneIn(4) })),
   isTuple: oneIn(4),
   takesSignal: oneIn(3),
@@ -45,7 +55,10 @@ export const scenarios = fc
   .record({
     steps: upTo(9, draftStep, 1),
     input: fc.tuple(fc.constantFrom('given', null), fc.subarray(['w', 'x', 'y', 'z'])),
-    outputs: upTo(3, fc.record({ pick, optional: weighted([4, true], [1, false]) }), 1),
+    outputs: upTo(3, draftSource, 1),
+    /** Steps before this one may give the shared type, and the others may collect it. */
+    firstCollector: fc.nat(5),
+    usesSources: weighted([3, true], [1, false]),
     prune: rarely(4, true, 'keep'),
     canUndo: fc.boolean(),
     concurrency: rarely(3, 1, 2, 3),
@@ -58,42 +71,76 @@ export const scenarios = fc
 
 export type Scenario = ReturnType<typeof link>;
 
-/** Turns picks into types, which are names. A step takes only from steps drawn before it. */
+/** Turns picks into sources. Types are names, and a step takes only from steps drawn before it. */
 function link(draft) {
-  const types = ['in', 'items[]'];
-  const choose = (among, n) => among.at(-1 - (n % among.length));
-  const steps = draft.steps.map((step, index) => {
-    const name = `s${index}`;
-    const lists = types.filter((type) => type.endsWith('[]'));
-    const each = step.each === undefined ? undefined : choose(lists, step.each);
-    const params = step.params.map(({ pick, optional }) => ({
-      type: choose(types, pick),
-      optional,
-    }));
-    const { pick, hasNone, applies } = step.constraint;
-    const constraints = applies ? [{ type: choose(types, pick), hasNone }] : [];
-    const results = step.results.map(({ optional, isList }, member) => {
-      return { type: `${name}.${member}${isList || each ? '[]' : ''}`, optional };
-    });
-    types.push(...results.map(({ type }) => type));
-    const isTuple = results.length > 1 || (results.length === 1 && step.isTuple);
-    const compensates = draft.canUndo && step.compensates;
-    return { ...step, name, each, params, constraints, results, isTuple, compensates };
-  });
+  const inputs = [{ type: 'in' }, { type: 'items[]' }];
+  const given: { type: string; step? }[] = [...inputs];
+  const steps: typeof draft.steps = [];
+  const order = ({ step }) => COMPONENTS.indexOf(step.component) * 1000 + step.place;
+  const draw = (source, index = Infinity) => {
+    const shared = given.filter(({ step }) => step?.style === 'shared');
+    shared.sort((a, b) => order(a as never) - order(b as never));
+    if (draft.usesSources) {
+      return drawSource(source, given, index >= draft.firstCollector ? shared : undefined);
+    }
+    const ifNone = source.ifNone === 'skip' ? 'skip' : 'optional';
+    return drawSource({ ...source, form: 'one', byName: false, ifNone }, given, undefined);
+  };
+
+  for (const [index, drafted] of draft.steps.entries()) {
+    const step = { ...drafted, name: `s${index}` };
+    const isLate = step.style === 'shared' && index >= draft.firstCollector;
+    if (isLate || !draft.usesSources) step.style = 'typed';
+    step.prefersSettled &&= draft.usesSources;
+    step.compensates &&= draft.canUndo;
+    const lists = given.filter(({ type }) => type.endsWith('[]'));
+    if (step.each !== undefined) {
+      step.each = leafOf(choose(lists, step.each), draft.usesSources && step.eachByName);
+    }
+    step.params = step.params.map((source) => draw(source, index));
+    const { source, asks, applies } = step.constraint;
+    const asked = draft.usesSources || asks === 'none' ? asks : 'value';
+    step.constraints = applies
+      ? [{ source: draw({ ...source, ifNone: 'skip' }, index), asks: asked }]
+      : [];
+    const waits = draft.usesSources && step.after.applies && index > 0;
+    step.after = waits ? [drawAfter(step.after.source, steps)] : [];
+    step.results = resultsOf(step);
+    step.isTuple = step.style === 'typed' && step.results.length + Number(step.isTuple) > 1;
+    given.push(...step.results.map(({ type }) => ({ type, step })));
+    steps.push(step);
+  }
 
   // Every input must be used, and without prune every result too.
+  const rest = { pick: 0, other: 0, byName: false, form: 'one', ifNone: 'optional' };
   const output = [
-    ...draft.outputs.map(({ pick, optional }) => ({ type: choose(types, pick), optional })),
-    ...(draft.prune ? types.slice(0, 2) : types).map((type) => ({ type, optional: true })),
+    ...draft.outputs.map((source) => draw(source)),
+    ...(draft.prune ? inputs : given).map((result) => drawSource(rest, [result], undefined)),
   ];
   const keep = draft.prune === 'keep' ? steps[0].component : undefined;
   return { ...draft, steps, output, keep };
 }
 
-export const needsOf = ({ each, params, constraints }) => [
+function resultsOf({ name, style, each, results }) {
+  const [first = { optional: true, isList: false }] = results;
+  const drawn = {
+    typed: results,
+    named: [{ ...first, optional: true }],
+    shared: [{ ...first, isList: false }],
+  }[style];
+  return drawn.map(({ optional, isList }, member) => {
+    return { type: `${name}.${member}${isList || each ? '[]' : ''}`, optional };
+  });
+}
+
+export const sourcesOf = ({ each, params, constraints, after }) => [
   ...(each ? [each] : []),
-  ...[...params, ...constraints].map(({ type }) => type),
+  ...params,
+  ...constraints.map(({ source }) => source),
+  ...after,
 ];
+
+export const needsOf = (step) => sourcesOf(step).flatMap(leavesOf);
 
 /** What the step's method does on one attempt for one item. */
 export function behaviourOf(step, item, attempt) {

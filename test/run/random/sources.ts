@@ -1,0 +1,119 @@
+// Random sources as plain data, what each should give, and how a user would write it.
+import fc from 'fast-check';
+import { allOf, firstOf, maybe, optional, settled } from 'nestjs-typed-workflow';
+
+const pick = fc.nat(999);
+export const choose = (among, n) => among.at(-1 - (n % among.length));
+
+export const draftSource = fc.record({
+  pick,
+  other: pick,
+  byName: fc.boolean(),
+  form: fc.constantFrom('one', 'one', 'one', 'settled', 'firstOf', 'allShared', 'firstShared'),
+  ifNone: fc.constantFrom('skip', 'skip', 'optional', 'maybe'),
+});
+
+const around = (op, ...of) => ({ op, of });
+
+/** `results` are those that may be taken, and `shared` the ones that all have one type. */
+export function drawSource({ pick, other, byName, form, ifNone }, results, shared) {
+  const one = (n, isSettled = false) => {
+    const result = choose(results, n);
+    const leaf = leafOf(result, byName);
+    if (!isSettled && !result.step?.prefersSettled) return leaf;
+    return around(leaf.byName && result.step.each ? 'outcomes' : 'settled', leaf);
+  };
+  const members = shared?.map((result) => leafOf(result, true));
+  const single = members?.filter(({ step }) => !step.each);
+  let source: object = one(pick, form === 'settled');
+  if (form === 'firstOf') source = around('firstOf', one(pick), one(other));
+  if (form === 'allShared' && members) source = around(byName ? 'all' : 'allSettled', ...members);
+  if (form === 'firstShared' && single?.length) source = around('firstShared', ...single);
+  return ifNone === 'skip' ? source : around(ifNone, source);
+}
+
+export function leafOf({ type, step }: { type: string; step? }, prefersName) {
+  const canBeNamed = step !== undefined && !step.isTuple;
+  return { op: 'value', type, step, byName: canBeNamed && (prefersName || step.style !== 'typed') };
+}
+
+export function drawAfter({ pick, ifNone }, steps) {
+  const step = choose(steps, pick);
+  const end = { op: 'end', type: `${step.name}.end`, step, byName: true };
+  const source = step.prefersSettled ? around('settled', end) : end;
+  return ifNone === 'maybe' ? around('maybe', source) : source;
+}
+
+export const leavesOf = (source) => (source.of ? source.of.flatMap(leavesOf) : [source]);
+
+/** The leaves whose failure would not be taken as an outcome. */
+export function unsettledLeavesOf(source) {
+  if (['settled', 'outcomes', 'allSettled'].includes(source.op)) return [];
+  return source.of ? source.of.flatMap(unsettledLeavesOf) : [source];
+}
+
+export class Failure {
+  constructor(readonly reason: string) {}
+}
+
+const outcomeOf = (value) =>
+  value instanceof Failure
+    ? { status: 'rejected', reason: value.reason }
+    : { status: 'fulfilled', value };
+
+/** `null` is none. */
+export function valueOf(source, values: Map<string, unknown>) {
+  if (!source.of) return values.get(source.type);
+  const all = source.of.map((of) => valueOf(of, values));
+  const [value] = all;
+  const present = () =>
+    all.flatMap((it, i) => (it === null ? [] : source.of[i].step.each ? it : [it]));
+  switch (source.op) {
+    case 'maybe':
+      return value ?? undefined;
+    case 'optional':
+      return { hasValue: value !== null, value: value ?? undefined };
+    case 'settled':
+      return value && outcomeOf([value].flat().find((it) => it instanceof Failure) ?? value);
+    case 'outcomes':
+      return value && value.map(outcomeOf);
+    case 'all':
+      return present();
+    case 'allSettled':
+      return present().map(outcomeOf);
+    default:
+      return all.find((it) => it !== null) ?? null;
+  }
+}
+
+/** `typeOf` and `nameOf` give the token of a type and the source that names a step. */
+export function written(source, { typeOf, nameOf }) {
+  const inner = () => source.of.map((of) => written(of, { typeOf, nameOf }));
+  const forms = {
+    value() {
+      if (!source.byName) return typeOf(source.type);
+      return source.step.each ? allOf(nameOf(source.step)) : nameOf(source.step);
+    },
+    end: () => nameOf(source.step),
+    maybe: () => maybe(inner()[0]),
+    optional: () => optional(inner()[0]),
+    settled: () => settled(inner()[0]),
+    firstOf: () => firstOf(...inner()),
+    outcomes: () => allOf(settled(nameOf(source.of[0].step))),
+    all: () => allOf(typeOf('shared')),
+    allSettled: () => allOf(settled(typeOf('shared'))),
+    firstShared: () => firstOf(typeOf('shared')),
+  };
+  return forms[source.op]();
+}
+
+/** The predicate of `is`. It holds for about half of all values. */
+export const isEven = (value) => JSON.stringify(plain(value)).length % 2 === 0;
+
+/** A value with the codes of the library's errors in their place. */
+export function plain(value) {
+  if (value instanceof Error) return value['code'];
+  if (Array.isArray(value)) return value.map(plain);
+  if (typeof value !== 'object' || value === null) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, it]) => [key, plain(it)]));
+}
