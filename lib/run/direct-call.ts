@@ -36,6 +36,7 @@ function ownCallSite(
   const args = slots.map((slot) => `values[${slot}]`).join(', ');
   const source = `'use strict'; return function callStep${++generated}({ values }) { return owner[method](${args}); };`;
   try {
+    // eslint-disable-next-line no-new-func, @typescript-eslint/no-implied-eval -- see above
     const make = new Function('owner', 'method', source) as (...of: unknown[]) => DirectCall;
     return make(owner, method);
   } catch {

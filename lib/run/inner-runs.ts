@@ -18,6 +18,8 @@ export interface LinkedRun {
   readonly trace: Trace | undefined;
   readonly journal: Journal | undefined;
   readonly waitForSteps: boolean | number | undefined;
+  /** In a job: for how long a failed run waits for its steps by default. */
+  readonly jobLimit: number | undefined;
   readonly cancellation: Cancellation;
   readonly undoLog: UndoLog;
   readonly scope: Scope;
@@ -65,7 +67,7 @@ export class InnerRuns {
     for (const { run } of links) run.fail(error);
     if (!this.hasUndos || links.length === 0) return;
     const { outer, origin } = links[0]!;
-    const ended = Promise.all(links.map((link) => link.precedesUndo() && link.run.ended));
+    const ended = Promise.all(links.flatMap((link) => (link.precedesUndo() ? link.run.ended : [])));
     const undone = outer.undoLog.undoOnly(
       links.flatMap(({ handedOver }) => handedOver),
       ended,

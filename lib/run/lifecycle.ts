@@ -45,6 +45,7 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
   job: JobHooks | undefined = undefined;
   parent: ParentLink | undefined = undefined;
   waitForSteps: boolean | number | undefined;
+  jobLimit: number | undefined = undefined;
   hasUndos: boolean;
   isEnding = false;
   position = -1;
@@ -55,7 +56,6 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
   private isIdle = false;
   private isSettled = false;
   private holdsSignal = false;
-  private jobLimit: number | undefined = undefined;
   private timer: NodeJS.Timeout | undefined = undefined;
   private stopWatching: (() => void) | undefined = undefined;
   private onIdle: (() => void) | undefined = undefined;
@@ -234,6 +234,7 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
   private inherit(parent: ParentLink): void {
     this.parent = parent;
     this.job = parent.outer.job;
+    this.jobLimit = parent.outer.jobLimit;
     this.waitForSteps ??= parent.outer.waitForSteps;
   }
 
