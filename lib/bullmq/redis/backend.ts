@@ -1,6 +1,7 @@
 // All that differs between BullMQ 5 and 6 on the side of Redis. Version 6 moved the connections of
 // a queue, a worker or a reader of events into a backend. Until late in 5, a client is ioredis itself.
 import { Job, type Queue, type QueueEvents, type Worker } from 'bullmq';
+import { ignore } from '../../support/maybe-async.js';
 
 export type BackendOwner = Queue | QueueEvents | Worker;
 
@@ -19,7 +20,7 @@ export interface Client {
 export interface Connection {
   readonly client: Promise<Client>;
   readonly closing?: boolean;
-  on(event: 'ready', listener: () => void): void;
+  on(event: 'ready' | 'error', listener: () => void): void;
   close(force: boolean): Promise<void>;
 }
 
@@ -53,6 +54,7 @@ interface Internals extends ScriptRunner {
 export function backendOf(owner: BackendOwner): Backend {
   const ofVersion6 = (owner as { getBackend?(): unknown }).getBackend?.() as Internals | undefined;
   const { connection, blockingConnection, scripts } = ofVersion6 ?? (owner as unknown as Internals);
+  if (!ofVersion6) for (const each of [connection, blockingConnection]) ignoreLateErrors(each);
   return {
     connection,
     blockingConnection,
@@ -65,6 +67,13 @@ export function backendOf(owner: BackendOwner): Backend {
       await Promise.all([blockingConnection?.close(true), connection.close(true)]);
     },
   };
+}
+
+/** One that is closed while it connects drops its listeners, and then emits an error that is fatal. */
+function ignoreLateErrors(connection: Connection | undefined): void {
+  if (!connection) return;
+  const close = connection.close.bind(connection);
+  connection.close = (force) => close(force).finally(() => connection.on('error', ignore));
 }
 
 function watchReplies(runner: ScriptRunner, listener: Parameters<Backend['onJobTaken']>[0]): void {
