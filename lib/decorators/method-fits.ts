@@ -15,7 +15,7 @@ type IsOpen<T, Owner> =
   (Owner extends unknown ? () => Record<never, never> : never) extends
     () => Partial<T extends object ? 0 : 1> ? true : false;
 
-type AnyMethod = (...args: never) => unknown;
+type AnyMethod = (...args: never) => void;
 
 /** The names of steps inside a source. */
 // prettier-ignore

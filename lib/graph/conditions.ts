@@ -4,14 +4,15 @@ import { walk } from './walk.js';
 
 /** All that must hold for a step to run. Those with `is` come last, since they may call user code. */
 export function conditionsOf({ params, constraints, after }: Step): Constraint[] {
-  const needed = (sources: readonly Link[]) =>
-    sources.filter(({ kind }) => kind !== 'maybe').map((source) => ({ source, hasNone: false }));
-  return [
-    ...needed(params.flatMap(({ kind, source }) => (source && kind !== 'optional' ? source : []))),
-    ...needed(after),
-    ...constraints.filter(({ is }) => is === undefined),
-    ...constraints.filter(({ is }) => is !== undefined),
-  ];
+  const conditions: Constraint[] = [];
+  const need = (source: Link) =>
+    source.kind !== 'maybe' && conditions.push({ source, hasNone: false });
+  for (const { kind, source } of params) if (source && kind !== 'optional') need(source);
+  after.forEach(need);
+  return conditions.concat(
+    constraints.filter(({ is }) => is === undefined),
+    constraints.filter(({ is }) => is !== undefined),
+  );
 }
 
 /** Works out what can be none in any run, and so which conditions can ever skip a step. */

@@ -1,9 +1,8 @@
 import { isErased } from '../decorators/declarations.js';
 import { TwPriority } from '../model/step-options.js';
 import { isType, type TwType } from '../model/types.js';
-import { append } from '../support/groups.js';
 import { nameOf } from '../support/text.js';
-import { isRead, type Link, originKey, readsOf, unsettledReadsOf } from './links.js';
+import { originKey, type Read, readsOf, unsettledReadsOf } from './links.js';
 import {
   allLinksOf,
   dependenciesOf,
@@ -28,7 +27,7 @@ export function layOut(name: string, graph: Graph): Plan {
   const taken = new Set(reads.map(({ step }) => step));
   const awaited = new Set(reads.filter(({ kind }) => kind === 'end').map(({ step }) => step));
   const mustSucceed = new Set(links.flatMap(unsettledReadsOf).map(({ step }) => step));
-  const labelsOf = resultLabeller(graph, links);
+  const labelsOf = resultLabeller(graph, reads);
 
   const labels = typesOf(input).map(nameOf);
   const producerOf: (PlannedStep | undefined)[] = labels.map(() => undefined);
@@ -81,27 +80,22 @@ function inPhases(steps: readonly Step[]) {
  * A result goes by the name of its type. Where sources tell several of one type apart, it goes by
  * its step too, so that no label depends on the order of the steps.
  */
-function resultLabeller({ input, steps }: Graph, links: readonly Link[]): (step: Step) => string[] {
-  const producers = new Map<TwType, unknown[]>();
-  for (const shape of [input, ...steps.map(({ results }) => results)]) {
-    for (const type of typesOf(shape)) append(producers, type, shape);
+function resultLabeller({ input, steps }: Graph, reads: readonly Read[]): (step: Step) => string[] {
+  const seen = new Set<TwType>();
+  const shared = new Set<TwType>();
+  for (const { ports } of [input, ...steps.map(({ results }) => results)]) {
+    for (const { type } of ports) (seen.has(type) ? shared : seen).add(type);
   }
-  const reads = links.flatMap(readsOf);
-  const byType = new Set(
-    links
-      .filter(isRead)
-      .filter(({ type }) => type)
-      .map(originKey),
-  );
-  const byOtherSources = new Set(reads.filter(({ type }) => !type).map(originKey));
+  const toldApart = new Set(reads.filter(({ type }) => !type).map(originKey));
+  for (const read of reads)
+    if (read.type && shared.has(read.type)) toldApart.delete(originKey(read));
 
   return ({ name, results }) =>
-    typesOf(results).map((type, member) => {
-      const key = originKey({ step: name, member });
-      const isShared =
-        producers.get(type)!.length > 1 && byOtherSources.has(key) && !byType.has(key);
-      return isShared ? `${nameOf(type)} from ${name}` : nameOf(type);
-    });
+    results.ports.map(({ type }, member) =>
+      shared.has(type) && toldApart.has(originKey({ step: name, member }))
+        ? `${nameOf(type)} from ${name}`
+        : nameOf(type),
+    );
 }
 
 // A step that is taken by name may have no type but the one recorded for its taker's parameter.

@@ -147,7 +147,13 @@ export class Linker {
     collector: Use['collector'],
   ): Link[] {
     const text = this.textOf(source, taker);
-    const value = (origin: Origin): Link => ({ kind: 'value', text, ...origin });
+    const value = ({ step, member }: Origin, type?: TwType): Link => ({
+      kind: 'value',
+      text,
+      type,
+      step,
+      member,
+    });
     const items = (origin: Origin): Link => ({ kind: 'items', text, of: [value(origin)] });
 
     if (source.kind === 'step') {
@@ -155,15 +161,18 @@ export class Linker {
         step: name,
         member: 0,
       }));
-      return origins.map(collector === 'allOf' ? items : value);
+      return origins.map((origin) => (collector === 'allOf' ? items(origin) : value(origin)));
     }
     if (source.kind === 'type') {
       const { type } = source;
-      if (!collector) return this.plainProducersOf(type, taker).map((o) => ({ ...value(o), type }));
+      if (!collector) return this.plainProducersOf(type, taker).map((it) => value(it, type));
       const lists =
         collector === 'allOf' ? this.allProducersOf(type, taker, this.itemProducers) : [];
       const rank = (link: Link) => this.order.get(readsOf(link)[0]!.step) ?? -1;
-      const links = [...this.allProducersOf(type, taker).map(value), ...lists.map(items)];
+      const links = [
+        ...this.allProducersOf(type, taker).map((it) => value(it)),
+        ...lists.map(items),
+      ];
       return links.sort((a, b) => rank(a) - rank(b));
     }
 

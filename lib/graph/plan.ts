@@ -109,7 +109,10 @@ export interface Plan {
 
 /** All that must be settled before a step can start. */
 export function sourcesOf<S>({ params, constraints, after }: Step<S>): S[] {
-  return [...[...params, ...constraints].flatMap(({ source }) => source ?? []), ...after];
+  const sources: S[] = [];
+  for (const { source } of params) if (source) sources.push(source);
+  for (const { source } of constraints) sources.push(source);
+  return after.length > 0 ? sources.concat(after) : sources;
 }
 
 /** The links of all steps, and of the output. */
@@ -131,10 +134,15 @@ export function mapSources<A, B>(step: Step<A>, map: (source: A, isAfter: boolea
 
 /** For each step, the indexes of those that it waits for. */
 export function dependenciesOf(steps: readonly Step[]): number[][] {
-  const indexOf = new Map<unknown, number>(steps.map(({ name }, index) => [name, index]));
-  return steps.map((step) => {
-    const reads = sourcesOf(step).flatMap(readsOf);
-    return [...new Set(reads.flatMap((read) => indexOf.get(read.step) ?? []))];
+  const indexOf = new Map<unknown, number>();
+  steps.forEach(({ name }, index) => indexOf.set(name, index));
+  return steps.map((taker) => {
+    const indexes = new Set<number>();
+    for (const source of sourcesOf(taker)) {
+      for (const { step } of readsOf(source))
+        if (indexOf.has(step)) indexes.add(indexOf.get(step)!);
+    }
+    return [...indexes];
   });
 }
 

@@ -31,6 +31,7 @@ function valueKey(link: Link): string {
 }
 
 function checkRepeats({ name, params }: Step, warn: Warn): void {
+  if (params.length < 2) return;
   const takers = new Map<string, { source: Link; position: number }[]>();
   for (const { kind, source, position } of params) {
     if (!source || kind === 'each' || source.kind === 'unresolved') continue;

@@ -236,3 +236,19 @@ withValues(built, [
   [allOf(Price), []],
   [settled(Price), { status: 'rejected', reason: 'down' }],
 ]);
+
+// A component may run, and return the result of, a workflow whose output is one of its own steps.
+export class Nested {
+  constructor(readonly inner: Inner) {}
+
+  @TwEntrypoint()
+  count() {
+    return 1;
+  }
+
+  @TwEntrypoint()
+  async doubled(@TwParam(resultOf(Nested, 'count')) count: number) {
+    return count + (await this.inner.run());
+  }
+}
+export class Inner extends WorkflowRunner.for({ output: resultOf(Nested, 'count') }) {}
