@@ -26,3 +26,4 @@ export { WorkflowRunner } from './container/workflow-runner.js';
 
 export { RequestSignal } from './nest/request-signal.decorator.js';
 export { TypedWorkflowModule } from './nest/typed-workflow.module.js';
+export { WorkflowCache } from './container/workflow-cache.js';

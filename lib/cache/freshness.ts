@@ -26,8 +26,9 @@ export class Freshness {
     if (entry === undefined) return 'missing';
     // An entry from the future, by another clock or one set back, must not live for ever.
     const age = Math.abs(Date.now() - entry.storedAt);
-    if (age < this.refreshAfter) return 'fresh';
-    return age < this.ttl ? 'stale' : 'missing';
+    const share = this.shareOf(entry);
+    if (age < this.refreshAfter * share) return 'fresh';
+    return age < this.ttl * share ? 'stale' : 'missing';
   }
 
   /** Whether an entry from another process makes our own load, or refresh of `stale`, needless. */
@@ -41,14 +42,21 @@ export class Freshness {
   }
 
   /** Waits a second, or a quarter of the stale period if that is shorter, then twice as long. */
-  refreshFailed(key: string, { storedAt }: Entry): void {
+  refreshFailed(key: string, entry: Entry): void {
+    const { storedAt } = entry;
     const earlier = this.failures.get(key);
     const count = earlier?.storedAt === storedAt ? earlier.count : 0;
-    const wait = Math.min(1_000, (this.ttl - this.refreshAfter) / 4) * 2 ** count;
+    const stalePeriod = (this.ttl - this.refreshAfter) * this.shareOf(entry);
+    const wait = Math.min(1_000, stalePeriod / 4) * 2 ** count;
     this.failures.set(key, { storedAt, count: count + 1, retryAt: Date.now() + wait });
   }
 
   forget(key: string): void {
     this.failures.delete(key);
+  }
+
+  /** An entry with a lifetime of its own has that share of both ages. */
+  private shareOf({ ttl }: Entry): number {
+    return ttl !== undefined && ttl < this.ttl ? ttl / this.ttl : 1;
   }
 }

@@ -1,9 +1,12 @@
 import { createHash } from 'node:crypto';
+import { copyOf } from '../codec/copy.js';
 import { KeyWriter } from '../codec/key-writer.js';
 import { UnsupportedValueError } from '../codec/unsupported-value.js';
 import type { CacheOptions } from '../model/cache-options.js';
 import { WorkflowError } from '../model/errors.js';
-import type { TwType } from '../model/types.js';
+import { partsOf, type TwType } from '../model/types.js';
+import type { ValueCodec } from '../model/value-codec.js';
+import { boundedMap } from '../support/bounded-map.js';
 
 /** How the default key sees an input, or with `batch` an item. */
 export interface KeyedShape {
@@ -12,60 +15,182 @@ export interface KeyedShape {
   readonly split?: (input: unknown) => readonly unknown[];
 }
 
-export type KeyOf = (input: unknown) => string;
+export interface KeySetup {
+  readonly workflow: string;
+  readonly options: CacheOptions;
+  readonly shape: KeyedShape;
+  /** Names the results' type, so that a release with another one never reads them. */
+  readonly output: string;
+  readonly codecs: readonly ValueCodec[] | undefined;
+}
 
-// So that the memory store's bound on entries also bounds its keys.
+/** What `capture()` gave, as it was at that moment. */
+export interface CapturedContext {
+  readonly value: unknown;
+  /** Its part of a key. */
+  readonly text: string;
+}
+
+/** An input, or with `batch` an item, and its key. */
+export interface KeyedItem {
+  readonly item: unknown;
+  /** The item's part of the key. */
+  readonly text: string;
+  readonly key: string;
+}
+
+// So that a bound on the entries in memory also bounds their keys.
 const LONGEST_KEY_IN_MEMORY = 256;
 
-/** Makes the function that gives an input's key in the store. It throws `UNKEYABLE_INPUT`. */
-export function keyMaker(
-  workflow: string,
-  output: string,
-  options: CacheOptions,
-  shape: KeyedShape,
-): KeyOf {
-  const { key, store, version = '', batch = false } = options;
-  const keyOf = key ? customKey(workflow, key) : defaultKey(workflow, shape, store !== undefined);
-  if (store === undefined) {
-    return (input) => {
-      const text = keyOf(input);
-      return text.length > LONGEST_KEY_IN_MEMORY ? `#${hash(text)}` : text;
-    };
+/** Makes an input's text, and from that and the context its key. Throws `UNKEYABLE_INPUT`. */
+export class Keys {
+  readonly isCustom: boolean;
+  private readonly writer: KeyWriter;
+  /** Its own, since a writer is quickest when one value is like the last. */
+  private readonly contextWriter: KeyWriter;
+  private readonly inStore: (text: string) => string;
+
+  constructor(private readonly setup: KeySetup) {
+    const { options, codecs } = setup;
+    const isShared = options.store !== undefined;
+    this.isCustom = options.key !== undefined;
+    this.writer = new KeyWriter(isShared, codecs);
+    this.contextWriter = new KeyWriter(isShared, codecs);
+    this.inStore = isShared ? sharedKeys(setup) : memoryKey;
   }
-  // No colon, which Keyv would take for a namespace. The braces keep an entry and its lease in
-  // one slot of a Redis cluster.
-  const prefix = `typed-workflow/${workflow.replace(/[^\w.-]/g, '_').slice(0, 64)}/`;
-  const scope = JSON.stringify([workflow, output, version, batch]);
-  return (input) => `${prefix}{${hash(scope + keyOf(input))}}`;
-}
 
-function defaultKey(workflow: string, { types, split }: KeyedShape, isShared: boolean): KeyOf {
-  const writer = new KeyWriter(isShared);
-  const member = (value: unknown, index: number) => {
+  of(item: unknown, context: CapturedContext | undefined): KeyedItem {
+    const text = this.textOf(item);
+    return { item, text, key: this.inStore(context ? context.text + text : text) };
+  }
+
+  textOf(item: unknown): string {
+    const { options, shape } = this.setup;
+    if (options.key) return this.customText(options.key, item);
+    if (!shape.split) return this.memberText(item, 0);
+    return shape
+      .split(item)
+      .map((value, index) => this.memberText(value, index))
+      .join('');
+  }
+
+  contextOf(captured: unknown): CapturedContext {
     try {
-      return writer.write(value, types[index]);
+      const text = `@${this.contextWriter.write(captured, undefined)}`;
+      return { text, value: this.copy(captured) };
     } catch (error) {
-      if (!(error instanceof UnsupportedValueError)) throw error;
-      throw new WorkflowError(
-        'UNKEYABLE_INPUT',
-        `Workflow "${workflow}" cannot make a cache key: ` +
-          `${error.describe(types.length > 1 ? `input[${index}]` : 'input')}. ` +
-          'Set "cache.key" to a function that gives a string for the input.',
-      );
+      const fix = 'Have "context.capture" give plain data, such as the id of the tenant.';
+      throw this.unkeyable(error, 'context.capture()', fix);
     }
-  };
-  return split ? (input) => split(input).map(member).join('') : (input) => member(input, 0);
-}
+  }
 
-function customKey(workflow: string, key: KeyOf): KeyOf {
-  return (input) => {
-    const text: unknown = key(input);
+  /** Throws `UnsupportedValueError`. */
+  copy(value: unknown): unknown {
+    return typeof value === 'object' ? copyOf(value, this.setup.codecs) : value;
+  }
+
+  /** Such as "input.page": the first place where an item no longer fits its earlier text. */
+  pathOfChange(item: unknown, earlier: string): string {
+    const { types, split } = this.setup.shape;
+    if (this.isCustom) return 'input';
+    try {
+      for (const [index, value] of (split?.(item) ?? [item]).entries()) {
+        const text = this.writer.write(value, types[index]);
+        if (!earlier.startsWith(text)) {
+          return this.rootOf(index) + this.pathWithin(value, types[index], text, earlier);
+        }
+        earlier = earlier.slice(text.length);
+      }
+    } catch {
+      // It has changed into something that has no key.
+    }
+    return 'input';
+  }
+
+  /** A value's text holds those of its parts, in order, and each property's after its name. */
+  private pathWithin(value: unknown, type: TwType | undefined, text: string, earlier: string) {
+    if (typeof value !== 'object' || value === null) return '';
+    const isList = Array.isArray(value);
+    const [partType] = isList ? partsOf(type, 'list') : [];
+    let end = 0;
+    for (const name of isList ? Object.keys(value) : Object.keys(value).sort()) {
+      const label = isList ? '' : name;
+      const part = (value as Record<string, unknown>)[name];
+      const own = this.writer.write(part, partType);
+      const found = text.indexOf(label + own, end);
+      if (found < 0) continue;
+      const start = found + label.length;
+      end = start + own.length;
+      if (earlier.startsWith(text.slice(0, end))) continue;
+
+      // A name that is no identifier is likely data, and data stays out of messages.
+      const step = isList ? `[${name}]` : /^[A-Za-z_$][\w$]{0,39}$/.test(name) ? `.${name}` : '[…]';
+      const isSamePart = earlier.startsWith(text.slice(0, start));
+      // Otherwise this property is new, or one before it is gone.
+      if (!isSamePart) return earlier.includes(label + own) ? '' : step;
+      const rest: string = this.pathWithin(part, partType, own, earlier.slice(start));
+      return step + rest;
+    }
+    return '';
+  }
+
+  private memberText(value: unknown, index: number): string {
+    try {
+      return this.writer.write(value, this.setup.shape.types[index]);
+    } catch (error) {
+      const fix = 'Set "cache.key" to a function that gives a string for the input.';
+      throw this.unkeyable(error, this.rootOf(index), fix);
+    }
+  }
+
+  private customText(key: (item: unknown) => string, item: unknown): string {
+    const text: unknown = key(item);
     if (typeof text === 'string') return `k${text}`;
     throw new WorkflowError(
       'UNKEYABLE_INPUT',
-      `"cache.key" of workflow "${workflow}" gave a value of type ${typeof text}. ` +
+      `"cache.key" of workflow "${this.setup.workflow}" gave a value of type ${typeof text}. ` +
         'It must give a string, and cannot be async.',
     );
+  }
+
+  private rootOf(index: number): string {
+    return this.setup.shape.types.length > 1 ? `input[${index}]` : 'input';
+  }
+
+  private unkeyable(error: unknown, root: string, fix: string): unknown {
+    if (!(error instanceof UnsupportedValueError)) return error;
+    return new WorkflowError(
+      'UNKEYABLE_INPUT',
+      `Workflow "${this.setup.workflow}" cannot make a cache key: ${error.describe(root)}. ` +
+        `${fix}${error.advice}`,
+      error.cause === undefined ? undefined : { cause: error.cause },
+    );
+  }
+}
+
+function memoryKey(text: string): string {
+  return text.length > LONGEST_KEY_IN_MEMORY ? `#${hash(text)}` : text;
+}
+
+/** How a workflow's keys in a shared store begin. No colon, which Keyv would take for a namespace. */
+export function keyPrefixOf(workflow: string): string {
+  return `typed-workflow/${workflow.replace(/[^\w.-]/g, '_').slice(0, 64)}/`;
+}
+
+function sharedKeys({ workflow, output, options }: KeySetup): (text: string) => string {
+  const prefix = keyPrefixOf(workflow);
+  const scope = JSON.stringify([workflow, output, options.version ?? '', Boolean(options.batch)]);
+  // The braces keep an entry and its lease in one slot of a Redis cluster.
+  const keyOf = (text: string) => `${prefix}{${hash(scope + text)}}`;
+  if (!options.near) return keyOf;
+
+  // The hash would cost more than all the rest of a near hit.
+  const known = boundedMap<string>(options.maxEntries);
+  return (text) => {
+    if (text.length > LONGEST_KEY_IN_MEMORY) return keyOf(text);
+    let key = known.get(text);
+    if (key === undefined) known.set(text, (key = keyOf(text)));
+    return key;
   };
 }
 

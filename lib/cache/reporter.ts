@@ -5,9 +5,14 @@ import { messageOf } from '../support/text.js';
 export type Operation = 'read' | 'write' | 'delete' | 'lease' | 'refresh';
 type Counted = 'cache:hit' | 'cache:stale' | 'cache:miss' | 'cache:refresh';
 
+interface Served {
+  readonly isNear?: true;
+}
+
 /** What one workflow's cache tells the world: events, and lines in the log. */
 export class Reporter {
   readonly workflow: string;
+  private readonly warnedAt = new Map<string, number>();
 
   constructor(
     private readonly events: EventHub,
@@ -16,9 +21,22 @@ export class Reporter {
     this.workflow = events.workflow;
   }
 
-  count(type: Counted, count: number): void {
+  count(type: Counted, count: number, near = false): void {
     const { events, workflow } = this;
-    if (events.observed && count > 0) events.emit({ type, workflow, time: now(), count });
+    if (!events.observed || count === 0) return;
+    events.emit({ type, workflow, time: now(), count, ...(near && { near }) });
+  }
+
+  /** Counts the entries of one read, those from the near cache apart. */
+  served(fresh: readonly Served[], stale: readonly { readonly stale?: Served }[]): void {
+    if (!this.events.observed) return;
+    const countAll = (type: Counted, entries: readonly (Served | undefined)[]) => {
+      const near = entries.filter((entry) => entry?.isNear).length;
+      this.count(type, near, true);
+      this.count(type, entries.length - near);
+    };
+    countAll('cache:hit', fresh);
+    countAll('cache:stale', stale.map((one) => one.stale));
   }
 
   failed(operation: Operation, error: unknown): void {
@@ -36,6 +54,14 @@ export class Reporter {
   /** `predicate` completes 'Workflow "name" …'. */
   warn(predicate: string): void {
     this.log.warn(`Workflow "${this.workflow}" ${predicate}`);
+  }
+
+  /** Warns of each topic once, or once in `interval` milliseconds. */
+  warnOnce(topic: string, predicate: string, interval = Infinity): void {
+    const last = this.warnedAt.get(topic);
+    if (last !== undefined && Date.now() - last < interval) return;
+    this.warnedAt.set(topic, Date.now());
+    this.warn(predicate);
   }
 
   note(predicate: string): void {

@@ -1,164 +1,187 @@
-import type { Cache } from 'cache-manager';
-import type { KnownClasses } from '../codec/known-classes.js';
-import type { EventHub } from '../events/event-hub.js';
-import type { CacheOptions } from '../model/cache-options.js';
-import { closedError, WorkflowError } from '../model/errors.js';
-import type { Log } from '../support/log.js';
-import { messageOf } from '../support/text.js';
-import { computeWith, type RunWorkflow } from './loads/compute.js';
-import { type Caller, inCleanContext, tick, type Wanted } from './loads/load.js';
-import { PendingLoads } from './loads/pending-loads.js';
-import { Freshness } from './freshness.js';
-import { type KeyedShape, keyMaker, type KeyOf } from './keys.js';
-import { Loader } from './loads/loader.js';
-import { Reporter } from './reporter.js';
-import { DEFAULT_STORE_TIMEOUT, openStore } from './stores/open-store.js';
-import type { Entry, EntryStore } from './stores/store.js';
+import { closedError } from '../model/errors.js';
+import { Option } from '../model/option.js';
+import type { KeyedItem } from './keys.js';
+import { type Caller, currentLoad, type LoadKind, tick, type Wanted } from './loads/load.js';
+import type { CacheParts } from './parts.js';
+import type { Entry } from './stores/store.js';
 
-export interface CacheSetup {
-  readonly run: RunWorkflow;
-  readonly options: CacheOptions;
-  /** What `options.store` stands for. */
-  readonly cache: Cache | undefined;
-  readonly shape: KeyedShape;
-  /** Names the results' type, so that a release with another one never reads them. */
-  readonly output: string;
-  readonly classes: KnownClasses;
-  readonly events: EventHub;
-  readonly log: Log;
-}
+/** By key. An item that a batch leaves out has `undefined`. */
+type Values = Map<string, unknown>;
 
-/** Serves a function's results by their input: fresh, stale with a refresh, or from a shared run. */
+/**
+ * The read path, in the order in which a call goes through it: make the keys, read the store,
+ * serve what is fresh or stale, refresh the stale, and load the missing.
+ */
 export class ResultCache {
-  private readonly keyOf: KeyOf;
-  private readonly isBatch: boolean;
-  private readonly storeTimeout: number;
-  private readonly store: EntryStore;
-  private readonly loads: PendingLoads;
-  private readonly freshness: Freshness;
-  private readonly reporter: Reporter;
   private state: 'open' | 'draining' | 'closed' = 'open';
 
-  constructor({ run, options, cache, shape, output, classes, events, log }: CacheSetup) {
-    const { workflow } = events;
-    const reporter = (this.reporter = new Reporter(events, log));
-    const store = (this.store = openStore(options, cache, classes, reporter));
-    const storeTimeout = (this.storeTimeout = options.storeTimeout ?? DEFAULT_STORE_TIMEOUT);
-    const freshness = (this.freshness = new Freshness(options));
-    this.keyOf = keyMaker(workflow, output, options, shape);
-    this.isBatch = options.batch ?? false;
+  constructor(private readonly parts: CacheParts) {}
 
-    const loads = (this.loads = new PendingLoads(
-      workflow,
-      options.maxWaiters ?? Infinity,
-      (load) => {
-        const perform = () => loader.perform(load);
-        const inTrace = events.tracer?.carryParent();
-        inCleanContext(load, inTrace ? () => inTrace(perform) : perform);
-      },
-    ));
-    const compute = computeWith(run, this.keyOf, options, workflow);
-    const loader: Loader = new Loader({
-      compute,
-      store,
-      storeTimeout,
-      loads,
-      freshness,
-      reporter,
-    });
-  }
-
-  /** Throws `UNKEYABLE_INPUT`. */
-  get(input: unknown, signal: AbortSignal | undefined): Promise<unknown> {
-    const caller = { arrivedAt: tick(), remaining: this.storeTimeout, signal };
-    if (this.isBatch) return this.getMany([...(input as unknown[])], caller);
-
-    const key = this.keyOf(input);
-    if (this.loads.isLoading(key)) return this.loadOne(key, input, caller);
-    return this.store.read(key, caller).then((entry) => {
-      if (signal?.aborted) throw signal.reason;
-      const state = this.freshness.of(entry);
-      if (state === 'missing') return this.loadOne(key, input, caller);
-      this.reporter.count(state === 'fresh' ? 'cache:hit' : 'cache:stale', 1);
-      if (state === 'stale') this.refresh([{ key, item: input, stale: entry }]);
-      return entry!.value;
-    });
-  }
-
-  private async getMany(items: unknown[], caller: Caller): Promise<Map<unknown, unknown>> {
-    const keys = items.map((item) => this.keyOf(item));
-    const itemOf = new Map(keys.map((key, index) => [key, items[index]]));
-    const unique = [...itemOf.keys()];
-    const wanted = (key: string, stale?: Entry) => ({ key, item: itemOf.get(key), stale });
-
-    const isAllLoading = unique.every((key) => this.loads.isLoading(key));
-    const entries = isAllLoading ? [] : await this.store.readMany(unique, caller);
-    if (caller.signal?.aborted) throw caller.signal.reason;
-
-    const values = new Map<string, unknown>();
-    const stale: Wanted[] = [];
-    unique.forEach((key, index) => {
-      const state = this.freshness.of(entries[index]);
-      if (state !== 'missing') values.set(key, entries[index]!.value);
-      if (state === 'stale') stale.push(wanted(key, entries[index]));
-    });
-    this.reporter.count('cache:hit', values.size - stale.length);
-    this.reporter.count('cache:stale', stale.length);
-    this.refresh(stale);
-
-    const missing = unique.filter((key) => !values.has(key)).map((key) => wanted(key));
-    if (missing.length > 0) {
-      for (const [key, value] of await this.load(missing, caller)) values.set(key, value);
+  /** Throws if the input or the context has no key. */
+  get(input: unknown, signal: AbortSignal | undefined, kind: LoadKind): Promise<unknown> {
+    const { isBatch, keys, store, freshness, reporter } = this.parts;
+    const caller = this.newCaller(signal, kind);
+    if (isBatch) {
+      const items = this.keyEach(input, caller);
+      return this.valuesOf(distinct(items), caller).then((values) => mapOf(items, values));
     }
-    const pairs = items.map((item, index) => [item, values.get(keys[index]!)] as const);
-    return new Map(pairs.filter(([, value]) => value !== undefined));
-  }
 
-  private async loadOne(key: string, item: unknown, caller: Caller): Promise<unknown> {
-    return (await this.load([{ key, item }], caller)).get(key);
-  }
-
-  private load(wanted: readonly Wanted[], caller: Caller): Promise<Map<string, unknown>> {
-    if (this.state === 'closed') throw closedError(this.reporter.workflow);
-    this.reporter.count('cache:miss', wanted.length);
-    return this.loads.wait(wanted, caller);
-  }
-
-  private refresh(stale: readonly Wanted[]): void {
-    const due = stale.filter(
-      ({ key, stale }) => !this.loads.has(key) && this.freshness.mayRefresh(key, stale!),
-    );
-    if (due.length === 0 || this.state !== 'open') return;
-    this.reporter.count('cache:refresh', due.length);
-    this.loads.refresh(due);
-  }
-
-  async invalidate(input: unknown): Promise<void> {
-    const keys = (this.isBatch ? (input as unknown[]) : [input]).map((item) => this.keyOf(item));
-    const supersede = () => keys.forEach((key) => this.loads.supersede(key));
-    supersede();
-    for (const key of keys) this.freshness.forget(key);
-    try {
-      if (keys.length > 0) await this.store.delete(keys);
-    } catch (cause) {
-      const what = `Workflow "${this.reporter.workflow}" could not invalidate an entry`;
-      const fix = 'Other processes may serve it until its ttl, so try again.';
-      throw new WorkflowError('STORE_FAILED', `${what}: ${messageOf(cause)} ${fix}`, { cause });
+    const one = keys.of(input, caller.context);
+    // A fresh entry in this process is the common case, and needs none of the rest.
+    const entry = kind === 'miss' ? store.readLocal(one.key, caller) : undefined;
+    if (entry !== undefined && freshness.of(entry) === 'fresh') {
+      reporter.count('cache:hit', 1, entry.isNear);
+      return Promise.resolve(take(entry, caller));
     }
-    // Also the runs that began while the store was at work.
-    supersede();
+    return this.valuesOf([one], caller).then((values) => values.get(one.key));
+  }
+
+  /** What is stored, fresh or stale. For a batch, none unless one of its items has an entry. */
+  async peek(input: unknown): Promise<Option<unknown>> {
+    const { isBatch, keys, freshness } = this.parts;
+    const caller = this.newCaller(undefined, 'miss');
+    const items = isBatch ? this.keyEach(input, caller) : [keys.of(input, caller.context)];
+    const wanted = distinct(items);
+    const values: Values = new Map();
+    (await this.read(wanted, caller)).forEach((entry, index) => {
+      if (freshness.of(entry) !== 'missing') values.set(wanted[index]!.key, take(entry!, caller));
+    });
+    if (values.size === 0 && items.length > 0) return Option.none();
+    return Option.some(isBatch ? mapOf(items, values) : values.get(items[0]!.key)!);
+  }
+
+  /** For a run that passes the cache by: its tags still rise to the load that it is part of. */
+  bypassed(input: unknown, running: Promise<unknown>): Promise<unknown> {
+    const { isBatch, retention } = this.parts;
+    const parent = currentLoad();
+    if (!parent) return running;
+    return running.then((output) => {
+      const isList = isBatch && Array.isArray(input) && output instanceof Map;
+      for (const item of isList ? (input as unknown[]) : [input]) {
+        parent.risenTags.add(retention.tagsOf(item, isList ? output.get(item) : output));
+      }
+      return output;
+    });
   }
 
   /** Ends background work, and starts no more. Callers are still served. */
   drain(): void {
     if (this.state === 'open') this.state = 'draining';
-    const reason = closedError(this.reporter.workflow);
-    this.loads.abort(reason, (load) => load.isRefresh && !load.hasWaiters);
+    this.parts.loads.abort(this.closed(), (load) => load.kind === 'refresh' && !load.hasWaiters);
   }
 
   close(): void {
     this.state = 'closed';
-    this.store.close();
-    this.loads.abort(closedError(this.reporter.workflow), () => true);
+    this.parts.store.close();
+    this.parts.loads.abort(this.closed(), () => true);
   }
+
+  private newCaller(signal: AbortSignal | undefined, loadKind: LoadKind): Caller {
+    const parent = currentLoad();
+    return {
+      arrivedAt: tick(),
+      context: this.parts.capture(),
+      remaining: this.parts.storeTimeout,
+      signal,
+      parent,
+      isNested: parent !== undefined,
+      loadKind,
+    };
+  }
+
+  private keyEach(input: unknown, { context }: Caller): KeyedItem[] {
+    return Array.from(input as unknown[], (item) => this.parts.keys.of(item, context));
+  }
+
+  /**
+   * Goes round again for a key whose load turns out to be of no use to this caller: it was
+   * invalidated before the caller came, its input changed, or its result can be used only once.
+   */
+  private async valuesOf(wanted: readonly Wanted[], caller: Caller): Promise<Values> {
+    const { loads, reporter } = this.parts;
+    const values: Values = new Map();
+    for (let isFirst = true; wanted.length > 0; isFirst = false) {
+      const reads = caller.loadKind === 'miss' && !wanted.every(({ key }) => loads.isLoading(key));
+      const entries = reads ? await this.read(wanted, caller) : [];
+      throwIfAborted(caller);
+
+      const { fresh, stale, missing } = this.serve(wanted, entries, caller, values);
+      if (isFirst) reporter.served(fresh, stale);
+      const refreshing = this.refresh(stale, caller, values);
+      if (missing.length > 0) await this.load(missing, caller, values, isFirst);
+      if (refreshing) await refreshing.then(() => throwIfAborted(caller));
+      wanted = missing.filter(({ key }) => !values.has(key));
+    }
+    return values;
+  }
+
+  private read(wanted: readonly Wanted[], caller: Caller): Promise<(Entry | undefined)[]> {
+    const { isBatch, store, window } = this.parts;
+    if (!isBatch) return store.read(wanted[0]!.key, caller).then((entry) => [entry]);
+    const keys = wanted.map(({ key }) => key);
+    const reading = keys.length > 0 ? store.readMany(keys, caller) : Promise.resolve([]);
+    window?.waitFor(reading);
+    return reading;
+  }
+
+  /** Takes the values of the entries that may be served, and says what is left to do. */
+  private serve(
+    wanted: readonly Wanted[],
+    entries: readonly (Entry | undefined)[],
+    caller: Caller,
+    values: Values,
+  ) {
+    const fresh: Entry[] = [];
+    const stale: Wanted[] = [];
+    const missing: Wanted[] = [];
+    wanted.forEach((one, index) => {
+      const entry = entries[index];
+      const state = this.parts.freshness.of(entry);
+      if (state === 'missing') missing.push(one);
+      else values.set(one.key, take(entry!, caller));
+      if (state === 'fresh') fresh.push(entry!);
+      if (state === 'stale') stale.push({ ...one, stale: entry });
+    });
+    return { fresh, stale, missing };
+  }
+
+  private refresh(stale: readonly Wanted[], caller: Caller, values: Values) {
+    const { loads, freshness, reporter, refreshWait } = this.parts;
+    const due = stale.filter(({ key, stale }) => !loads.has(key) && freshness.mayRefresh(key, stale!));
+    if (due.length === 0 || this.state !== 'open') return undefined;
+    reporter.count('cache:refresh', due.length);
+    return loads.refresh(due, caller, values, refreshWait);
+  }
+
+  private load(missing: readonly Wanted[], caller: Caller, values: Values, isFirst: boolean) {
+    const { loads, reporter } = this.parts;
+    if (this.state === 'closed') throw this.closed();
+    const type = caller.loadKind === 'forced' ? 'cache:refresh' : 'cache:miss';
+    if (isFirst) reporter.count(type, missing.length);
+    return loads.join(missing, caller, values);
+  }
+
+  private closed(): Error {
+    return closedError(this.parts.reporter.workflow);
+  }
+}
+
+/** An entry's value. Its tags rise to the load that the caller is part of. */
+function take(entry: Entry, { parent }: Caller): unknown {
+  parent?.risenTags.add(entry.tags);
+  return entry.value;
+}
+
+function throwIfAborted({ signal }: Caller): void {
+  if (signal?.aborted) throw signal.reason;
+}
+
+function distinct(items: readonly KeyedItem[]): KeyedItem[] {
+  return [...new Map(items.map((one) => [one.key, one])).values()];
+}
+
+/** With the caller's own key objects, in the caller's order. */
+function mapOf(items: readonly KeyedItem[], values: Values): Map<unknown, unknown> {
+  const pairs = items.map(({ item, key }) => [item, values.get(key)] as const);
+  return new Map(pairs.filter(([, value]) => value !== undefined));
 }

@@ -1,21 +1,31 @@
+import { isMap } from 'node:util/types';
 import type { Cache } from 'cache-manager';
+import * as changes from '../cache/changes.js';
 import type { KeyedShape } from '../cache/keys.js';
+import { asPartOf, type Load } from '../cache/loads/load.js';
+import { type CacheParts, partsFor } from '../cache/parts.js';
 import { ResultCache } from '../cache/result-cache.js';
 import { signatureOf } from '../graph/labels.js';
 import { type Plan, typesOf } from '../graph/plan.js';
 import type { CacheOptions } from '../model/cache-options.js';
 import { type Problem, reportTo, WorkflowError, WorkflowGraphError } from '../model/errors.js';
+import { Option } from '../model/option.js';
 import type { RunOptions } from '../model/settings.js';
+import type { StepContext } from '../model/step-context.js';
 import { partsOf } from '../model/types.js';
 import type { Program } from '../run/program.js';
 import { Run } from '../run/run.js';
-import { unpackInput } from '../run/slots.js';
+import { unpack, unpackInput } from '../run/slots.js';
+import { AttemptContext, inTraceOf } from '../run/step-context.js';
+import { watchSignal } from '../support/cancellation.js';
 import type { ProviderToken } from '../support/classes.js';
 import { andThen, type MaybePromise } from '../support/maybe-async.js';
 import { nameOf } from '../support/text.js';
 import { checkStore, isToken } from './check-cache.js';
 import { knownClassesOf } from './known-classes.js';
 import type { IResolver } from './resolver.js';
+
+const loadOfRun = new WeakMap<object, Load>();
 
 /** Puts a cache in front of a program. */
 export function withCache(
@@ -29,6 +39,7 @@ export function withCache(
 
 /** A program behind its cache: all that a workflow needs to know of caching. */
 export class CachedProgram {
+  private readonly parts: CacheParts;
   private readonly results: ResultCache;
 
   constructor(
@@ -37,32 +48,49 @@ export class CachedProgram {
     cache: Cache | undefined,
   ) {
     const { plan, environment } = program;
-    this.results = new ResultCache({
-      run(input, trigger, cancellation) {
-        const run = new Run(program, input, undefined);
-        cancellation.onAbort((reason) => run.fail(reason));
-        return run.start({ trigger });
-      },
+    const { settings, events, log } = environment;
+    this.parts = partsFor({
+      run: (input, load) => runFor(load, program, input),
       options,
+      settings,
       cache,
       shape: keyedShapeOf(plan, options),
       output: signatureOf(plan.output, plan),
-      classes: knownClassesOf(plan, options.classes),
-      events: environment.events,
-      log: environment.log,
+      classes: knownClassesOf(plan, options.classes, settings.codecs),
+      events,
+      log,
     });
+    this.results = new ResultCache(this.parts);
+  }
+
+  static invalidateTags(all: readonly CachedProgram[], tags: readonly string[]): Promise<void> {
+    return changes.invalidateTags(all.map(({ parts }) => parts), tags);
   }
 
   /** May throw as well as reject. */
   run(input: unknown, options: RunOptions | undefined): Promise<unknown> {
-    checkCachedCall(this.program, input, options);
-    if (options?.signal?.aborted) throw options.signal.reason;
-    return this.results.get(input, options?.signal);
+    const parent = options?.parent;
+    if (parent === undefined) return this.serve(input, options);
+    return inTraceOf(parent, () => asPartOf(loadAround(parent), () => this.serve(input, options)));
+  }
+
+  async peek(input: unknown): Promise<Option<unknown>> {
+    this.checkInput(input);
+    return this.results.peek(input);
+  }
+
+  async set(input: unknown, output: unknown): Promise<void> {
+    this.checkInput(input);
+    await changes.set(this.parts, input, this.asResult(output));
   }
 
   async invalidate(input: unknown): Promise<void> {
-    checkCachedCall(this.program, input);
-    await this.results.invalidate(input);
+    this.checkInput(input);
+    await changes.invalidate(this.parts, input);
+  }
+
+  clear(): Promise<void> {
+    return changes.clear(this.parts);
   }
 
   /** Ends background work. Callers are still served. */
@@ -73,26 +101,85 @@ export class CachedProgram {
   close(): void {
     this.results.close();
   }
+
+  private serve(input: unknown, options: RunOptions | undefined): Promise<unknown> {
+    const mode = options?.cache ?? (this.parts.context?.bypassesCache() ? 'bypass' : undefined);
+    if (mode === 'bypass') {
+      return this.results.bypassed(input, new Run(this.program, input, options).start());
+    }
+    this.checkInput(input);
+    if (options === undefined) return this.results.get(input, undefined, 'miss');
+
+    this.checkOptions(options);
+    const kind = mode === 'refresh' ? 'forced' : 'miss';
+    return withSignalOf(options, (signal) => this.results.get(input, signal, kind));
+  }
+
+  /** A hit makes no run, so the checks that a run would make are made here. */
+  private checkInput(input: unknown): void {
+    const { program } = this;
+    program.writeInput(input, []);
+    if (this.parts.isBatch && !Array.isArray(input)) {
+      const list = nameOf(program.plan.input.ports[0]!.type);
+      throw this.invalid(`takes ${list}, and was not given an array. Pass one, even for a single key.`);
+    }
+  }
+
+  private checkOptions({ request, contextId }: RunOptions): void {
+    if (request === undefined && contextId === undefined) return;
+    throw this.invalid(
+      'is cached, so it takes no "request" or "contextId": one user would be served ' +
+        `another's result. Put what the steps need in the input, or pass cache: 'bypass'.`,
+    );
+  }
+
+  /** An output as a run would have given it. */
+  private asResult(output: unknown): unknown {
+    const shape = this.program.plan.output;
+    const values: unknown[] = [];
+    const isNoMap = this.parts.isBatch && !isMap(output);
+    const fault = isNoMap ? 'no Map' : unpack(shape, output, values, 0);
+    if (fault !== undefined) {
+      throw this.invalid(`was given ${fault} to store. Give set() what run() would give.`);
+    }
+    const parts = shape.ports.map(({ optional }, i) => (optional ? Option.from(values[i]) : values[i]));
+    return shape.isTuple ? parts : parts[0];
+  }
+
+  private invalid(predicate: string): WorkflowError {
+    return new WorkflowError('INVALID_INPUT', `Workflow "${this.program.plan.name}" ${predicate}`);
+  }
 }
 
-/** A hit makes no run, so the checks that a run would make are made here. */
-function checkCachedCall(program: Program, input: unknown, options?: RunOptions): void {
-  const { plan, environment } = program;
-  program.writeInput(input, []);
-  if (environment.settings.cache!.batch && !Array.isArray(input)) {
-    const what = `Workflow "${plan.name}" takes ${nameOf(plan.input.ports[0]!.type)}`;
-    throw new WorkflowError(
-      'INVALID_INPUT',
-      `${what}, and was not given an array. Pass one, even for a single key.`,
-    );
-  }
-  if (options?.request !== undefined || options?.contextId !== undefined) {
-    throw new WorkflowError(
-      'INVALID_INPUT',
-      `Workflow "${plan.name}" is cached, so it takes no "request" or "contextId": one user ` +
-        "would be served another's result. Put what the steps need in the input.",
-    );
-  }
+/** A run has no `parent` here, so it hands no undo over: its result outlives every caller. */
+function runFor(load: Load, program: Program, input: unknown): Promise<unknown> {
+  const run = new Run(program, input, undefined);
+  loadOfRun.set(run.lifecycle, load);
+  load.cancellation.onAbort((reason) => run.fail(reason));
+  return run.start({ trigger: load.kind === 'refresh' ? 'refresh' : 'load' });
+}
+
+/** The load that a step works for. Unlike the async context, this holds through a limiter. */
+function loadAround(step: StepContext): Load | undefined {
+  const { run } = AttemptContext.originOf(step).attempt;
+  return loadOfRun.get(run.parent?.root ?? run);
+}
+
+/** Calls `get` with one signal for both the caller's own and its step's. */
+function withSignalOf(
+  { signal, parent }: RunOptions,
+  get: (signal: AbortSignal | undefined) => Promise<unknown>,
+): Promise<unknown> {
+  const ofStep = parent?.signal;
+  if (signal?.aborted) throw signal.reason;
+  if (ofStep?.aborted) throw ofStep.reason;
+  if (!signal || !ofStep) return get(signal ?? ofStep);
+
+  // AbortSignal.any() would leave something on a long-lived signal for each call.
+  const either = new AbortController();
+  const reading = get(either.signal);
+  const stops = [signal, ofStep].map((one) => watchSignal(one, (reason) => either.abort(reason)));
+  return reading.finally(() => stops.forEach((stop) => stop()));
 }
 
 function storeOf(options: CacheOptions, workflow: string, resolver: IResolver) {

@@ -1,5 +1,5 @@
 import type { Cache } from 'cache-manager';
-import { KeyvRedis } from '../cache/stores/keyv-redis.js';
+import { KeyvRedis } from '../cache/stores/redis/keyv-redis.js';
 import type { Graph } from '../graph/check-links.js';
 import type { Signature } from '../graph/compile.js';
 import type { Shape } from '../graph/plan.js';
@@ -29,7 +29,13 @@ export const CACHE_RULES: is.Rules = {
   storeTimeout: is.duration,
   classes: is.classList,
   version: is.text,
-  batch: is.flag,
+  batch: {
+    ...is.rule(
+      'true, false, or an object with any of: window, maxSize',
+      (value) => is.flag.accepts(value) || is.isRecord(value),
+    ),
+    members: { window: is.delay, maxSize: is.limit },
+  },
   maxWaiters: is.limit,
   lease: is.duration,
   near: is.flag,

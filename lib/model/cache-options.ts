@@ -42,8 +42,18 @@ export interface CacheOptions<Input = any, Output = any> {
   classes?: readonly Class[];
   /** Part of every key: change it when the shape of results changes. */
   version?: string;
-  /** For `listOf(K)` to `mapOf(K, V)`: one entry per item. */
-  batch?: boolean;
+  /**
+   * For `listOf(K)` to `mapOf(K, V)`: one entry per item. As an object, it also gathers the missing
+   * keys of separate calls into one run.
+   */
+  batch?:
+    | boolean
+    | {
+        /** Milliseconds for which keys are gathered. Default 0: the current turn of the event loop. */
+        window?: number;
+        /** Most keys in one run. Default: no limit. */
+        maxSize?: number;
+      };
   /** Most callers that may wait on one key's load. */
   maxWaiters?: number;
   /**
@@ -60,7 +70,7 @@ export function refreshAgeOf({ ttl, refreshAfter = ttl / 2 }: CacheOptions): num
 /** `undefined` unless `batch` is an object. */
 export function gatheringOf({ batch }: CacheOptions): Gathering | undefined {
   if (typeof batch !== 'object') return undefined;
-  const { window = 0, maxSize = Infinity } = batch as Partial<Gathering>;
+  const { window = 0, maxSize = Infinity } = batch;
   return { window, maxSize };
 }
 

@@ -9,17 +9,14 @@ import {
   controlledWorkflow,
   Id,
   pass,
+  STORES,
   useFakeClock,
 } from './support/harness.js';
-import { slowStore } from './support/slow-store.js';
 
 useFakeClock();
 const log = captureLog();
 
-describe.each([
-  ['the built-in store', () => undefined],
-  ['a serialising store', () => slowStore().cache],
-])('with %s', (_, makeStore) => {
+describe.each(STORES)('with %s', (_, makeStore) => {
   const workflow = (options = {}, signature?) =>
     controlledWorkflow({ ttl: 60_000, store: makeStore(), ...options }, signature);
 

@@ -1,52 +1,124 @@
 import { types } from 'node:util';
-import type { CacheOptions } from '../../model/cache-options.js';
+import type { AmbientContext } from '../../model/context.js';
 import { WorkflowError } from '../../model/errors.js';
-import type { Cancellation } from '../../support/cancellation.js';
-import type { Wanted } from './load.js';
-import type { KeyOf } from '../keys.js';
+import type { Keys } from '../keys.js';
+import type { Reporter } from '../reporter.js';
+import type { Retained, Retention } from '../retention.js';
+import type { Tags } from '../stores/store.js';
+import { kindOf } from '../tags.js';
+import type { Inputs } from './inputs.js';
+import type { Load, LoadInput } from './load.js';
 
-type Trigger = 'load' | 'refresh';
+/** Starts a run of the workflow whose results are cached. */
+export type RunWorkflow = (input: unknown, load: Load) => Promise<unknown>;
 
-/** The function whose results are cached. */
-export type RunWorkflow = (
-  input: unknown,
-  trigger: Trigger,
-  cancellation: Cancellation,
-) => Promise<unknown>;
+/** What a run made of one key. */
+export interface Outcome extends Retained {
+  /** Its input is no longer that of its key, so it is only for whoever passed that object. */
+  readonly isInputChanged: boolean;
+  /** Why it did not run at all. */
+  readonly refusal?: WorkflowError;
+}
 
-/** One run for these keys. It gives their values in the same order, `undefined` for an absent one. */
-export type Compute = (
-  wanted: readonly Wanted[],
-  trigger: Trigger,
-  cancellation: Cancellation,
-) => Promise<unknown[]>;
+export interface ComputeParts {
+  readonly run: RunWorkflow;
+  readonly isBatch: boolean;
+  readonly context: AmbientContext | undefined;
+  readonly keys: Keys;
+  readonly inputs: Inputs;
+  readonly retention: Retention;
+  readonly reporter: Reporter;
+}
 
-export function computeWith(
-  run: RunWorkflow,
-  keyOf: KeyOf,
-  options: CacheOptions,
-  workflow: string,
-): Compute {
-  return async (wanted, trigger, cancellation) => {
-    // The run starts some time after the call. A changed input would be stored under the old key.
-    if (!options.key && wanted.some(({ key, item }) => keyOf(item) !== key)) {
-      throw new WorkflowError(
-        'INVALID_INPUT',
-        `The input of workflow "${workflow}" was changed after run() was called. ` +
-          'A cached workflow needs its input to stay as it is, so give each call its own.',
-      );
-    }
-    if (!options.batch) return [await run(wanted[0]!.item, trigger, cancellation)];
+/** Each entry of a batch gets all the tags that rose in its run. This bounds the product. */
+const MOST_RISEN_TAGS_IN_A_RUN = 200_000;
+const REFUSED = { value: undefined, ttl: 0, tags: undefined, isSingleUse: false };
 
-    const items = wanted.map(({ item }) => item);
-    const output = await run(items, trigger, cancellation);
+/** Makes one run for some keys of a load, in that load's context. */
+export class Compute {
+  constructor(private readonly parts: ComputeParts) {}
+
+  /** In the order of `group`. */
+  outcomesOf(load: Load, group: readonly LoadInput[]): Promise<Outcome[]> {
+    const { context, keys } = this.parts;
+    const run = () => this.run(load, group);
+    return context ? context.restore(keys.copy(load.context?.value), run) : run();
+  }
+
+  /** A batch's values in the order of `group`, and `undefined` for each that it leaves out. */
+  valuesIn(output: unknown, group: readonly LoadInput[]): unknown[] {
+    const { keys, reporter } = this.parts;
     if (!types.isMap(output)) {
       throw new WorkflowError(
         'INVALID_RESULT',
-        `The output of workflow "${workflow}" is not a Map, which "cache.batch" needs.`,
+        `The output of workflow "${reporter.workflow}" is not a Map, which "cache.batch" needs.`,
       );
     }
-    const byKey = new Map([...output].map(([item, value]) => [keyOf(item), value]));
-    return wanted.map(({ key }) => byKey.get(key));
-  };
+    // By identity first, since reading an object may have changed its text.
+    const items = new Set(group.map(({ given }) => given));
+    const texts = new Set(group.map(({ text }) => text));
+    const scope = group[0]?.callerScope;
+    const byText = new Map<string, unknown>();
+    for (const [item, value] of output) {
+      if (items.has(item)) continue;
+      const text = scope ? scope.runInAsyncScope(() => keys.textOf(item)) : keys.textOf(item);
+      if (texts.has(text)) byText.set(text, value);
+      else this.reportUnmatched(item, group[0]?.given);
+    }
+    return group.map(({ given, text }) => (output.has(given) ? output.get(given) : byText.get(text)));
+  }
+
+  private async run(load: Load, group: readonly LoadInput[]): Promise<Outcome[]> {
+    const { inputs } = this.parts;
+    // `restore` may have taken its time, and no step may start after an abort.
+    load.cancellation.throwIfAborted();
+    const changed = new Set(group.filter((one) => inputs.textOf(one) !== one.text));
+    const outcomes = new Map<LoadInput, Outcome>();
+    for (const one of changed) {
+      const refusal = inputs.refusalOf(one);
+      if (refusal) outcomes.set(one, { ...REFUSED, isInputChanged: true, refusal });
+    }
+    const accepted = group.filter((one) => !outcomes.has(one));
+    if (accepted.length > 0) {
+      const results = await this.runAccepted(load, accepted, changed);
+      accepted.forEach((one, index) => outcomes.set(one, results[index]!));
+    }
+    return group.map((one) => outcomes.get(one)!);
+  }
+
+  private async runAccepted(load: Load, group: LoadInput[], changed: Set<LoadInput>) {
+    const { run, isBatch, inputs, retention } = this.parts;
+    const input = isBatch ? group.map(({ given }) => given) : group[0]!.given;
+    const running = run(input, load);
+    // Only steps have run since the check, so what has changed by now is no caller's doing.
+    const texts = group.map((one) => inputs.textOf(one));
+    const output = await running;
+    load.cancellation.throwIfAborted();
+
+    const values = isBatch ? this.valuesIn(output, group) : [output];
+    const risen = risenTagsOf(load, group.length);
+    return group.map((one, index): Outcome => {
+      const retained = retention.of(one.given, values[index], risen);
+      const earlier = texts[index];
+      const isSame = earlier !== undefined && inputs.textOf(one) === earlier;
+      if (!isSame) inputs.changedDuringRun(one, earlier ?? one.text);
+      const isInputChanged = !isSame || changed.has(one);
+      return { ...retained, ttl: isInputChanged ? 0 : retained.ttl, isInputChanged };
+    });
+  }
+
+  private reportUnmatched(found: unknown, asked: unknown): void {
+    this.parts.reporter.warnOnce(
+      'unmatched key',
+      `gave a batch result with a key that was not asked for, and ignores it. That key is ` +
+        `${kindOf(found)}, and the first one asked for is ${kindOf(asked)}. A key that the result ` +
+        'lacks is cached as absent, so use the very items of the input as keys: "1" is not 1.',
+    );
+  }
+}
+
+function risenTagsOf(load: Load, entries: number): Tags | undefined {
+  const { tags } = load.risenTags;
+  const isTooMany = Array.isArray(tags) && tags.length * entries > MOST_RISEN_TAGS_IN_A_RUN;
+  return isTooMany ? 'unknown' : tags;
 }

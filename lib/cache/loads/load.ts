@@ -1,19 +1,61 @@
-import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import { AsyncLocalStorage, type AsyncResource } from 'node:async_hooks';
 import { Cancellation } from '../../support/cancellation.js';
+import { inCleanContext } from '../../support/clean-context.js';
+import type { CapturedContext, KeyedItem } from '../keys.js';
 import type { Entry, TimeBudget } from '../stores/store.js';
+import { TagSet } from '../tags.js';
 
-/** A key that is needed, with the input (or for a batch, the item) that gives it. */
-export interface Wanted {
-  readonly key: string;
-  readonly item: unknown;
+/**
+ * - `miss`: for keys that the store does not have.
+ * - `refresh`: in the background, for stale keys. It goes on when nobody waits for it.
+ * - `forced`: for `cache: 'refresh'`. It takes the place of any load that began earlier.
+ * - `unshared`: nobody else joins it, and it stores nothing.
+ */
+export type LoadKind = 'miss' | 'refresh' | 'forced' | 'unshared';
+
+/** One call of `run()`. */
+export interface Caller extends TimeBudget {
+  /** Its `tick()`. */
+  readonly arrivedAt: number;
+  readonly context: CapturedContext | undefined;
+  /** The load from whose run it called. */
+  readonly parent: Load | undefined;
+  /** What it starts for a key that it has no value for. */
+  loadKind: LoadKind;
+}
+
+/** A key that a caller needs. */
+export interface Wanted extends KeyedItem {
   /** For a refresh: the entry to replace. */
   readonly stale?: Entry;
 }
 
+/** A key, and what a run is given for it. */
+export interface LoadInput extends Wanted {
+  /** The caller's `item`, or a copy that the caller cannot change. */
+  readonly given: unknown;
+  /** The caller's async context, which a custom key may read. */
+  readonly callerScope: AsyncResource | undefined;
+}
+
 /** A key that is being loaded, and who waits for it. */
-export interface PendingKey extends Wanted {
+export interface PendingKey extends LoadInput {
   readonly load: Load;
-  readonly waiters: Set<Waiter>;
+  /** Each with its own item for this key. */
+  readonly waiters: Map<Waiter, unknown>;
+}
+
+/** A caller that waits for keys. */
+export interface Waiter {
+  readonly caller: Caller;
+  readonly keys: Set<PendingKey>;
+  /** Where its results go, by key. */
+  readonly values: Map<string, unknown>;
+  /** Aborts when it stops waiting, for whatever reason. */
+  readonly ended: Cancellation;
+  readonly resolve: () => void;
+  /** Stops waiting, and rejects. */
+  readonly leave: (error: unknown) => void;
 }
 
 /** The keys that were started together, and share a run. */
@@ -23,8 +65,17 @@ export class Load {
   readonly keys = new Set<PendingKey>();
   /** Calls to cached workflows, made from inside this load's run, that are still waiting. */
   readonly calls = new Set<Waiter>();
+  /** Of the cached results that its run has read. */
+  readonly risenTags = new TagSet();
+  /** False while it gathers keys. */
+  hasStarted = false;
 
-  constructor(readonly isRefresh: boolean) {}
+  constructor(
+    readonly kind: LoadKind,
+    readonly context: CapturedContext | undefined,
+    /** Runs its keys once more, in a load that nobody waits for. */
+    readonly repeat: () => Load,
+  ) {}
 
   get hasWaiters(): boolean {
     for (const { waiters } of this.keys) if (waiters.size > 0) return true;
@@ -42,23 +93,6 @@ export class Load {
   }
 }
 
-/** One call of `run()`. */
-export interface Caller extends TimeBudget {
-  /** Its `tick()`. */
-  readonly arrivedAt: number;
-}
-
-/** A caller that waits for keys. */
-export interface Waiter {
-  readonly caller: Caller;
-  readonly keys: Set<PendingKey>;
-  /** The load from whose run it called. */
-  readonly parent: Load | undefined;
-  readonly values: Map<string, unknown>;
-  readonly resolve: () => void;
-  readonly reject: (error: unknown) => void;
-}
-
 let ticks = 0;
 
 /** Orders callers' arrivals against the moments at which a result was known to be valid. */
@@ -66,23 +100,24 @@ export function tick(): number {
   return ++ticks;
 }
 
-// Made while the app's files load, so it is inside nobody's request.
-const root = new AsyncResource('TypedWorkflowRoot');
 const current = new AsyncLocalStorage<Load>();
 let active = 0;
 
-/** The load on whose behalf the calling code runs, if any. */
+/** The load in whose async context the calling code runs, unless that load is over. */
 export function currentLoad(): Load | undefined {
-  return current.getStore();
+  const load = active > 0 ? current.getStore() : undefined;
+  return load && load.keys.size > 0 ? load : undefined;
+}
+
+/** Makes `call` count as part of a load, whichever async context it is in. */
+export function asPartOf<T>(load: Load | undefined, call: () => T): T {
+  return load && load.keys.size > 0 ? current.run(load, call) : call();
 }
 
 /** Does a load's work outside every caller's tenant and transaction. `work` must not reject. */
-export function inCleanContext(load: Load, work: () => Promise<void>): void {
+export function inContextOf(load: Load, work: () => Promise<void>): void {
   active++;
-  // A resource of its own, so that a step's `enterWith` cannot reach the next load.
-  const own = root.runInAsyncScope(() => new AsyncResource('TypedWorkflowLoad'));
-  void own
-    .runInAsyncScope(() => current.run(load, work))
+  void inCleanContext(() => current.run(load, work))
     // While enabled, an AsyncLocalStorage slows every promise in the process.
     .then(() => --active === 0 && current.disable());
 }

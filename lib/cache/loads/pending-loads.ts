@@ -1,25 +1,46 @@
 import { WorkflowError } from '../../model/errors.js';
-import { watchSignal } from '../../support/cancellation.js';
+import { Cancellation, watchSignal } from '../../support/cancellation.js';
+import { ignore } from '../../support/maybe-async.js';
+import type { CapturedContext } from '../keys.js';
+import type { BatchWindow } from './batch-window.js';
+import type { Outcome } from './compute.js';
+import type { CycleCheck } from './cycle-check.js';
+import type { Inputs } from './inputs.js';
 import {
   type Caller,
-  currentLoad,
-  type PendingKey,
   Load,
+  type LoadInput,
+  type LoadKind,
+  type PendingKey,
   type Waiter,
   type Wanted,
 } from './load.js';
 
-/** The loads in progress: at most one for each key that new callers may join. */
+export interface PendingLoadsParts {
+  readonly workflow: string;
+  readonly maxWaiters: number;
+  readonly inputs: Inputs;
+  readonly cycles: CycleCheck;
+  readonly window: BatchWindow | undefined;
+  /** Called in the caller's async context. What it gives performs the load. */
+  readonly starterOf: (load: Load) => () => void;
+}
+
+/** An outcome on its way to those who wait for its key. */
+export interface Delivery {
+  readonly pending: PendingKey;
+  readonly outcome: Pick<Outcome, 'value'> & Partial<Outcome>;
+  /** A caller that arrived after this `tick()` may have seen an invalidation. */
+  validAt: number;
+}
+
+/** The loads in progress, and who waits for them. */
 export class PendingLoads {
-  /** Those that a new caller may join, and whose result may be stored. */
+  /** The keys that a new caller may join, and whose result may be stored. */
   private readonly current = new Map<string, PendingKey>();
   private readonly loads = new Set<Load>();
 
-  constructor(
-    private readonly workflow: string,
-    private readonly maxWaiters: number,
-    private readonly perform: (load: Load) => void,
-  ) {}
+  constructor(private readonly parts: PendingLoadsParts) {}
 
   has(key: string): boolean {
     return this.current.has(key);
@@ -27,140 +48,180 @@ export class PendingLoads {
 
   /** Whether the store is known to have nothing for the key, so that reading it is no use. */
   isLoading(key: string): boolean {
-    return this.current.size > 0 && this.current.get(key)?.load.isRefresh === false;
+    return this.current.size > 0 && this.current.get(key)?.load.kind === 'miss';
   }
 
   isCurrent(pending: PendingKey): boolean {
     return this.current.get(pending.key) === pending;
   }
 
-  /** Its load still serves those who wait for it, but nobody else, and is not stored. */
-  supersede(key: string): void {
-    this.current.delete(key);
+  /** Their loads still serve those who wait, but nobody else, and are not stored. Default: all. */
+  supersede(keys: Iterable<string> = this.current.keys()): void {
+    for (const key of keys) if (this.current.get(key)?.load.hasStarted) this.current.delete(key);
   }
 
-  refresh(wanted: readonly Wanted[]): void {
-    this.perform(this.open(wanted, true));
+  /** Starts a refresh, and if `wait` is above 0 waits that long for it. Never rejects. */
+  refresh(wanted: readonly Wanted[], caller: Caller, values: Map<string, unknown>, wait: number) {
+    if (wait === 0) return this.open(wanted, 'refresh', caller.context);
+    return this.asWaiter(caller, values, (waiter) => {
+      if (wait < Infinity) {
+        const timer = setTimeout(waiter.leave, wait);
+        waiter.ended.onAbort(() => clearTimeout(timer));
+      }
+      this.open(wanted, 'refresh', caller.context, waiter);
+    }).catch(ignore);
   }
 
-  /** Gives the values by key. It joins the loads in progress, and starts one load for the rest. */
-  wait(wanted: readonly Wanted[], caller: Caller): Promise<Map<string, unknown>> {
-    return new Promise((resolve, reject) => {
-      const { signal } = caller;
-      if (signal?.aborted) throw signal.reason;
-      const end = () => {
-        stopWatching?.();
-        waiter.parent?.calls.delete(waiter);
-      };
-      const waiter: Waiter = {
-        caller,
-        keys: new Set(),
-        parent: currentLoad(),
-        values: new Map(),
-        resolve: () => (end(), resolve(waiter.values)),
-        reject: (error) => (end(), reject(error)),
-      };
-      const stopWatching = signal && watchSignal(signal, (reason) => this.leave(waiter, reason));
-      waiter.parent?.calls.add(waiter);
-      this.join(waiter, wanted);
+  /**
+   * Joins the loads in progress, starts one for the rest, and puts their results in `values`.
+   * A key whose result turns out not to be for this caller is left out.
+   */
+  join(wanted: readonly Wanted[], caller: Caller, values: Map<string, unknown>): Promise<void> {
+    const { loadKind, context } = caller;
+    const pendingFor = ({ key }: Wanted) => (loadKind === 'miss' ? this.current.get(key) : undefined);
+    return this.asWaiter(caller, values, (waiter) => {
+      const joined = wanted.flatMap((one) => pendingFor(one) ?? []);
+      if (joined.some(({ waiters }) => waiters.size >= this.parts.maxWaiters)) {
+        return waiter.leave(this.overloaded());
+      }
+      const rest: Wanted[] = [];
+      for (const one of wanted) {
+        const pending = pendingFor(one);
+        if (pending) attach(waiter, pending, one.item);
+        else rest.push(one);
+      }
+      this.parts.cycles.watch(waiter, [...new Set(joined.map(({ load }) => load))]);
+      if (!waiter.ended.aborted) this.open(rest, loadKind, context, waiter);
     });
   }
 
-  /** Hands out results. A caller that arrived after `validAt` may have seen an invalidation. */
-  deliver(results: readonly { pending: PendingKey; value: unknown; validAt: number }[]): void {
-    const again = new Map<Waiter, Wanted[]>();
-    const served = new Set<Waiter>();
-    for (const { pending, value, validAt } of results) {
-      const { key, item } = pending;
-      for (const waiter of this.end(pending)) {
-        if (waiter.caller.arrivedAt < validAt) {
-          waiter.values.set(key, value);
-          served.add(waiter);
-        } else {
-          if (!again.has(waiter)) again.set(waiter, []);
-          again.get(waiter)!.push({ key, item });
+  deliver(deliveries: readonly Delivery[]): void {
+    const waiting = new Set<Waiter>();
+    for (const { pending, outcome, validAt } of deliveries) {
+      let isUsedUp = false;
+      for (const [waiter, item] of this.end(pending)) {
+        const { caller } = waiter;
+        waiting.add(waiter);
+        if (outcome.isInputChanged && item !== pending.item) continue;
+        if (outcome.refusal) waiter.leave(outcome.refusal);
+        else if (isUsedUp) caller.loadKind = 'unshared';
+        else if (caller.arrivedAt < validAt) {
+          waiter.values.set(pending.key, outcome.value);
+          caller.parent?.risenTags.add(outcome.tags);
+          isUsedUp = outcome.isSingleUse === true;
         }
       }
     }
-    for (const waiter of served) if (waiter.keys.size === 0 && !again.has(waiter)) waiter.resolve();
-    for (const [waiter, wanted] of again) this.join(waiter, wanted);
+    for (const waiter of waiting) if (waiter.keys.size === 0) waiter.resolve();
   }
 
   fail(keys: Iterable<PendingKey>, error: unknown): void {
-    const waiters = new Set([...keys].flatMap((pending) => this.end(pending)));
-    for (const waiter of waiters) this.leave(waiter, error);
+    const waiters = new Set([...keys].flatMap((pending) => [...this.end(pending).keys()]));
+    for (const waiter of waiters) waiter.leave(error);
   }
 
   abort(reason: unknown, which: (load: Load) => boolean): void {
-    for (const load of this.loads) if (which(load)) this.abortLoad(load, reason);
+    for (const load of this.loads) if (which(load)) load.cancellation.abort(reason);
   }
 
-  private join(waiter: Waiter, wanted: readonly Wanted[]): void {
-    const joined = wanted.flatMap(({ key }) => this.current.get(key) ?? []);
-    const refusal = this.refusal(waiter, joined);
-    if (refusal) return this.leave(waiter, refusal);
+  private asWaiter(caller: Caller, values: Map<string, unknown>, begin: (waiter: Waiter) => void) {
+    return new Promise<void>((resolve, reject) => {
+      const { signal, parent } = caller;
+      if (signal?.aborted) throw signal.reason;
+      const ended = new Cancellation();
+      const waiter: Waiter = {
+        caller,
+        keys: new Set(),
+        values,
+        ended,
+        resolve: () => (resolve(), ended.abort(undefined)),
+        leave: (error) => (reject(error), ended.abort(error), this.detach(waiter, error)),
+      };
+      if (signal) ended.onAbort(watchSignal(signal, waiter.leave));
+      if (parent?.calls.add(waiter)) ended.onAbort(() => parent.calls.delete(waiter));
+      begin(waiter);
+    });
+  }
 
-    const rest = wanted.filter(({ key }) => !this.current.has(key));
-    const load = rest.length > 0 ? this.open(rest, false) : undefined;
-    for (const pending of [...joined, ...(load?.keys ?? [])]) {
-      pending.waiters.add(waiter);
-      waiter.keys.add(pending);
+  /** Puts keys into loads: a new one or, under a batch window, the one that is gathering. */
+  private open(wanted: readonly Wanted[], kind: LoadKind, context?: CapturedContext, by?: Waiter) {
+    const { inputs, window } = this.parts;
+    const loads = new Set<Load>();
+    let load = window?.loadFor(kind, context);
+    for (const input of inputs.forLoad(wanted, kind)) {
+      if (!load || load.keys.size === window?.maxSize) load = this.newLoad(kind, context);
+      const pending = this.add(load, input);
+      if (by) attach(by, pending, input.item);
+      loads.add(load);
     }
-    if (load) this.perform(load);
+    for (const load of loads) this.start(load);
   }
 
-  private refusal({ parent }: Waiter, joined: readonly PendingKey[]): WorkflowError | undefined {
-    if (parent && [...new Set(joined.map(({ load }) => load))].some((l) => l.dependsOn(parent))) {
-      return new WorkflowError(
-        'CACHE_CYCLE',
-        `Workflow "${this.workflow}" was asked for an input from inside that input's own run, ` +
-          'so each would wait for the other. Give the inner call a different input.',
-      );
-    }
-    if (joined.every(({ waiters }) => waiters.size < this.maxWaiters)) return undefined;
-    return new WorkflowError(
-      'OVERLOADED',
-      `Workflow "${this.workflow}" already has ${this.maxWaiters} waiting for this input, ` +
-        'which is its "cache.maxWaiters". Try again later.',
-    );
-  }
-
-  private open(wanted: readonly Wanted[], isRefresh: boolean): Load {
-    const load = new Load(isRefresh);
+  private newLoad(kind: LoadKind, context: CapturedContext | undefined): Load {
+    const load: Load = new Load(kind, context, () => {
+      const repetition = this.newLoad('unshared', context);
+      for (const input of load.keys) this.add(repetition, input);
+      this.start(repetition);
+      return repetition;
+    });
+    load.cancellation.onAbort((reason) => this.fail(load.keys, reason));
     this.loads.add(load);
-    for (const { key, item, stale } of wanted) {
-      const pending = { key, item, stale, load, waiters: new Set<Waiter>() };
-      load.keys.add(pending);
-      this.current.set(key, pending);
-    }
     return load;
   }
 
+  private add(load: Load, input: LoadInput): PendingKey {
+    const pending = { ...input, load, waiters: new Map<Waiter, unknown>() };
+    load.keys.add(pending);
+    if (load.kind !== 'unshared') this.current.set(pending.key, pending);
+    return pending;
+  }
+
+  private start(load: Load): void {
+    const perform = this.parts.starterOf(load);
+    const start = () => {
+      load.hasStarted = true;
+      perform();
+    };
+    if (this.parts.window) this.parts.window.schedule(load, start);
+    else start();
+  }
+
   /** Forgets a pending key, and gives those who waited for it. */
-  private end(pending: PendingKey): Waiter[] {
+  private end(pending: PendingKey): Map<Waiter, unknown> {
     const { load } = pending;
     if (this.isCurrent(pending)) this.current.delete(pending.key);
     if (load.keys.delete(pending) && load.keys.size === 0) this.loads.delete(load);
-    const waiters = [...pending.waiters];
+    const waiters = new Map(pending.waiters);
     pending.waiters.clear();
-    for (const waiter of waiters) waiter.keys.delete(pending);
+    for (const waiter of waiters.keys()) waiter.keys.delete(pending);
     return waiters;
   }
 
-  /** Rejects one waiter, and aborts each load that nobody waits for any more. */
-  private leave(waiter: Waiter, error: unknown): void {
+  /** Takes a waiter off its keys, and gives up the work that nobody waits for any more. */
+  private detach(waiter: Waiter, reason: unknown): void {
     const loads = new Set<Load>();
     for (const pending of waiter.keys) {
-      pending.waiters.delete(waiter);
-      loads.add(pending.load);
+      const { load, waiters } = pending;
+      waiters.delete(waiter);
+      if (load.kind === 'refresh') continue;
+      if (!load.hasStarted && waiters.size === 0) this.end(pending);
+      loads.add(load);
     }
     waiter.keys.clear();
-    waiter.reject(error);
-    for (const load of loads) if (!load.isRefresh && !load.hasWaiters) this.abortLoad(load, error);
+    for (const load of loads) if (!load.hasWaiters) load.cancellation.abort(reason);
   }
 
-  private abortLoad(load: Load, reason: unknown): void {
-    this.fail(load.keys, reason);
-    load.cancellation.abort(reason);
+  private overloaded(): WorkflowError {
+    const { workflow, maxWaiters } = this.parts;
+    return new WorkflowError(
+      'OVERLOADED',
+      `Workflow "${workflow}" already has ${maxWaiters} waiting for this input, ` +
+        'which is its "cache.maxWaiters". Try again later.',
+    );
   }
+}
+
+function attach(waiter: Waiter, pending: PendingKey, item: unknown): void {
+  pending.waiters.set(waiter, item);
+  waiter.keys.add(pending);
 }

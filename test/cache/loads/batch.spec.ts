@@ -7,6 +7,7 @@ import {
   controlledWorkflow,
   Id,
   pass,
+  STORES,
   useFakeClock,
 } from '../support/harness.js';
 import { slowStore } from '../support/slow-store.js';
@@ -18,10 +19,7 @@ const named = (prefix, ...ids) => new Map(ids.map((id) => [new Id(id), `${prefix
 const idsOf = (run) => run.input.map(({ value }) => value);
 const valuesOf = (call) => [...call.value.values()];
 
-describe.each([
-  ['the built-in store', () => undefined],
-  ['a serialising store', () => slowStore().cache],
-])('a batch with %s', (_, makeStore) => {
+describe.each(STORES)('a batch with %s', (_, makeStore) => {
   const workflow = (options = {}) =>
     controlledWorkflow({ ttl: 1_000, batch: true, store: makeStore(), ...options }, BATCH);
 

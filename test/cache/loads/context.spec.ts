@@ -1,13 +1,14 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { describe, expect, test } from '@jest/globals';
-import { deferred, flush } from '../../support/async.js';
-import { cachedWorkflow, Id, pass, useFakeClock } from '../support/harness.js';
+import { describe, expect, jest, test } from '@jest/globals';
+import { WorkflowCache } from 'nestjs-typed-workflow';
+import { deferred, flush, watch } from '../../support/async.js';
+import { BATCH, cachedWorkflow, captureLog, Id, pass, STORES, useFakeClock } from '../support/harness.js';
 
 useFakeClock();
+const log = captureLog();
+const tenant = new AsyncLocalStorage<unknown>();
 
 describe('the async context', () => {
-  const tenant = new AsyncLocalStorage<string>();
-
   test("of a load and of a refresh is nobody's, and each caller keeps its own", async () => {
     const seen = [];
     const { runner } = cachedWorkflow({ ttl: 1_000 }, async () => {
@@ -35,42 +36,127 @@ describe('the async context', () => {
   });
 });
 
-describe('a cached workflow called from its own run', () => {
-  test('works for other keys, each of which runs once', async () => {
-    let runs = 0;
-    const { runner } = cachedWorkflow({ ttl: 1_000 }, async ({ value }) => {
-      runs++;
-      if (value < 2) return value;
-      const [a, b] = await Promise.all([1, 2].map((back) => runner.run(new Id(value - back))));
-      return a + b;
-    });
-    expect(await runner.run(new Id(30))).toBe(832_040);
-    expect(runs).toBe(31);
-  });
+describe.each(STORES)('`context`, with %s', (_, makeStore) => {
+  const context = { capture: () => tenant.getStore(), restore: (value, run) => tenant.run(value, run) };
 
-  test('is refused its own key', async () => {
-    const { runner } = cachedWorkflow({ ttl: 1_000 }, async (id) => {
+  function workflow({ cache = {}, ...settings } = {} as never) {
+    const runs = [];
+    const row = () => `${JSON.stringify(tenant.getStore())}/${runs.length}`;
+    const load = async (input) => {
+      runs.push(input);
       await null;
-      return runner.run(id);
-    });
-    await expect(runner.run(new Id(1))).rejects.toMatchObject({ code: 'CACHE_CYCLE' });
+      return Array.isArray(input) ? new Map(input.map((id) => [id, row()])) : row();
+    };
+    const options = { ttl: 1_000, store: makeStore(), ...cache };
+    const { runner } = cachedWorkflow(options, load, { context, ...settings });
+    const readAs = (who, input = new Id(1), given?) => tenant.run(who, () => runner.run(input, given));
+    return { runner, runs, readAs };
+  }
+
+  test('surrounds loads and refreshes, and no two contexts share a run or an entry', async () => {
+    const { readAs } = workflow();
+    const readAll = () => Promise.all([1, '1', undefined, 1].map((who) => readAs(who)));
+    const tenantsIn = (rows) => rows.map((row) => row.split('/')[0]);
+    const first = await readAll();
+    expect(tenantsIn(first)).toEqual(['1', '"1"', 'undefined', '1']);
+    expect(await readAll()).toEqual(first);
+
+    await pass(500);
+    await readAs('1');
+    await flush();
+    expect(await readAs('1')).toBe('"1"/4');
   });
 
-  test('is refused a ring through another workflow, entered from both ends at once', async () => {
-    const bothRunning = deferred();
-    const via = (other) => (id) => bothRunning.promise.then(() => other().runner.run(id));
-    const first = cachedWorkflow(
-      { ttl: 1_000 },
-      via(() => second),
-    );
-    const second = cachedWorkflow(
-      { ttl: 1_000 },
-      via(() => first),
-    );
-    const calls = Promise.allSettled([first, second].map(({ runner }) => runner.run(new Id(1))));
-    await flush();
-    bothRunning.resolve();
+  test('is part of a custom key too', async () => {
+    const { readAs } = workflow({ cache: { key: () => 'same' } });
+    expect([await readAs('a'), await readAs('b')]).toEqual(['"a"/1', '"b"/2']);
+  });
 
-    expect((await calls).map(({ reason }) => reason.code)).toEqual(['CACHE_CYCLE', 'CACHE_CYCLE']);
+  test('chooses the entry of invalidate, peek and set', async () => {
+    const { runner, readAs } = workflow();
+    const cache = new WorkflowCache([runner]);
+    await readAs('a');
+    await readAs('b');
+    await tenant.run('a', () => runner.invalidate(new Id(1)));
+    await tenant.run('c', () => cache.set(runner, new Id(1), 'set'));
+
+    const peekAs = (who) => tenant.run(who, () => cache.peek(runner, new Id(1)));
+    const found = await Promise.all(['a', 'b', 'c'].map(peekAs));
+    expect(found.map(({ value }) => value)).toEqual([undefined, '"b"/2', 'set']);
+  });
+
+  test('keeps the batches of two tenants apart', async () => {
+    const { readAs, runs } = workflow({ cache: { batch: {} }, ...BATCH });
+    const maps = await Promise.all(['a', 'b', 'a'].map((who, id) => readAs(who, [new Id(id)])));
+
+    expect(maps.map((map) => [...map.values()][0][1])).toEqual(['a', 'b', 'a']);
+    expect(runs.map((ids) => ids.length)).toEqual([2, 1]);
+  });
+
+  test('is restored as it was captured, whatever becomes of the object', async () => {
+    const { readAs } = workflow();
+    const session = { user: { tenant: 'a' } };
+    const call = readAs(session);
+    session.user.tenant = 'b';
+
+    expect(await call).toBe('{"user":{"tenant":"a"}}/1');
+    expect(await readAs({ user: { tenant: 'a' } })).toBe(await call);
+  });
+
+  test('surrounds `tags`', async () => {
+    const { runner, readAs } = workflow({ cache: { tags: () => [`tenant:${tenant.getStore()}`] } });
+    await readAs('a');
+    await readAs('b');
+    await new WorkflowCache([runner]).invalidateTags('tenant:a');
+    expect([await readAs('a'), await readAs('b')]).toEqual(['"a"/3', '"b"/2']);
+  });
+
+  test('that has no key fails that call only', async () => {
+    const { readAs } = workflow();
+    await expect(readAs({ onEnd() {} })).rejects.toMatchObject({
+      code: 'UNKEYABLE_INPUT',
+      message: expect.stringContaining('context.capture().onEnd is a function'),
+    });
+    expect(await readAs('a')).toBe('"a"/1');
+  });
+
+  test('that cannot be restored fails a load, and leaves the old value in a refresh', async () => {
+    const restore = jest.fn(context.restore).mockImplementationOnce(async () => 'no run');
+    const { readAs } = workflow({ context: { ...context, restore } });
+    await expect(readAs('a')).rejects.toMatchObject({ code: 'CONTEXT_FAILED' });
+    await readAs('a');
+
+    restore.mockRejectedValueOnce(new Error('no connection'));
+    await pass(500);
+    await readAs('a');
+    await flush();
+    expect(await readAs('a')).toBe('"a"/1');
+    expect(log).toEqual([expect.stringMatching(/context.restore.*no connection/)]);
+  });
+
+  test('that is restored after the last caller has left starts no step', async () => {
+    const connection = deferred();
+    const restore = (_, run) => connection.promise.then(run);
+    const { readAs, runs } = workflow({ context: { restore } });
+    const controller = new AbortController();
+    const call = watch(readAs('a', new Id(1), controller));
+    await flush();
+    controller.abort('gone');
+    connection.resolve();
+    await flush();
+    expect([call.error, runs]).toEqual(['gone', []]);
+  });
+
+  test.each([
+    ["cache: 'bypass'", { cache: 'bypass', request: {} }, undefined],
+    ['bypassCache', { request: {} }, () => tenant.getStore() === 'transaction'],
+  ])("%s runs in the caller's context, and neither reads nor stores", async (_, options, bypassCache) => {
+    const calls = { capture: jest.fn(() => 'a'), restore: jest.fn(context.restore) };
+    const { readAs } = workflow({ context: { ...calls, bypassCache } });
+    await readAs('a');
+
+    expect(await readAs('transaction', new Id(1), options)).toBe('"transaction"/2');
+    expect(Object.values(calls).map(({ mock }) => mock.calls.length)).toEqual([1, 1]);
+    expect(await readAs('a')).toBe('"a"/1');
   });
 });

@@ -8,11 +8,16 @@ import {
   TwEntrypoint,
 } from 'nestjs-typed-workflow';
 import { deferred, flush, watch } from '../../support/async.js';
+import { slowStore } from './slow-store.js';
 
 export class Id extends ModelWrapper<number> {}
 export const Anything = token<unknown>('Anything');
 export const AnyInput = token<unknown>('AnyInput');
 export const BATCH = { input: listOf(Id), output: mapOf(Id, String) };
+export const STORES = [
+  ['the built-in store', () => undefined],
+  ['a serialising store', () => slowStore().cache],
+] as const;
 
 /** A cached workflow of one step, which gives what `compute` gives. */
 export function cachedWorkflow(

@@ -1,0 +1,90 @@
+import { singleUsePartOf } from '../codec/single-use.js';
+import type { CacheOptions } from '../model/cache-options.js';
+import { WorkflowError } from '../model/errors.js';
+import { ignore } from '../support/maybe-async.js';
+import { messageOf } from '../support/text.js';
+import type { Reporter } from './reporter.js';
+import type { Tags } from './stores/store.js';
+import { tagId } from './stores/tag-log.js';
+import { faultOfTags, kindOf, TagSet } from './tags.js';
+
+/** A result, with how long it is kept and what drops it. */
+export interface Retained {
+  readonly value: unknown;
+  /** `undefined`: the workflow's `ttl`. 0: it is not stored. */
+  readonly ttl: number | undefined;
+  readonly tags: Tags | undefined;
+  /** Such as a stream, which no second caller may get. */
+  readonly isSingleUse: boolean;
+}
+
+const UNUSABLE = Symbol('unusable');
+
+/** Applies `tags` and `ttlOf` to results. A callback that fails loses the entry, not the result. */
+export class Retention {
+  constructor(
+    private readonly options: CacheOptions,
+    private readonly reporter: Reporter,
+  ) {}
+
+  /** `risen` are the tags of the cached results that its run read. */
+  of(item: unknown, value: unknown, risen?: Tags): Retained {
+    const own = this.tagsOf(item, value);
+    const tags = own && risen ? new TagSet().add(own).add(risen).tags : (own ?? risen);
+    const isSingleUse = this.isSingleUse(value);
+    const ttl = isSingleUse || own === 'unknown' ? 0 : this.ttlOf(item, value);
+    return { value, ttl, tags, isSingleUse };
+  }
+
+  /** `'unknown'` if the callback fails. */
+  tagsOf(item: unknown, value: unknown): Tags | undefined {
+    if (!this.options.tags) return undefined;
+    const tags = this.call('tags', item, value, faultOfTags);
+    return tags === UNUSABLE ? 'unknown' : [...new Set(tags as string[])].map(tagId);
+  }
+
+  private ttlOf(item: unknown, value: unknown): number | undefined {
+    if (!this.options.ttlOf) return undefined;
+    const ttl = this.call('ttlOf', item, value, faultOfTtl);
+    return ttl === UNUSABLE ? 0 : Math.min(ttl as number, this.options.ttl);
+  }
+
+  private isSingleUse(value: unknown): boolean {
+    const part = singleUsePartOf(value, 'result');
+    if (part === undefined) return false;
+    this.reporter.warnOnce(
+      'single use',
+      `gives each caller a run of its own, and stores nothing: ${part}, which can be used only ` +
+        'once. Return its contents, such as a Buffer or an array, to have them cached.',
+    );
+    return true;
+  }
+
+  private call(
+    name: 'tags' | 'ttlOf',
+    item: unknown,
+    value: unknown,
+    faultOf: (answer: unknown) => string | undefined,
+  ): unknown {
+    let error: WorkflowError;
+    try {
+      const answer: unknown = this.options[name]!(item, value);
+      const fault = faultOf(answer);
+      if (fault === undefined) return answer;
+      if (answer instanceof Promise) answer.catch(ignore);
+      error = new WorkflowError('INVALID_RESULT', `"cache.${name}" gave ${fault}.`);
+    } catch (cause) {
+      const message = `"cache.${name}" failed: ${messageOf(cause)}`;
+      error = new WorkflowError('INVALID_RESULT', message, { cause });
+    }
+    this.reporter.failed('write', error);
+    this.reporter.warnOnce(name, `returns a result without caching it: ${error.message}`, 60_000);
+    return UNUSABLE;
+  }
+}
+
+function faultOfTtl(ttl: unknown): string | undefined {
+  if (typeof ttl === 'number' && ttl >= 0) return undefined;
+  const found = typeof ttl === 'number' ? String(ttl) : kindOf(ttl);
+  return `${found} in place of a number of milliseconds, 0 or more`;
+}

@@ -1,0 +1,86 @@
+import { faultOfTags } from '../cache/tags.js';
+import { closedError, WorkflowError } from '../model/errors.js';
+import { Option } from '../model/option.js';
+import { andThen, type MaybePromise } from '../support/maybe-async.js';
+import { CachedProgram } from './cache-wiring.js';
+import { workflowOf, type WorkflowRunner } from './workflow-runner.js';
+import type { Workflow } from './workflow.js';
+
+const workflowsOf = new WeakMap<WorkflowCache, () => Iterable<Workflow>>();
+
+/**
+ * Reads and changes what workflows have cached. Every `forFeature` exports it, and it reaches all
+ * cached workflows of the app. For a workflow with no cache, nothing is stored and nothing happens.
+ */
+export class WorkflowCache {
+  /** Without Nest: the runners that `invalidateTags` reaches. */
+  constructor(runners: readonly WorkflowRunner[]) {
+    if (!Array.isArray(runners)) {
+      throw new WorkflowError(
+        'INVALID_OPTIONS',
+        'WorkflowCache takes an array of runners. In Nest, inject it, and do not list it in ' +
+          '"providers": every TypedWorkflowModule.forFeature() exports it.',
+      );
+    }
+    const workflows = runners.map(workflowOf);
+    workflowsOf.set(this, () => workflows);
+  }
+
+  /**
+   * What is stored for an input, fresh or stale. It starts no run. With `batch`, it gives a `Map`
+   * of the items that are stored, or none if no item has an entry.
+   */
+  async peek<I, O>(runner: WorkflowRunner<I, O>, input: NoInfer<I>): Promise<Option<O>> {
+    const found = await withCacheOf(runner, (cache) => cache.peek(input));
+    return (found ?? Option.none()) as Option<O>;
+  }
+
+  /** Stores an output as a run that begins and ends now would. */
+  async set<I, O>(runner: WorkflowRunner<I, O>, input: NoInfer<I>, output: NoInfer<O>): Promise<void> {
+    await withCacheOf(runner, (cache) => cache.set(input, output));
+  }
+
+  /**
+   * Drops all results of one workflow, in every context. Once it has resolved, no later caller
+   * gets one whose run began before.
+   */
+  async clear(runner: WorkflowRunner): Promise<void> {
+    await withCacheOf(runner, (cache) => cache.clear());
+  }
+
+  /**
+   * Drops every result that has one of these tags, or whose run read one that has, in all
+   * workflows and contexts. Once it has resolved, no later caller gets one whose run began before.
+   */
+  async invalidateTags(...tags: string[]): Promise<void> {
+    const fault = faultOfTags(tags);
+    if (fault !== undefined) {
+      const fix = 'Pass each tag as an argument of its own, and split a long list over several calls.';
+      throw new WorkflowError('INVALID_INPUT', `invalidateTags() was given ${fault}. ${fix}`);
+    }
+    if (tags.length === 0) return;
+    const cached = [...workflowsOf.get(this)!()].filter((one) => one.definition.settings.cache);
+    const closed = cached.find(({ isClosed }) => isClosed);
+    const open = cached.filter(({ isClosed }) => !isClosed);
+    const prepared = await Promise.all(open.map(async (workflow) => workflow.prepare()));
+    await CachedProgram.invalidateTags(prepared.map(({ cache }) => cache!), tags);
+    if (closed) throw closedError(closed.name);
+  }
+}
+
+/** One that reaches whatever workflows an app has at the time of each call. */
+export function liveWorkflowCache(workflows: () => Iterable<Workflow>): WorkflowCache {
+  const cache = new WorkflowCache([]);
+  workflowsOf.set(cache, workflows);
+  return cache;
+}
+
+/** At once if the workflow is prepared, so that the key is that of the input as it was passed. */
+function withCacheOf<T>(
+  runner: WorkflowRunner,
+  use: (cache: CachedProgram) => Promise<T>,
+): MaybePromise<T | undefined> {
+  const workflow = workflowOf(runner);
+  if (workflow.isClosed) throw closedError(workflow.name);
+  return andThen(workflow.prepare(), ({ cache }) => cache && use(cache));
+}
