@@ -32,8 +32,9 @@ export class RedisCluster {
     const replica = await this.addEmptyNode();
     await replica.command('CLUSTER', 'REPLICATE', await primary.command('CLUSTER', 'MYID'));
     await until(async () => {
-      // A replica is listed only once it has been sent something.
-      await primary.command('EVAL', "return redis.call('PUBLISH', 'any', 'thing')", 0);
+      // A replica is listed once it has been sent a write, and has told the cluster so.
+      await primary.command('FUNCTION', 'FLUSH');
+      await replica.command('PUBLISH', 'any', 'thing');
       const slots: unknown[] = await primary.command('CLUSTER', 'SLOTS');
       return slots.flat(2).includes(replica.port);
     });

@@ -1,7 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { LRUCache } from 'lru-cache';
-import { sizeOf } from '../../codec/size.js';
 import type { CacheOptions } from '../../model/cache-options.js';
 import type { Entry, EntryStore, KeyedEntry, TagStore } from './store.js';
 import { LocalInvalidations } from './tag-log.js';
@@ -33,7 +32,7 @@ export class MemoryEntries {
 
   constructor(
     private readonly options: CacheOptions,
-    private readonly sizeOfValue: (value: unknown) => number = sizeOf,
+    private readonly sizeOfValue: (value: unknown) => number,
   ) {
     const { maxEntries = 10_000, maxBytes = Infinity } = options;
     this.maxEntries = maxEntries;

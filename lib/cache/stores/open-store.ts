@@ -8,6 +8,7 @@ import { KeyvBackend } from './keyv-backend.js';
 import { KeyvRecords } from './keyv-records.js';
 import { MemoryEntries, MemoryStore } from './memory-store.js';
 import { KeyvRedis } from './redis/keyv-redis.js';
+import { isOverridden } from './redis/keyv-settings.js';
 import { LeasedStore } from './redis/leased-store.js';
 import { NearStore } from './redis/near-store.js';
 import { RedisBackend } from './redis/redis-backend.js';
@@ -27,7 +28,7 @@ export function openStore(
 ): EntryStore {
   const { lease, near, storeTimeout = DEFAULT_STORE_TIMEOUT } = options;
   const ttl = Math.ceil(options.ttl);
-  const inMemory = () => new MemoryEntries(options, sizeOf);
+  const inMemory = () => new MemoryEntries(options, (value) => sizeOf(value, classes.codecs));
   if (!cache) return new MemoryStore(inMemory(), ttl);
 
   const guard = new StoreGuard(storeTimeout, reporter);
@@ -46,6 +47,12 @@ export function openStore(
     return new SharedStore({ backend, records, guard, format, ttl });
   }
 
+  if (lease !== undefined && isOverridden(cache, redis.keyv, 'write')) {
+    reporter.warn(
+      'writes with a script under "cache.lease", so its store\'s own set() is not called. ' +
+        "Move what that does to a preSet hook or to Keyv's serialize, or remove the lease.",
+    );
+  }
   const backend = new RedisBackend(cache, redis, Boolean(options.batch));
   const records = new RedisRecords(redis, guard, {
     workflow: reporter.workflow,
@@ -56,7 +63,7 @@ export function openStore(
   const store =
     lease === undefined ? new SharedStore(parts) : new LeasedStore(parts, redis, Math.ceil(lease));
   if (!near || !hasOnlyRedis) return store;
-  return new NearStore(store, { entries: inMemory(), redis, records, storeTimeout, reporter });
+  return new NearStore(store, { entries: inMemory(), redis, records, reporter });
 }
 
 /** Drops the entries with any of these tag ids. It tries every store before it rejects. */

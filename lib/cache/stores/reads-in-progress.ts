@@ -1,35 +1,47 @@
-export interface Read<Change> {
-  readonly keys: readonly string[];
-  /** By key: what has happened to it since the read began. */
-  changes: Map<string, Change> | undefined;
-}
-
-/** Lets a read learn of what has overtaken it. */
+/** Lets a read learn of what has overtaken it. A read that nothing overtakes pays for one Set entry. */
 export class ReadsInProgress<Change> {
-  private readonly byKey = new Map<string, Set<Read<Change>>>();
+  private turn = 0;
+  /** The turns at which they began, oldest first. */
+  private readonly reads = new Set<number>();
+  /** The latest of each key, oldest first. */
+  private readonly changes = new Map<string, { turn: number; change: Change }>();
+  private changeOfAll: { turn: number; change: Change } | undefined = undefined;
+  private pruneAtSize = 0;
 
-  begin(keys: readonly string[]): Read<Change> {
-    const read = { keys, changes: undefined };
-    for (const key of keys) {
-      const reads = this.byKey.get(key);
-      if (reads) reads.add(read);
-      else this.byKey.set(key, new Set<Read<Change>>().add(read));
-    }
-    return read;
+  begin(): number {
+    this.reads.add(++this.turn);
+    return this.turn;
   }
 
-  end(read: Read<Change>): void {
-    for (const key of read.keys) {
-      const reads = this.byKey.get(key);
-      if (reads?.delete(read) && reads.size === 0) this.byKey.delete(key);
-    }
+  /** Gives, for each key, its latest change since the read began. `undefined` if none has one. */
+  end(read: number, keys: readonly string[]): (Change | undefined)[] | undefined {
+    this.reads.delete(read);
+    if (this.changeOfAll && this.changeOfAll.turn >= read) return keys.map(() => this.changeOfAll!.change);
+    if (this.changes.size === 0) return undefined;
+    const changes = keys.map((key) => {
+      const latest = this.changes.get(key);
+      return latest && latest.turn >= read ? latest.change : undefined;
+    });
+    if (this.reads.size === 0 || this.changes.size > this.pruneAtSize) this.prune();
+    return changes.some(Boolean) ? changes : undefined;
   }
 
   notify(key: string, change: Change): void {
-    for (const read of this.byKey.get(key) ?? []) (read.changes ??= new Map()).set(key, change);
+    if (this.reads.size === 0) return;
+    this.changes.delete(key);
+    this.changes.set(key, { turn: this.turn, change });
   }
 
   notifyAll(change: Change): void {
-    for (const key of this.byKey.keys()) this.notify(key, change);
+    this.changeOfAll = { turn: this.turn, change };
+  }
+
+  private prune(): void {
+    const [oldest = Infinity] = this.reads;
+    for (const [key, { turn }] of this.changes) {
+      if (turn >= oldest) break;
+      this.changes.delete(key);
+    }
+    this.pruneAtSize = 100 + 2 * this.changes.size;
   }
 }

@@ -66,25 +66,19 @@ export class SharedStore implements EntryStore {
 
   async readMany(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]> {
     const { backend, guard } = this.parts;
-    const read = this.reads.begin(keys);
-    const get = (page: string[]) => this.get(page, (key) => read.changes?.get(key));
-    let found: (Entry | undefined)[] | undefined;
-    if (keys.length <= backend.pageSize) {
-      found = await guard.tryCall('read', () => get(keys), budget);
-    } else {
-      const pages = pagesOf(keys, backend.pageSize);
-      const answers = await guard.tryPages('read', pages, get, budget);
-      found = pages.flatMap((page, i) => answers[i] ?? page.map(() => undefined));
-    }
-    this.reads.end(read);
+    const read = this.reads.begin();
+    const found = await (keys.length <= backend.pageSize
+      ? guard.tryCall('read', () => this.get(keys), budget)
+      : this.getInPages(keys, budget));
+    // A slow read must not start a second run for what was loaded meanwhile.
+    const written = this.reads.end(read, keys);
+    const newer = written && (await this.validAmong(written, budget));
 
     return keys.map((key, index) => {
-      // Without an answer, what this process has loaded meanwhile is the best there is.
-      const entry = found ? found[index] : read.changes?.get(key);
-      // The store has checked an entry with a position, and by no clock.
-      const isChecked = found !== undefined && typeof entry?.mark === 'object';
+      const entry = newer?.[index] ?? found?.[index];
       if (!entry || this.isOutdated(key, entry)) return undefined;
-      return isChecked || this.local.isValid(entry) ? entry : undefined;
+      // Redis has checked an entry with a position, and by no clock.
+      return typeof entry.mark === 'object' || this.local.isValid(entry) ? entry : undefined;
     });
   }
 
@@ -157,14 +151,9 @@ export class SharedStore implements EntryStore {
   }
 
   /** The valid entries of these keys. */
-  protected get(
-    keys: string[],
-    newer?: (key: string) => Entry | undefined,
-  ): Promise<(Entry | undefined)[]> {
+  protected get(keys: string[]): Promise<(Entry | undefined)[]> {
     const { backend, records, format } = this.parts;
-    // A slow read must not start a second run for what was loaded meanwhile.
-    const parse = (stored: unknown[]) =>
-      keys.map((key, index) => newer?.(key) ?? format.read(key, stored[index]));
+    const parse = (stored: unknown[]) => keys.map((key, i) => format.read(key, stored[i]));
     return records.keepValid(backend.get(keys).then(parse));
   }
 
@@ -203,9 +192,21 @@ export class SharedStore implements EntryStore {
     const prepared = await records.prepare(entries.map(({ entry }) => entry));
     return entries.flatMap(({ key, serialized }, index) => {
       const entry = prepared[index];
-      if (!entry || !this.local.isValid(entry)) return [];
+      if (!entry || this.isOutdated(key, entry) || !this.local.isValid(entry)) return [];
       return { key, text: format.write(key, entry, serialized), ttl: Math.ceil(entry.ttl ?? ttl) };
     });
+  }
+
+  private async getInPages(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]> {
+    const pages = pagesOf(keys, this.parts.backend.pageSize);
+    const found = await this.parts.guard.tryPages('read', pages, (page) => this.get(page), budget, 'for the answer');
+    return pages.flatMap((page, i) => found[i] ?? page.map(() => undefined));
+  }
+
+  private async validAmong(entries: (Entry | undefined)[], budget: TimeBudget) {
+    const valid = await this.areValid(entries.filter((entry) => entry !== undefined), budget);
+    let next = 0;
+    return entries.map((entry) => (entry && valid[next++] ? entry : undefined));
   }
 
   private async put(entries: readonly SerializedEntry[]): Promise<string[]> {

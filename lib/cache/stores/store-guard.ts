@@ -60,20 +60,22 @@ export class StoreGuard {
 
   /**
    * `tryCall` for each page in turn. Only the slowest is charged to the budget, or a large batch
-   * could never be cached. Once one is not answered, the rest are not waited for.
+   * could never be cached. Once one is not answered, the rest are not waited for, and only
+   * made if they are `needed` for more than their answers.
    */
   async tryPages<Item, T>(
     operation: Operation,
     pages: readonly Item[][],
     work: (page: Item[]) => Promise<T>,
     budget: TimeBudget,
+    needed: 'always' | 'for the answer' = 'always',
   ): Promise<(T | undefined)[]> {
     const { remaining, signal } = budget;
     const answers: (T | undefined)[] = [];
     for (const page of pages) {
       const isWaiting = budget.remaining > 0 && !signal?.aborted;
       const own = { remaining: isWaiting ? remaining : 0, signal };
-      const isUseless = !isWaiting && operation === 'read';
+      const isUseless = !isWaiting && needed !== 'always';
       answers.push(isUseless ? undefined : await this.tryCall(operation, () => work(page), own));
       budget.remaining = Math.min(budget.remaining, own.remaining);
     }

@@ -28,6 +28,7 @@ interface SentinelClient {
   readonly isOpen: boolean;
   sendCommand(isReadonly: false, args: string[]): Promise<unknown>;
   getMasterNode(): { host: string; port: number } | undefined;
+  getReplicaNodes(): Map<unknown, number>;
   /** The only way to the options with which it connects to a server. */
   _execute<T>(isReadonly: false, use: (client: NodeClient) => T): Promise<T>;
 }
@@ -85,10 +86,11 @@ export class KeyvRedis {
     return this.refusesManyKeys || this.isCluster;
   }
 
-  /** Whether the client sends what only reads to replicas. Sentinel's does not tell. */
+  /** Whether the client sends what only reads to replicas. */
   get mayReadReplicas(): boolean {
     const { client } = this.adapter;
-    return 'slots' in client ? client.slots[0]?.replicas !== undefined : 'getMasterNode' in client;
+    if ('slots' in client) return client.slots[0]?.replicas !== undefined;
+    return 'getMasterNode' in client && client.getReplicaNodes().size > 0;
   }
 
   /** Names the primaries, as far as the client knows them. */

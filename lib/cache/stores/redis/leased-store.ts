@@ -57,16 +57,11 @@ export class LeasedStore extends SharedStore implements Leases {
     budget: TimeBudget,
     takeOver = false,
   ): Promise<Claim[] | undefined> {
-    const { guard } = this.parts;
-    const { remaining } = budget;
     const token = randomUUID();
-    const claims: Claim[] = [];
-    const asked: Promise<unknown>[] = [];
-    const pages = pagesOf(keys, this.backend.pageSize);
+    const asked: { page: string[]; claiming: Promise<unknown> }[] = [];
     const claimPage = async (page: string[]) => {
-      if (budget.remaining <= 0) return;
       const claiming = this.acquire(page, token, takeOver);
-      asked.push(claiming);
+      asked.push({ page, claiming });
       // The read comes second, so that it sees what an earlier holder has left.
       const reading = this.redis.isSharded ? claiming.then(() => this.get(page)) : this.get(page);
       const [holders, entries] = await Promise.all([claiming, reading]);
@@ -75,15 +70,15 @@ export class LeasedStore extends SharedStore implements Leases {
         return { entry: entries[i], holder, heldFor, lease };
       });
     };
-    if (remaining <= 0) return undefined;
-    for (const page of await guard.tryPages('lease', pages, claimPage, budget))
-      claims.push(...(page ?? []));
+    const pages = pagesOf(keys, this.backend.pageSize);
+    const answers = await this.parts.guard.tryPages('lease', pages, claimPage, budget, 'for the answer');
+    const claims = answers.flatMap((page) => page ?? []);
     if (claims.length === keys.length) {
       for (const { lease } of claims) if (lease) this.startRenewing(lease);
       return claims;
     }
     // A lease granted after we stopped waiting would keep every process out until it ran out.
-    asked.forEach((claiming, i) => void this.releaseAfter(claiming, pages[i]!, token));
+    for (const { page, claiming } of asked) void this.releaseAfter(claiming, page, token);
     return undefined;
   }
 

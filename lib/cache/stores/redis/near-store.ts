@@ -20,7 +20,6 @@ interface NearParts {
   readonly entries: MemoryEntries;
   readonly redis: KeyvRedis;
   readonly records: RedisRecords;
-  readonly storeTimeout: number;
   readonly reporter: Reporter;
 }
 
@@ -129,25 +128,21 @@ export class NearStore implements EntryStore {
 
   private async readAndKeep(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]> {
     const wasTracking = this.tracker.isTracking;
-    const read = this.reads.begin(keys);
+    const read = this.reads.begin();
     const found = await this.remote.readMany(keys, budget);
-    this.reads.end(read);
+    const changed = this.reads.end(read, keys);
     if (!wasTracking || !this.tracker.isTracking) return found;
     keys.forEach((key, index) => {
       const entry = found[index];
-      if (entry && !read.changes?.has(key)) this.parts.entries.set(key, { ...entry, isNear: true });
+      if (entry && !changed?.[index]) this.parts.entries.set(key, { ...entry, isNear: true });
     });
     return found;
   }
 
-  /** Redis announces this process's own writes like any other, so they are read back to be kept. */
   private async writing<T>(keys: string[], write: Promise<T>): Promise<T> {
-    const { redis, storeTimeout } = this.parts;
     const answer = await write.finally(() => keys.forEach((key) => this.forget(key)));
-    if (keys.length === 0 || !this.tracker.isTracking) return answer;
-    // The announcement has most likely come with the answer, and would overtake the read.
-    await setImmediate();
-    if (redis.isOpen) void this.readAndKeep(keys, { remaining: storeTimeout });
+    // Redis announces this write like any other. Left unread, that would overtake the next read.
+    if (keys.length > 0) await setImmediate();
     return answer;
   }
 

@@ -1,9 +1,10 @@
-import { type Cache, createCache } from 'cache-manager';
+import type { Cache } from 'cache-manager';
 import { messageOf } from '../../../support/text.js';
 import type { Backend, Item } from '../backend.js';
 import { EntryText, HEAD_LENGTH } from '../entry-format.js';
-import { hooksOf, type Keyv, KeyvBackend, prefixedKey } from '../keyv-backend.js';
+import { hooksOf, KeyvBackend, prefixedKey } from '../keyv-backend.js';
 import type { KeyvRedis } from './keyv-redis.js';
+import { hasDefaults, isOverridden } from './keyv-settings.js';
 
 /** Reads of one turn share an MGET up to this size, so that Redis and Node work side by side. */
 const KEYS_PER_MGET = 16;
@@ -98,7 +99,7 @@ export class RedisBackend implements Backend {
   /** Judged anew in each turn, since a hook can be added at any time. */
   private get isDirect(): boolean {
     if (this.isDirectThisTurn === undefined) {
-      this.isDirectThisTurn = this.isOnlyStore && isAsInstalled(this.cache, this.redis.keyv);
+      this.isDirectThisTurn = this.isOnlyStore && hasDefaults(this.cache, this.redis.keyv);
       queueMicrotask(() => (this.isDirectThisTurn = undefined));
     }
     return this.isDirectThisTurn;
@@ -130,9 +131,8 @@ export class RedisBackend implements Backend {
   private async getViaKeyv(keys: string[]): Promise<unknown[]> {
     const { redis } = this;
     if (redis.isCluster) await redis.connect();
-    const values = await (this.isOnlyStore && redis.mayReadReplicas
-      ? this.getFromPrimary(keys)
-      : this.viaKeyv.get(keys));
+    const avoidsReplicas = this.isOnlyStore && redis.mayReadReplicas && !isOverridden(this.cache, redis.keyv, 'read');
+    const values = await (avoidsReplicas ? this.getFromPrimary(keys) : this.viaKeyv.get(keys));
     // Of an entry that was written directly, by a replica without hooks, Keyv shows only the head.
     const isHead = (value: unknown) => typeof value === 'string' && value.length === HEAD_LENGTH;
     const partial = keys.filter((_, i) => isHead(values[i]));
@@ -184,43 +184,4 @@ function unwrap(raw: unknown): unknown {
   } catch {
     return undefined;
   }
-}
-
-const CACHE_METHODS = ['get', 'mget', 'set', 'mset', 'del'] as const;
-const KEYV_METHODS = ['get', 'getMany', 'set', 'setMany', 'delete'];
-const installedMethods = new WeakSet<object>();
-let plainCache: Cache | undefined;
-
-/** Whether the cache, its Keyv and its adapter do only what their packages do by default. */
-function isAsInstalled(cache: Cache, keyv: Keyv): boolean {
-  return (
-    keyv.serialize?.name === 'defaultSerialize' &&
-    keyv.deserialize?.name === 'defaultDeserialize' &&
-    !keyv.compression &&
-    !keyv.stats.enabled &&
-    hooksOf(keyv).length === 0 &&
-    overridesNothing(keyv, 'serializeData') &&
-    overridesNothing(keyv.store as object, 'createKeyPrefix') &&
-    CACHE_METHODS.every((name) => isInstalledMethod(cache, name))
-  );
-}
-
-/** `ownMethod` is one that only the package's class is expected to declare. */
-function overridesNothing(instance: object, ownMethod: string): boolean {
-  const prototype = Object.getPrototypeOf(instance) as object;
-  return (
-    Object.hasOwn(prototype, ownMethod) &&
-    !(ownMethod in (Object.getPrototypeOf(prototype) as object)) &&
-    !KEYV_METHODS.some((name) => Object.hasOwn(instance, name))
-  );
-}
-
-// Each cache has functions of its own, so only their source tells a wrapper from the original.
-function isInstalledMethod(cache: Cache, name: (typeof CACHE_METHODS)[number]): boolean {
-  const method: object = cache[name];
-  if (installedMethods.has(method)) return true;
-  plainCache ??= createCache();
-  const sourceOf = (of: object) => Function.prototype.toString.call(of);
-  if (sourceOf(method) === sourceOf(plainCache[name])) installedMethods.add(method);
-  return installedMethods.has(method);
 }

@@ -1,0 +1,135 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { setTimeout } from 'node:timers/promises';
+import { afterEach, expect, test } from '@jest/globals';
+import fc from 'fast-check';
+import { RedisProxy } from '../../support/redis-proxy.js';
+import { useRedis } from '../support/redis.js';
+import { LOG } from './support/shop.js';
+
+const MINUTE = 60_000;
+const SKEWS = [0, -20 * MINUTE, 7 * MINUTE];
+const PRODUCTS = [0, 1, 2];
+
+let world: World;
+afterEach(() => world.stop());
+const redis = useRedis();
+
+/** Three processes on one Redis. Each price is a version, which rises with every change. */
+class World {
+  versions = [0, 0, 0];
+  /** By replica and product: the version of the last change that has resolved, by a tag or at all. */
+  byTag = SKEWS.map(() => [0, 0, 0]);
+  byAny = SKEWS.map(() => [0, 0, 0]);
+  changing = new Set();
+  replicas = [];
+  admin;
+
+  constructor(readonly options) {}
+
+  async start() {
+    this.admin = await redis.client();
+    for (const skew of SKEWS) {
+      const proxy = await RedisProxy.start(redis.server);
+      // Entries of the slowest clock look stale to the others, so refreshes run too.
+      const times = { ttl: 60 * MINUTE, refreshAfter: 25 * MINUTE, storeTimeout: 20_000 };
+      const settings = JSON.stringify({ url: proxy.url, skew, ...times, ...this.options });
+      const child = fork(new URL('support/model-process.js', import.meta.url), [settings], { execArgv: [] });
+      const answers = [];
+      child.on('message', async ({ id, query, product, ...answer }) => {
+        if (query === undefined) return answers[id](answer);
+        const version = this.versions[product];
+        await setTimeout((query % 4) * 5);
+        if (child.connected) child.send({ query, version }, () => {});
+      });
+      const call = (command, ...args) =>
+        new Promise((resolve) => child.send({ id: answers.push(resolve) - 1, command, args }));
+      this.replicas.push({ proxy, child, call });
+    }
+  }
+
+  async stop() {
+    for (const { child, proxy } of this.replicas) {
+      if (child.kill('SIGKILL')) await once(child, 'exit');
+      await proxy.stop();
+    }
+  }
+
+  async price(replica, product) {
+    const [byTag, byAny] = [this.byTag[replica][product], this.byAny[replica][product]];
+    const { value, mayBeCutOff } = await this.replicas[replica].call('price', product);
+    // A replica that cannot reach Redis still shares runs, unless they have tags.
+    expect(value).toBeGreaterThanOrEqual(mayBeCutOff ? byTag : byAny);
+  }
+
+  async page(replica, product) {
+    const least = [...this.byTag[replica]];
+    const { value } = await this.replicas[replica].call('page', product);
+    expect(value[0]).toBeGreaterThanOrEqual(least[product]);
+    expect(value[1]).toBeGreaterThanOrEqual(least[(product + 1) % 3]);
+  }
+
+  async change(how, replica, product) {
+    if (this.changing.has(product)) return;
+    this.changing.add(product);
+    const version = ++this.versions[product];
+    const { error } = await this.replicas[replica].call(how, product, version);
+    this.changing.delete(product);
+    if (error) return expect(error).toBe('STORE_FAILED');
+
+    const holdsIn = (index) => {
+      for (const least of how === 'tag' ? [this.byTag, this.byAny] : [this.byAny]) {
+        least[index][product] = Math.max(least[index][product], version);
+      }
+    };
+    holdsIn(replica);
+    if (this.options.near) {
+      // Once this is answered, Redis has sent its announcements. The wait is within the promise.
+      await this.admin.ping();
+      await setTimeout(10);
+      await setTimeout(60);
+    }
+    SKEWS.forEach((_, index) => holdsIn(index));
+  }
+
+  async evict(pick) {
+    const keys = pick === 0 ? [LOG] : await this.admin.keys('*');
+    if (keys.length > 0) await this.admin.del(keys[(pick * this.versions[0]) % keys.length]);
+  }
+
+  act([name, replica, product]) {
+    if (name === 'price' || name === 'page') return this[name](replica, product);
+    if (name === 'evict') return this.evict(product);
+    if (name === 'cut') return this.replicas[replica].proxy.cut(product === 0 ? 'all' : 'tracking');
+    return this.change(name, replica, product);
+  }
+}
+
+test.each([{}, { lease: 500, near: true }])(
+  'with skewed clocks, evictions and cut connections, no result is older than a change: %j',
+  async (options) => {
+    world = new World(options);
+    await world.start();
+    // Without a lease, these two make no promise for another replica's run in flight.
+    const ofKeys = 'lease' in options ? { invalidate: 2, set: 2 } : {};
+    const scriptsOf = (weights, seed) => {
+      const names = Object.entries({ price: 30, page: 30, tag: 4, clear: 1, evict: 1, ...ofKeys, ...weights });
+      const name = fc.constantFrom(...names.flatMap(([one, weight]) => Array(weight).fill(one)));
+      const action = fc.tuple(name, fc.nat(2), fc.constantFrom(...PRODUCTS));
+      return fc.sample(fc.noBias(fc.array(action, { minLength: 120, maxLength: 120 })), { seed, numRuns: 6 });
+    };
+
+    for (const scripts of [scriptsOf({}, 41), scriptsOf({ cut: 1 }, 42)]) {
+      await Promise.all(
+        scripts.map(async (script) => {
+          for (const action of script) await world.act(action);
+        }),
+      );
+    }
+
+    const counts = await Promise.all(world.replicas.map(({ call }) => call('counts')));
+    const total = (kind) => counts.reduce((sum, { value }) => sum + value[kind], 0);
+    expect(total('near' in options ? 'near' : 'hits')).toBeGreaterThan(20);
+    expect(Math.min(...world.byTag.flat())).toBeGreaterThan(5);
+  },
+);

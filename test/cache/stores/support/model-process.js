@@ -1,0 +1,59 @@
+// One replica of a shop with prices, and pages that show two of them. Its parent is the database.
+import { createKeyv } from '@keyv/redis';
+import { createCache } from 'cache-manager';
+import { token, TwContainerBuilder, TwEntrypoint, WorkflowCache } from 'nestjs-typed-workflow';
+
+const { url, skew, ...options } = JSON.parse(process.argv[2]);
+const realNow = Date.now;
+Date.now = () => realNow() + skew;
+console.warn = console.log = () => {};
+
+const Versions = token('Versions');
+const store = createCache({ stores: [createKeyv({ url, socket: { reconnectStrategy: 5 } })] });
+const queries = [];
+const counts = { hits: 0, near: 0 };
+let failedAt = -Infinity;
+
+function workflow(name, load, more) {
+  class Steps {
+    static load = load;
+  }
+  TwEntrypoint({ params: [Number], returns: Versions })(Steps, 'load');
+  const runner = new TwContainerBuilder()
+    .addComponents(Steps)
+    .withCache({ ...options, ...more, store })
+    .build({ name, input: Number, output: Versions });
+  runner.events$.subscribe(({ type, near }) => {
+    if (type === 'cache:error') failedAt = performance.now();
+    if (type === 'cache:hit' || type === 'cache:stale') counts[near ? 'near' : 'hits']++;
+  });
+  return runner;
+}
+
+const query = (product) =>
+  new Promise((resolve) => process.send({ query: queries.push(resolve) - 1, product }));
+const price = workflow('price', query, { tags: (product) => [`product ${product}`] });
+const page = workflow('page', (first) => Promise.all([first, (first + 1) % 3].map((id) => price.run(id))));
+const cache = new WorkflowCache([price, page]);
+
+const commands = {
+  price: (product) => price.run(product),
+  page: (product) => page.run(product),
+  tag: (product) => cache.invalidateTags(`product ${product}`),
+  clear: () => cache.clear(price),
+  invalidate: (product) => price.invalidate(product),
+  set: (product, version) => cache.set(price, product, version),
+  counts: () => counts,
+};
+process.on('message', async ({ id, command, args, query, version }) => {
+  if (!command) return queries[query](version);
+  const since = performance.now();
+  try {
+    const value = await commands[command](...args);
+    // After failures calls to the store pause, with no event.
+    process.send({ id, value, mayBeCutOff: failedAt > since - 2_500 });
+  } catch (error) {
+    process.send({ id, error: error.code ?? error.stack });
+  }
+});
+process.on('disconnect', () => process.exit());
