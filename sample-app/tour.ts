@@ -12,8 +12,10 @@ export function tour(url: string): string {
   return [
     `The shop is open at ${url}. Try:`,
     `curl ${url}/products/1`,
+    `curl ${url}/products/1 -H 'x-currency: EUR'`,
     `curl '${url}/products?ids=1,2,3'`,
     send('PUT', '/products/1/price', { cents: 4500 }),
+    send('POST', '/deliveries', { note: 'D-1', lines: [{ productId: 3, quantity: 5 }] }),
     send('POST', '/orders', order),
     ...(config.redisUrl ? [send('POST', '/order-jobs', order)] : []),
     ...(config.isProduction ? [] : [`Then see those runs at ${url}/workflows`]),

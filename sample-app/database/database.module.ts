@@ -1,5 +1,6 @@
 import { PGlite } from '@electric-sql/pglite';
 import { Module, type OnApplicationShutdown } from '@nestjs/common';
+import { Database } from './database.js';
 import { SCHEMA, SEED } from './seed.js';
 
 async function openDatabase(): Promise<PGlite> {
@@ -10,8 +11,8 @@ async function openDatabase(): Promise<PGlite> {
 
 /** Postgres inside the process, in memory: every start begins with the same data. */
 @Module({
-  providers: [{ provide: PGlite, useFactory: openDatabase }],
-  exports: [PGlite],
+  providers: [{ provide: PGlite, useFactory: openDatabase }, Database],
+  exports: [PGlite, Database],
 })
 export class DatabaseModule implements OnApplicationShutdown {
   constructor(private readonly db: PGlite) {}

@@ -18,6 +18,7 @@ export const SCHEMA = `
     primary key (order_id, product_id)
   );
   create table coupons (code text primary key, percent integer not null);
+  create table deliveries (note text primary key, details jsonb not null);
   create table orders (id uuid primary key, details jsonb not null);
 `;
 

@@ -16,8 +16,14 @@ import { Warehouse } from './warehouse.js';
     DatabaseModule,
     PaymentsModule,
     ProductsModule,
-    // Without `include`, the workflow is every step among this module's providers.
-    TypedWorkflowModule.forFeature({ runner: CheckoutWorkflow, name: 'checkout' }),
+    TypedWorkflowModule.forFeature({
+      runner: CheckoutWorkflow,
+      name: 'checkout',
+      // An order is in dollars, so its job need not carry a currency.
+      context: false,
+      // A charge that succeeds late is refunded, so the customer need not wait for it.
+      waitForSteps: false,
+    }),
   ],
   controllers: [OrdersController],
   providers: [PricingSteps, StockSteps, PaymentSteps, OrderSteps, Warehouse],

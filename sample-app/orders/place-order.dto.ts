@@ -1,21 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { Type } from 'class-transformer';
 import {
-  ArrayMaxSize,
-  ArrayNotEmpty,
-  ArrayUnique,
   IsAscii,
   IsEmail,
-  IsInt,
   IsObject,
   IsOptional,
   Matches,
-  Max,
   MaxLength,
-  Min,
   ValidateNested,
 } from 'class-validator';
-import { IsProductId } from '../products/products.dto.js';
+import { AreLines, type Line } from '../products/products.dto.js';
 import type { CheckoutInput } from './checkout.workflow.js';
 import { CouponCode, Customer, OrderId, OrderLine } from './order.model.js';
 
@@ -30,29 +24,14 @@ class CustomerDto {
   card!: string;
 }
 
-class LineDto {
-  @IsProductId()
-  productId!: number;
-
-  @IsInt()
-  @Min(1)
-  @Max(1_000)
-  quantity!: number;
-}
-
 export class PlaceOrderDto {
   @IsObject()
   @ValidateNested()
   @Type(() => CustomerDto)
   customer!: CustomerDto;
 
-  @ArrayNotEmpty()
-  @ArrayMaxSize(50)
-  @ArrayUnique((line?: LineDto) => line?.productId, { message: 'lines must not repeat a product' })
-  @IsObject({ each: true })
-  @ValidateNested()
-  @Type(() => LineDto)
-  lines!: LineDto[];
+  @AreLines()
+  lines!: Line[];
 
   @IsOptional()
   @Matches(/^[A-Z0-9]{1,32}$/, { message: 'coupon must be 1 to 32 capital letters and digits' })

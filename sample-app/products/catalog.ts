@@ -1,11 +1,11 @@
-import { PGlite } from '@electric-sql/pglite';
 import { Injectable } from '@nestjs/common';
+import { Database } from '../database/database.js';
 import { Discount, Product, ProductId, Review, Stock } from './product.model.js';
 
 /** The products' tables. An ordinary provider, which knows nothing of workflows. */
 @Injectable()
 export class Catalog {
-  constructor(private readonly db: PGlite) {}
+  constructor(private readonly db: Database) {}
 
   async ids(): Promise<ProductId[]> {
     const { rows } = await this.db.sql<{ id: number }>`select id from products`;

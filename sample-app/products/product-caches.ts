@@ -1,5 +1,6 @@
 import { Injectable, Logger, type OnApplicationBootstrap } from '@nestjs/common';
 import { Catalog } from './catalog.js';
+import { CURRENCIES, inCurrency } from './currency.js';
 import { ProductCardsWorkflow } from './product-cards.workflow.js';
 import { ProductPageWorkflow } from './product-page.workflow.js';
 import type { ProductId } from './product.model.js';
@@ -18,10 +19,11 @@ export class ProductCaches implements OnApplicationBootstrap {
   /** Call it after a write. It never rejects: the write stands, and `ttl` bounds the harm. */
   async invalidate(ids: ProductId[]): Promise<void> {
     try {
-      await Promise.all([
+      const drop = () => [
         this.cards.invalidate(ids),
         ...ids.map((id) => this.pages.invalidate(id)),
-      ]);
+      ];
+      await Promise.all(CURRENCIES.flatMap((currency) => inCurrency(currency, drop)));
     } catch (error) {
       this.logger.warn(String(error));
     }

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { listOf, mapOf, TwEntrypoint, WorkflowRunner } from 'nestjs-typed-workflow';
 import { Catalog } from './catalog.js';
+import { currentRate } from './currency.js';
 import { Discount, Price, Product, ProductCard, ProductId } from './product.model.js';
 
 export class ProductCardsWorkflow extends WorkflowRunner.for({
@@ -30,7 +31,7 @@ export class CardSteps {
   cards(products: Product[], discounts: Map<number, Discount>): Map<ProductId, ProductCard> {
     return new Map(
       products.map((product) => {
-        const price = Price.of(product, discounts.get(product.id));
+        const price = Price.of(product, discounts.get(product.id), currentRate());
         return [new ProductId(product.id), new ProductCard(product.id, product.name, price)];
       }),
     );

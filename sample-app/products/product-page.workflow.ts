@@ -1,6 +1,7 @@
 import { Injectable, NotFoundException } from '@nestjs/common';
 import { listOf, type Option, optional, TwEntrypoint, WorkflowRunner } from 'nestjs-typed-workflow';
 import { Catalog } from './catalog.js';
+import { currentRate } from './currency.js';
 import {
   Discount,
   Price,
@@ -47,7 +48,7 @@ export class PageSteps {
 
   @TwEntrypoint({ params: [Product, optional(Discount)] })
   price(product: Product, discount: Option<Discount>): Price {
-    return Price.of(product, discount.value);
+    return Price.of(product, discount.value, currentRate());
   }
 
   @TwEntrypoint({ params: [Product, Price, Stock, optional(listOf(Review))] })

@@ -26,9 +26,12 @@ export class Price {
     readonly cents: number,
   ) {}
 
-  static of({ listCents }: Product, discount: Discount | undefined): Price {
+  static of({ listCents }: Product, discount: Discount | undefined, rate = 1): Price {
     const percentOff = discount?.value ?? 0;
-    return new Price(listCents, Math.round((listCents * (100 - percentOff)) / 100));
+    return new Price(
+      Math.round(listCents * rate),
+      Math.round((listCents * rate * (100 - percentOff)) / 100),
+    );
   }
 }
 

@@ -1,12 +1,44 @@
 import { applyDecorators } from '@nestjs/common';
-import { Transform } from 'class-transformer';
-import { ArrayMaxSize, IsInt, Max, Min, type ValidationOptions } from 'class-validator';
+import { Transform, Type } from 'class-transformer';
+import {
+  ArrayMaxSize,
+  ArrayNotEmpty,
+  ArrayUnique,
+  IsInt,
+  IsObject,
+  Max,
+  Min,
+  ValidateNested,
+  type ValidationOptions,
+} from 'class-validator';
 
 const MAX_POSTGRES_INTEGER = 2 ** 31 - 1;
 const MAX_IDS = 100;
 
-export function IsProductId(options?: ValidationOptions): PropertyDecorator {
+function IsProductId(options?: ValidationOptions): PropertyDecorator {
   return applyDecorators(IsInt(options), Min(1, options), Max(MAX_POSTGRES_INTEGER, options));
+}
+
+/** So many of one product, in an order or a delivery. */
+export class Line {
+  @IsProductId()
+  productId!: number;
+
+  @IsInt()
+  @Min(1)
+  @Max(1_000)
+  quantity!: number;
+}
+
+export function AreLines(): PropertyDecorator {
+  return applyDecorators(
+    Type(() => Line),
+    ValidateNested(),
+    IsObject({ each: true }),
+    ArrayUnique((line?: Line) => line?.productId, { message: 'lines must not repeat a product' }),
+    ArrayMaxSize(50),
+    ArrayNotEmpty(),
+  );
 }
 
 // Number() alone would also take "0x1" and "1e3".

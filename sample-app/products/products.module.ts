@@ -1,9 +1,10 @@
-import { Module } from '@nestjs/common';
+import { type MiddlewareConsumer, Module, type NestModule } from '@nestjs/common';
 import { TypedWorkflowModule } from 'nestjs-typed-workflow';
 import { CacheStore } from '../caching/cache-store.js';
 import { CachingModule } from '../caching/caching.module.js';
 import { DatabaseModule } from '../database/database.module.js';
 import { Catalog } from './catalog.js';
+import { currencyMiddleware } from './currency.js';
 import { ProductCaches } from './product-caches.js';
 import { CardSteps, ProductCardsWorkflow } from './product-cards.workflow.js';
 import { PageSteps, ProductPageWorkflow } from './product-page.workflow.js';
@@ -23,7 +24,11 @@ const freshness = { ttl: 60_000, refreshAfter: 30_000 };
       include: [PageSteps],
       imports: [CachingModule],
       inject: [CacheStore],
-      useFactory: (store: CacheStore) => ({ cache: { ...freshness, ...store.options } }),
+      useFactory: (store: CacheStore) => ({
+        cache: { ...freshness, ...store.options },
+        // It only reads, and should not wait for reviews that it has given up on.
+        waitForSteps: false,
+      }),
     }),
     TypedWorkflowModule.forFeatureAsync({
       runner: ProductCardsWorkflow,
@@ -41,4 +46,8 @@ const freshness = { ttl: 60_000, refreshAfter: 30_000 };
   providers: [Catalog, PageSteps, CardSteps, ProductCaches],
   exports: [Catalog, ProductCaches],
 })
-export class ProductsModule {}
+export class ProductsModule implements NestModule {
+  configure(consumer: MiddlewareConsumer): void {
+    consumer.apply(currencyMiddleware).forRoutes(ProductsController);
+  }
+}

@@ -178,6 +178,52 @@ describe('GET /products?ids=', () => {
   );
 });
 
+describe('X-Currency', () => {
+  const pricesIn = async (currency: string, id: number) => {
+    const headers = { 'x-currency': currency };
+    const page = await shop.get(`/products/${id}`, headers);
+    const cards = await shop.get(`/products?ids=${id}`, headers);
+    return [page.body.price.cents, cards.body[0].price.cents];
+  };
+  const allPrices = (id: number) =>
+    Promise.all(['USD', 'EUR', 'GBP'].map((one) => pricesIn(one, id)));
+
+  it('converts the prices, and says so', async () => {
+    const { body, headers } = await shop.get('/products/1', { 'x-currency': 'EUR' });
+
+    expect(body.price).toEqual({ listCents: 4500, cents: 3600 });
+    expect([headers.get('x-currency'), headers.get('vary')]).toEqual(['EUR', 'X-Currency']);
+  });
+
+  it('has cache entries for each currency, and a new price reaches all', async () => {
+    const id = await shop.addProduct();
+    const before = [
+      [1000, 1000],
+      [900, 900],
+      [750, 750],
+    ];
+    expect(await allPrices(id)).toEqual(before);
+    const loads = jest.spyOn(catalog, 'products');
+    expect(await allPrices(id)).toEqual(before);
+    expect(loads).not.toHaveBeenCalled();
+
+    await shop.put(`/products/${id}/price`, { cents: 2000 });
+
+    expect(await allPrices(id)).toEqual([
+      [2000, 2000],
+      [1800, 1800],
+      [1500, 1500],
+    ]);
+  });
+
+  it.each(['XXX', '', 'constructor'])('answers 400 for "%s"', async (currency) => {
+    expect(await shop.get('/products/1', { 'x-currency': currency })).toMatchObject({
+      status: 400,
+      body: { message: 'X-Currency must be one of USD, EUR, GBP.' },
+    });
+  });
+});
+
 describe('PUT /products/:id/price', () => {
   it('changes the price in every cache that shows it', async () => {
     const id = await shop.addProduct();

@@ -48,7 +48,7 @@ export function clientOf(url: string) {
   }
   return {
     url,
-    get: (path: string) => send('GET', path),
+    get: (path: string, headers = {}) => send('GET', path, undefined, headers),
     put: (path: string, body: unknown) => send('PUT', path, body),
     post: (path: string, body: unknown, headers = {}) => send('POST', path, body, headers),
   };

@@ -66,7 +66,7 @@ describe('npm start', () => {
       statuses.push(await sh(`${line} --noproxy '*' -s -o /dev/null -w '%{http_code}'`));
     }
 
-    expect(statuses).toEqual(['200', '200', '200', '201']);
+    expect(statuses).toEqual(['200', '200', '200', '200', '201', '201']);
     expect(shop.output()).toContain(`${shop.url}/workflows`);
     const page = await shop.get('/workflows');
     expect(page.headers.get('content-type')).toContain('text/html');

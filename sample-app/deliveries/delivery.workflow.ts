@@ -1,0 +1,32 @@
+import { ConflictException, Injectable, NotFoundException } from '@nestjs/common';
+import { each, listOf, TwEntrypoint, WorkflowRunner } from 'nestjs-typed-workflow';
+import { Database } from '../database/database.js';
+import { Line } from '../products/products.dto.js';
+import { Delivery } from './delivery.dto.js';
+
+/** These steps have no undo: their caller's transaction takes every write back. */
+@Injectable()
+export class DeliverySteps {
+  constructor(private readonly db: Database) {}
+
+  @TwEntrypoint()
+  async record({ note, lines }: Delivery): Promise<void> {
+    const { affectedRows } = await this.db.sql`
+      insert into deliveries values (${note}, ${{ lines }}) on conflict do nothing`;
+    if (affectedRows === 0) throw new ConflictException(`Delivery ${note} is already booked.`);
+  }
+
+  @TwEntrypoint({ returns: listOf(Line) })
+  lines(delivery: Delivery): Line[] {
+    return delivery.lines;
+  }
+
+  @TwEntrypoint({ params: [each(Line)] })
+  async restock({ productId, quantity }: Line): Promise<void> {
+    const { affectedRows } = await this.db.sql`
+      update stock set available = available + ${quantity} where product_id = ${productId}`;
+    if (affectedRows === 0) throw new NotFoundException(`There is no product ${productId}.`);
+  }
+}
+
+export class DeliveryWorkflow extends WorkflowRunner.for({ input: Delivery }) {}
