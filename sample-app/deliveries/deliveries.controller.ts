@@ -1,7 +1,6 @@
 import { Body, Controller, Post } from '@nestjs/common';
 import { Database } from '../database/database.js';
 import { ProductCaches } from '../products/product-caches.js';
-import { ProductId } from '../products/product.model.js';
 import { Delivery } from './delivery.dto.js';
 import { DeliveryWorkflow } from './delivery.workflow.js';
 
@@ -18,7 +17,7 @@ export class DeliveriesController {
     // With `waitForSteps`, which AppModule turns on, no step is still writing at the rollback.
     await this.db.transaction(() => this.workflow.run(delivery));
     // After the commit. Before it, another request could cache the old stock again.
-    await this.caches.invalidate(delivery.lines.map((line) => new ProductId(line.productId)));
+    await this.caches.invalidate(delivery.lines.map((line) => line.productId));
     return delivery;
   }
 }

@@ -16,7 +16,8 @@ import {
   ServiceUnavailableException,
 } from '@nestjs/common';
 import { isUUID } from 'class-validator';
-import { PlaceOrderDto, toCheckoutInput } from '../orders/place-order.dto.js';
+import { Cart } from '../orders/order.model.js';
+import { PlaceOrderDto } from '../orders/place-order.dto.js';
 import { CheckoutQueue } from './checkout.queue.js';
 
 @Controller('order-jobs')
@@ -34,7 +35,7 @@ export class OrderJobsController {
     if (key !== undefined && !isUUID(key)) {
       throw new BadRequestException('Idempotency-Key must be a UUID.');
     }
-    const id = await this.queue.enqueue(toCheckoutInput(body), { id: key });
+    const id = await this.queue.enqueue(new Cart(body), { id: key });
     const url = `/order-jobs/${id}`;
     response.setHeader('Location', url);
     return { id, url };

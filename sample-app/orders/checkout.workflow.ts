@@ -1,10 +1,8 @@
-import { listOf, optional, WorkflowRunner } from 'nestjs-typed-workflow';
-import { CouponCode, Customer, Order, OrderId, OrderLine } from './order.model.js';
+import { resultOf, WorkflowRunner } from 'nestjs-typed-workflow';
+import { Cart } from './order.model.js';
+import { OrderSteps } from './order.steps.js';
 
-/** All that the steps know of a request is in the input, so a worker can run them too. */
 export class CheckoutWorkflow extends WorkflowRunner.for({
-  input: [OrderId, Customer, listOf(OrderLine), optional(CouponCode)],
-  output: Order,
+  input: Cart,
+  output: resultOf(OrderSteps, 'save'),
 }) {}
-
-export type CheckoutInput = Parameters<CheckoutWorkflow['run']>[0];

@@ -1,56 +1,45 @@
-import { ModelWrapper } from 'nestjs-typed-workflow';
+import { randomUUID } from 'node:crypto';
+import type { Line } from '../products/products.dto.js';
+import type { PlaceOrderDto } from './place-order.dto.js';
 
-export class OrderId extends ModelWrapper<string, 'OrderId'> {}
-export class CouponCode extends ModelWrapper<string, 'CouponCode'> {}
-export class PaymentId extends ModelWrapper<string, 'PaymentId'> {}
-export class Points extends ModelWrapper<number, 'Points'> {}
-/** In cents. */
-export class Total extends ModelWrapper<number, 'Total'> {}
-/** In cents. */
-export class Saving extends ModelWrapper<number, 'Saving'> {}
+/** All that the steps know of a request, so that a worker can run them too. */
+export class Cart {
+  readonly orderId = randomUUID();
+  readonly email: string;
+  /** The payment provider's token for a card. */
+  readonly card: string;
+  readonly lines: Line[];
+  readonly coupon: string | undefined;
+  readonly giftWrap: boolean;
 
-export class Customer {
-  constructor(
-    readonly email: string,
-    /** The payment provider's token for a card. */
-    readonly card: string,
-  ) {}
+  constructor({ customer, lines, coupon, giftWrap }: PlaceOrderDto) {
+    this.email = customer.email;
+    this.card = customer.card;
+    this.lines = lines.map(({ productId, quantity }) => ({ productId, quantity }));
+    this.coupon = coupon;
+    this.giftWrap = giftWrap ?? false;
+  }
 }
 
-export class OrderLine {
+/** Any module may add a step that gives one. */
+export class Fee {
   constructor(
-    readonly productId: number,
-    readonly quantity: number,
-  ) {}
-}
-
-export class PricedLine {
-  constructor(
-    readonly productId: number,
-    readonly quantity: number,
+    readonly name: string,
     readonly cents: number,
   ) {}
 }
 
-export class Coupon {
-  constructor(readonly percentOff: number) {}
+export interface PricedLine extends Line {
+  cents: number;
 }
 
-export class Reservation {
-  constructor(
-    readonly orderId: string,
-    readonly productId: number,
-  ) {}
+export interface Reward {
+  savedCents: number;
+  points: number;
 }
 
-export class Order {
-  constructor(
-    readonly id: string,
-    readonly email: string,
-    readonly lines: PricedLine[],
-    readonly totalCents: number,
-    readonly savedCents: number,
-    readonly points: number,
-    readonly paymentId: string,
-  ) {}
+export interface Bill extends Reward {
+  lines: PricedLine[];
+  fees?: Fee[];
+  totalCents: number;
 }

@@ -1,43 +1,21 @@
-import { PGlite } from '@electric-sql/pglite';
 import { Injectable } from '@nestjs/common';
-import { listOf, type Option, optional, TwEntrypoint } from 'nestjs-typed-workflow';
-import {
-  Customer,
-  Order,
-  OrderId,
-  PaymentId,
-  Points,
-  PricedLine,
-  Saving,
-  Total,
-} from './order.model.js';
+import { resultOf, TwEntrypoint, TwParam } from 'nestjs-typed-workflow';
+import { Database } from '../database/database.js';
+import { type Bill, Cart } from './order.model.js';
+import { PaymentSteps } from './payment.steps.js';
+import { PricingSteps } from './pricing.steps.js';
 
 @Injectable()
 export class OrderSteps {
-  constructor(private readonly db: PGlite) {}
+  constructor(private readonly db: Database) {}
 
-  @TwEntrypoint({
-    params: [OrderId, Customer, listOf(PricedLine), Total, Saving, optional(Points), PaymentId],
-    returns: Order,
-  })
+  @TwEntrypoint()
   async save(
-    id: OrderId,
-    customer: Customer,
-    lines: PricedLine[],
-    total: Total,
-    saving: Saving,
-    points: Option<Points>,
-    payment: PaymentId,
-  ): Promise<Order> {
-    const order = new Order(
-      id.value,
-      customer.email,
-      lines,
-      total.value,
-      saving.value,
-      points.hasValue ? points.value.value : 0,
-      payment.value,
-    );
+    { orderId, email }: Cart,
+    @TwParam(resultOf(PricingSteps, 'total')) bill: Bill,
+    @TwParam(resultOf(PaymentSteps, 'charge')) paymentId: string,
+  ) {
+    const order = { id: orderId, email, ...bill, paymentId };
     await this.db.sql`insert into orders values (${order.id}, ${order}) on conflict do nothing`;
     return order;
   }

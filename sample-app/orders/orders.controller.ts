@@ -1,7 +1,7 @@
 import { Body, Controller, Post } from '@nestjs/common';
 import { CheckoutWorkflow } from './checkout.workflow.js';
-import type { Order } from './order.model.js';
-import { PlaceOrderDto, toCheckoutInput } from './place-order.dto.js';
+import { Cart } from './order.model.js';
+import { PlaceOrderDto } from './place-order.dto.js';
 
 @Controller('orders')
 export class OrdersController {
@@ -9,7 +9,7 @@ export class OrdersController {
 
   // No @RequestSignal() here: a dropped connection should not cancel a purchase.
   @Post()
-  place(@Body() body: PlaceOrderDto): Promise<Order> {
-    return this.checkout.run(toCheckoutInput(body));
+  place(@Body() body: PlaceOrderDto) {
+    return this.checkout.run(new Cart(body));
   }
 }

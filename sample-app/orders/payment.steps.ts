@@ -1,32 +1,31 @@
 import { Injectable, ServiceUnavailableException } from '@nestjs/common';
-import { listOf, TwConstraint, TwEntrypoint } from 'nestjs-typed-workflow';
+import { resultOf, TwEntrypoint, TwParam } from 'nestjs-typed-workflow';
 import { PaymentGateway } from '../payments/payment-gateway.js';
-import { Customer, OrderId, PaymentId, Reservation, Total } from './order.model.js';
+import { type Bill, Cart } from './order.model.js';
+import { PricingSteps } from './pricing.steps.js';
+import { StockSteps } from './stock.steps.js';
 
 @Injectable()
 export class PaymentSteps {
   constructor(private readonly gateway: PaymentGateway) {}
 
-  // The constraint makes the charge wait for the stock, without taking it as a parameter.
-  @TwConstraint(listOf(Reservation))
+  /** Gives the payment's id. */
   @TwEntrypoint({
-    returns: PaymentId,
+    after: [resultOf(StockSteps, 'reserve')],
     timeout: 5_000,
     // Not after a timeout: if that attempt succeeds late, its payment is refunded.
     retry: { attempts: 3, retryIf: (error) => error instanceof ServiceUnavailableException },
     compensate: 'refund',
   })
-  async charge(
-    id: OrderId,
-    customer: Customer,
-    total: Total,
+  charge(
+    { orderId, card }: Cart,
+    @TwParam(resultOf(PricingSteps, 'total')) { totalCents }: Bill,
     signal: AbortSignal,
-  ): Promise<PaymentId> {
-    const charge = { idempotencyKey: id.value, card: customer.card, cents: total.value };
-    return new PaymentId(await this.gateway.charge(charge, signal));
+  ) {
+    return this.gateway.charge({ idempotencyKey: orderId, card, cents: totalCents }, signal);
   }
 
-  refund(payment: PaymentId): Promise<void> {
-    return this.gateway.refund(payment.value);
+  refund(paymentId: string): Promise<void> {
+    return this.gateway.refund(paymentId);
   }
 }

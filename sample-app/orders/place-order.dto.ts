@@ -1,7 +1,7 @@
-import { randomUUID } from 'node:crypto';
 import { Type } from 'class-transformer';
 import {
   IsAscii,
+  IsBoolean,
   IsEmail,
   IsObject,
   IsOptional,
@@ -10,8 +10,6 @@ import {
   ValidateNested,
 } from 'class-validator';
 import { AreLines, type Line } from '../products/products.dto.js';
-import type { CheckoutInput } from './checkout.workflow.js';
-import { CouponCode, Customer, OrderId, OrderLine } from './order.model.js';
 
 class CustomerDto {
   // IsEmail's own length check throws on malformed Unicode, which would be a 500.
@@ -36,13 +34,8 @@ export class PlaceOrderDto {
   @IsOptional()
   @Matches(/^[A-Z0-9]{1,32}$/, { message: 'coupon must be 1 to 32 capital letters and digits' })
   coupon?: string;
-}
 
-export function toCheckoutInput({ customer, lines, coupon }: PlaceOrderDto): CheckoutInput {
-  return [
-    new OrderId(randomUUID()),
-    new Customer(customer.email, customer.card),
-    lines.map((line) => new OrderLine(line.productId, line.quantity)),
-    coupon ? new CouponCode(coupon) : null,
-  ];
+  @IsOptional()
+  @IsBoolean()
+  giftWrap?: boolean;
 }

@@ -1,9 +1,9 @@
 import { ConflictException, Injectable, Scope } from '@nestjs/common';
-import { each, TwEntrypoint } from 'nestjs-typed-workflow';
+import { each, resultOf, TwEntrypoint, TwParam } from 'nestjs-typed-workflow';
 import { ProductCaches } from '../products/product-caches.js';
-import { ProductId } from '../products/product.model.js';
-import { OrderId, OrderLine, Reservation } from './order.model.js';
-import { Warehouse } from './warehouse.js';
+import { Cart, type PricedLine } from './order.model.js';
+import { PricingSteps } from './pricing.steps.js';
+import { type Reservation, Warehouse } from './warehouse.js';
 
 /** Its scope makes this a per-run component: each run has its own, and disposes it at the end. */
 @Injectable({ scope: Scope.TRANSIENT })
@@ -15,9 +15,13 @@ export class StockSteps implements AsyncDisposable {
     private readonly caches: ProductCaches,
   ) {}
 
-  @TwEntrypoint({ params: [OrderId, each(OrderLine)], returns: Reservation, compensate: 'release' })
-  async reserve(orderId: OrderId, { productId, quantity }: OrderLine): Promise<Reservation> {
-    const reservation = new Reservation(orderId.value, productId);
+  // After the total, so that no stock is held for an order with an unknown coupon.
+  @TwEntrypoint({ after: [resultOf(PricingSteps, 'total')], compensate: 'release' })
+  async reserve(
+    { orderId }: Cart,
+    @TwParam(each(resultOf(PricingSteps, 'prices'))) { productId, quantity }: PricedLine,
+  ) {
+    const reservation = { orderId, productId };
     const isReserved = await this.warehouse.reserve(reservation, quantity);
     if (!isReserved) throw new ConflictException(`Too few of product ${productId} are in stock.`);
     this.changed.add(productId);
@@ -32,6 +36,6 @@ export class StockSteps implements AsyncDisposable {
 
   // This comes after any release, so the pages show the right stock however the run ended.
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.caches.invalidate([...this.changed].map((id) => new ProductId(id)));
+    await this.caches.invalidate([...this.changed]);
   }
 }

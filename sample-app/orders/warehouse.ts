@@ -1,6 +1,10 @@
 import { PGlite } from '@electric-sql/pglite';
 import { Injectable } from '@nestjs/common';
-import type { Reservation } from './order.model.js';
+
+export interface Reservation {
+  orderId: string;
+  productId: number;
+}
 
 /** Both methods are safe to repeat, because a worker repeats a step that a crash cut off. */
 @Injectable()

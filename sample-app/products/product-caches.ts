@@ -3,7 +3,6 @@ import { Catalog } from './catalog.js';
 import { CURRENCIES, inCurrency } from './currency.js';
 import { ProductCardsWorkflow } from './product-cards.workflow.js';
 import { ProductPageWorkflow } from './product-page.workflow.js';
-import type { ProductId } from './product.model.js';
 
 /** The one place that knows every cache that shows a product. */
 @Injectable()
@@ -17,13 +16,14 @@ export class ProductCaches implements OnApplicationBootstrap {
   ) {}
 
   /** Call it after a write. It never rejects: the write stands, and `ttl` bounds the harm. */
-  async invalidate(ids: ProductId[]): Promise<void> {
+  async invalidate(ids: number[]): Promise<void> {
     try {
-      const drop = () => [
-        this.cards.invalidate(ids),
-        ...ids.map((id) => this.pages.invalidate(id)),
-      ];
-      await Promise.all(CURRENCIES.flatMap((currency) => inCurrency(currency, drop)));
+      // Cards first, since a page is made from its card.
+      const drop = async () => {
+        await this.cards.invalidate(ids);
+        await Promise.all(ids.map((id) => this.pages.invalidate(id)));
+      };
+      await Promise.all(CURRENCIES.map((currency) => inCurrency(currency, drop)));
     } catch (error) {
       this.logger.warn(String(error));
     }

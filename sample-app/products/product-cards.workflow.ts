@@ -1,39 +1,42 @@
 import { Injectable } from '@nestjs/common';
-import { listOf, mapOf, TwEntrypoint, WorkflowRunner } from 'nestjs-typed-workflow';
+import { listOf, resultOf, TwEntrypoint, TwParam, WorkflowRunner } from 'nestjs-typed-workflow';
 import { Catalog } from './catalog.js';
 import { currentRate } from './currency.js';
-import { Discount, Price, Product, ProductCard, ProductId } from './product.model.js';
+import { discounted, type Product, type ProductCard } from './product.model.js';
 
-export class ProductCardsWorkflow extends WorkflowRunner.for({
-  input: listOf(ProductId),
-  output: mapOf(ProductId, ProductCard),
-}) {}
+const IDS = listOf(Number);
 
 /** The workflow is cached with `batch`, so these steps get only the ids that the cache lacks. */
 @Injectable()
 export class CardSteps {
   constructor(private readonly catalog: Catalog) {}
 
-  @TwEntrypoint({ params: [listOf(ProductId)], returns: listOf(Product) })
-  products(ids: ProductId[]): Promise<Product[]> {
+  @TwEntrypoint()
+  products(@TwParam(IDS) ids: number[]) {
     return this.catalog.products(ids);
   }
 
-  @TwEntrypoint({ params: [listOf(ProductId)], returns: mapOf(Number, Discount) })
-  discounts(ids: ProductId[]): Promise<Map<number, Discount>> {
+  @TwEntrypoint()
+  discounts(@TwParam(IDS) ids: number[]) {
     return this.catalog.discounts(ids);
   }
 
-  @TwEntrypoint({
-    params: [listOf(Product), mapOf(Number, Discount)],
-    returns: mapOf(ProductId, ProductCard),
-  })
-  cards(products: Product[], discounts: Map<number, Discount>): Map<ProductId, ProductCard> {
-    return new Map(
-      products.map((product) => {
-        const price = Price.of(product, discounts.get(product.id), currentRate());
-        return [new ProductId(product.id), new ProductCard(product.id, product.name, price)];
-      }),
-    );
+  @TwEntrypoint()
+  cards(
+    @TwParam('products') products: Product[],
+    @TwParam('discounts') discounts: Map<number, number>,
+  ) {
+    const cards = new Map<number, ProductCard>();
+    for (const { id, name, listCents: dollarCents } of products) {
+      const listCents = Math.round(dollarCents * currentRate());
+      const cents = discounted(listCents, discounts.get(id));
+      cards.set(id, { id, name, price: { listCents, cents } });
+    }
+    return cards;
   }
 }
+
+export class ProductCardsWorkflow extends WorkflowRunner.for({
+  input: IDS,
+  output: resultOf(CardSteps, 'cards'),
+}) {}

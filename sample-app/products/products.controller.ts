@@ -4,7 +4,6 @@ import { Catalog } from './catalog.js';
 import { ProductCaches } from './product-caches.js';
 import { ProductCardsWorkflow } from './product-cards.workflow.js';
 import { ProductPageWorkflow } from './product-page.workflow.js';
-import { type ProductCard, ProductId, type ProductPage } from './product.model.js';
 import { ProductParams, ProductsQuery, SetPriceDto } from './products.dto.js';
 
 @Controller('products')
@@ -17,26 +16,21 @@ export class ProductsController {
   ) {}
 
   @Get(':id')
-  page(@Param() { id }: ProductParams, @RequestSignal() signal: AbortSignal): Promise<ProductPage> {
-    return this.pages.run(new ProductId(id), { signal });
+  page(@Param() { id }: ProductParams, @RequestSignal() signal: AbortSignal) {
+    return this.pages.run(id, { signal });
   }
 
   /** In the order asked for. Unknown ids are left out. */
   @Get()
-  async list(
-    @Query() query: ProductsQuery,
-    @RequestSignal() signal: AbortSignal,
-  ): Promise<ProductCard[]> {
-    const ids = query.ids.map((id) => new ProductId(id));
+  async list(@Query() { ids }: ProductsQuery, @RequestSignal() signal: AbortSignal) {
     const cards = await this.cards.run(ids, { signal });
     return [...cards.values()];
   }
 
   @Put(':id/price')
-  async setPrice(@Param() params: ProductParams, @Body() body: SetPriceDto): Promise<ProductPage> {
-    const id = new ProductId(params.id);
+  async setPrice(@Param() { id }: ProductParams, @Body() body: SetPriceDto) {
     const isKnown = await this.catalog.setPrice(id, body.cents);
-    if (!isKnown) throw new NotFoundException(`There is no product ${id.value}.`);
+    if (!isKnown) throw new NotFoundException(`There is no product ${id}.`);
     await this.caches.invalidate([id]);
     return this.pages.run(id);
   }

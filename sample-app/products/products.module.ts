@@ -8,11 +8,7 @@ import { currencyMiddleware } from './currency.js';
 import { ProductCaches } from './product-caches.js';
 import { CardSteps, ProductCardsWorkflow } from './product-cards.workflow.js';
 import { PageSteps, ProductPageWorkflow } from './product-page.workflow.js';
-import { Price } from './product.model.js';
 import { ProductsController } from './products.controller.js';
-
-// From 30 seconds on, a read gets the cached result and starts a refresh in the background.
-const freshness = { ttl: 60_000, refreshAfter: 30_000 };
 
 @Module({
   imports: [
@@ -25,7 +21,8 @@ const freshness = { ttl: 60_000, refreshAfter: 30_000 };
       imports: [CachingModule],
       inject: [CacheStore],
       useFactory: (store: CacheStore) => ({
-        cache: { ...freshness, ...store.options },
+        // From 30 seconds on, a read gets the cached page and starts a refresh in the background.
+        cache: { ...store.options, ttl: 60_000, refreshAfter: 30_000 },
         // It only reads, and should not wait for reviews that it has given up on.
         waitForSteps: false,
       }),
@@ -37,8 +34,8 @@ const freshness = { ttl: 60_000, refreshAfter: 30_000 };
       imports: [CachingModule],
       inject: [CacheStore],
       useFactory: (store: CacheStore) => ({
-        // A card holds a Price, which no step of this graph names, so Redis must be told of it.
-        cache: { ...freshness, ...store.options, batch: true, classes: [Price] },
+        // No card is as old as the page that is refreshed from it.
+        cache: { ...store.options, ttl: 30_000, batch: true },
       }),
     }),
   ],

@@ -2,7 +2,6 @@ import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jes
 import { Database } from '../../sample-app/database/database.js';
 import { DeliverySteps } from '../../sample-app/deliveries/delivery.workflow.js';
 import { ProductPageWorkflow } from '../../sample-app/products/product-page.workflow.js';
-import { ProductId } from '../../sample-app/products/product.model.js';
 import { deferred, flush } from '../support/async.js';
 import { orderOf, type Shop, startShop } from './shop.js';
 
@@ -83,7 +82,7 @@ it('shows a transaction its own write on a cached page, and nobody else', async 
 
   const abandoned = db.transaction(async () => {
     await db.sql`update stock set available = 3 where product_id = ${id}`;
-    const page = await shop.app.get(ProductPageWorkflow).run(new ProductId(id));
+    const page = await shop.app.get(ProductPageWorkflow).run(id);
     throw new Error(`saw ${page.stock}`);
   });
 

@@ -54,15 +54,18 @@ describe('an order as a job', () => {
     expect((await shop.get(`/products/${id}`)).body.stock).toBe(8);
   });
 
-  it.each([undefined, 'WELCOME10'])('equals a direct order, with coupon %s', async (coupon) => {
-    const order = orderOf({ 1: 1, 2: 2 }, { coupon });
+  it.each([{}, { coupon: 'WELCOME10' }, { giftWrap: true }])(
+    'equals a direct order, with %j',
+    async (extras) => {
+      const order = { ...orderOf({ 1: 1, 2: 2 }), ...extras };
 
-    const direct = await shop.post('/orders', order);
-    const job = await placeAndWait(order);
+      const direct = await shop.post('/orders', order);
+      const job = await placeAndWait(order);
 
-    const ids = { id: expect.any(String), paymentId: expect.any(String) };
-    expect(job.order).toEqual({ ...direct.body, ...ids });
-  });
+      const ids = { id: expect.any(String), paymentId: expect.any(String) };
+      expect(job.order).toEqual({ ...direct.body, ...ids });
+    },
+  );
 
   it('reports a declined card, and releases the stock', async () => {
     const id = await shop.addProduct();

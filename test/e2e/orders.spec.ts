@@ -58,6 +58,17 @@ describe('an order', () => {
     expect(body).toMatchObject({ totalCents: 2160, savedCents: 240, points: 0 });
   });
 
+  it('pays the fee that another module adds, on which it saves and earns nothing', async () => {
+    const charge = jest.spyOn(gateway, 'charge');
+    const wrap = async (coupon?: string) =>
+      (await shop.post('/orders', { ...orderOf({ 2: 2 }, { coupon }), giftWrap: true })).body;
+    const fees = [{ name: 'Gift wrap', cents: 300 }];
+
+    expect(await wrap()).toMatchObject({ fees, totalCents: 5100, points: 48 });
+    expect(await wrap('WELCOME10')).toMatchObject({ fees, totalCents: 4620, savedCents: 480 });
+    expect(charge.mock.calls.map(([one]) => one.cents)).toEqual([5100, 4620]);
+  });
+
   it('takes null for no coupon', async () => {
     const { body } = await place({ 2: 1 }, { coupon: null });
 
@@ -95,6 +106,7 @@ describe('an order', () => {
     ['a fraction', orderOf({ 1: 1.5 })],
     ['a quantity over 1,000', orderOf({ 1: 1_001 })],
     ['a NUL in the coupon', { ...valid, coupon: 'A\0' }],
+    ['a word as giftWrap', { ...valid, giftWrap: 'no' }],
     ['a price of its own', { ...valid, totalCents: 1 }],
   ])('is a 400 with %s', async (_, body) => {
     expect((await shop.post('/orders', body)).status).toBe(400);

@@ -157,7 +157,7 @@ describe('GET /products?ids=', () => {
     const { body } = await shop.get(`/products?ids=${a},${b},${c}`);
 
     expect(body.map((card) => card.id)).toEqual([a, b, c]);
-    expect(loads.mock.calls).toEqual([[[{ value: a }, { value: c }]]]);
+    expect(loads.mock.calls).toEqual([[[a, c]]]);
   });
 
   it('takes 100 ids, and says so when given more', async () => {
