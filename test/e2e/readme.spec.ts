@@ -1,9 +1,11 @@
-import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
-import { resolve } from 'node:path';
-import { afterEach, describe, expect, it } from '@jest/globals';
+import { readFile } from 'node:fs/promises';
+import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { Test } from '@nestjs/testing';
-import { ProductPageWorkflow } from '../../sample-app/products/product-page.workflow.js';
-import { clientOf, startShop } from './shop.js';
+import { TypedWorkflowModule } from 'nestjs-typed-workflow';
+import { startApp } from '../support/app.js';
+import { deferred, flush } from '../support/async.js';
+import { importSource } from './import-source.js';
+import { clientOf } from './shop.js';
 
 const readme = await readFile('README.md', 'utf8');
 const blocksOf = (language: string) =>
@@ -16,14 +18,7 @@ const cleanUps: (() => Promise<unknown>)[] = [];
 afterEach(() => Promise.all(cleanUps.splice(0).map((cleanUp) => cleanUp())));
 
 async function serve(source: string) {
-  // Inside the project, so that its imports resolve.
-  await mkdir('dist', { recursive: true });
-  const folder = await mkdtemp('dist/readme-');
-  cleanUps.push(() => rm(folder, { recursive: true }));
-  const file = resolve(folder, 'greeting.module.ts');
-  await writeFile(file, source);
-
-  const { GreetingModule } = await import(file);
+  const { GreetingModule } = await importSource(source);
   const module = await Test.createTestingModule({ imports: [GreetingModule] }).compile();
   const app = module.createNestApplication();
   await app.listen(0, '127.0.0.1');
@@ -32,11 +27,37 @@ async function serve(source: string) {
 }
 
 describe('the README', () => {
-  it("draws the sample's product page as toMermaid() does", async () => {
-    const { app } = await startShop();
-    cleanUps.push(() => app.close());
+  it.each([
+    ['hotel', ['flight']],
+    ['pay', ['flight', 'hotel']],
+  ])('opens with a trip that is cancelled when %s fails', async (failing, booked) => {
+    const hidden = 'class Trip {} class Flight {} class Hotel {} class Receipt {} class Agency {}';
+    const { TripSteps, BookTrip, Agency } = await importSource(`
+      import { Injectable } from '@nestjs/common';
+      import { TwEntrypoint, WorkflowRunner } from 'nestjs-typed-workflow';
+      ${hidden} export { Agency };
+      ${blocksOf('ts')[0]}`);
+    const failed = deferred();
+    const cancelled: string[] = [];
+    const agency = {
+      // In the first case the flight is booked only after the hotel's last attempt.
+      flight: () =>
+        (failing === 'hotel' ? failed.promise.then(flush) : flush()).then(() => 'flight'),
+      hotel: async () => 'hotel',
+      cancel: (booking: string) => cancelled.push(booking),
+      [failing]: jest.fn(async () => {
+        if (agency[failing].mock.calls.length === 3) failed.resolve();
+        throw new Error('refused');
+      }),
+    };
+    const app = await startApp({
+      imports: [TypedWorkflowModule.forFeature({ runner: BookTrip })],
+      providers: [TripSteps, { provide: Agency, useValue: agency }],
+    });
 
-    expect(blocksOf('mermaid')).toEqual([app.get(ProductPageWorkflow).toMermaid()]);
+    await expect(app.get(BookTrip).run({})).rejects.toThrow('refused');
+
+    expect(cancelled.sort()).toEqual(booked);
   });
 
   it('has a first route that answers as shown', async () => {
@@ -47,8 +68,8 @@ describe('the README', () => {
     expect((await app.get(path)).body).toEqual(JSON.parse(answer));
   });
 
-  it('quotes the start of the error that a missing decorator gives', async () => {
-    const broken = greetingModule.replace('@TwEntrypoint({ returns: Unread })', '');
+  it('quotes the error that a missing decorator gives', async () => {
+    const broken = greetingModule.replace('@TwEntrypoint({ returns: User })', '');
 
     await expect(serve(broken)).rejects.toThrow(blocksOf('text')[0]);
   });

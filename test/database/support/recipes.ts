@@ -1,5 +1,3 @@
-import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import { jest } from '@jest/globals';
 import KeyvRedis from '@keyv/redis';
 import { MikroORM, RequestContext } from '@mikro-orm/core';
@@ -9,7 +7,8 @@ import type { DynamicModule } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { Keyv } from 'keyv';
 import { DataSource } from 'typeorm';
-import { read, ROOT, split } from '../../docs/pages.js';
+import { read, split } from '../../docs/pages.js';
+import { importSource } from '../../e2e/import-source.js';
 import { DatabaseModule, POOL_SIZE, PriceChange, Product } from './app.js';
 import { PriceChangeEntity, ProductEntity } from './mikro-orm.js';
 import { PrismaClient } from './prisma.js';
@@ -29,14 +28,8 @@ const { ClsPluginTransactional } = await import('@nestjs-cls/transactional');
 const { TransactionalAdapterTypeOrm } = await import('@nestjs-cls/transactional-adapter-typeorm');
 
 /** The code of docs/database.md, as a module. It reads `REDIS_URL` when it is imported. */
-export async function importPage() {
-  // Inside the project, so that its imports resolve.
-  await mkdir(join(ROOT, 'dist'), { recursive: true });
-  const folder = await mkdtemp(join(ROOT, 'dist/database-'));
-  const file = join(folder, 'page.ts');
-  await writeFile(file, split(read('docs/database.md')).code.replaceAll("'../", "'../../"));
-  return import(file).finally(() => rm(folder, { recursive: true }));
-}
+export const importPage = () =>
+  importSource(split(read('docs/database.md')).code.replaceAll("'../", "'../../"));
 
 interface Connection {
   /** Provides what the recipe's class injects. */
