@@ -1,28 +1,33 @@
 import { Injectable, ServiceUnavailableException } from '@nestjs/common';
-import { resultOf, TwEntrypoint, TwParam } from 'nestjs-typed-workflow';
+import { resultOf, StepContext, TwEntrypoint, TwParam, WorkflowError } from 'nestjs-typed-workflow';
 import { PaymentGateway } from '../payments/payment-gateway.js';
 import { type Bill, Cart } from './order.model.js';
 import { PricingSteps } from './pricing.steps.js';
 import { StockSteps } from './stock.steps.js';
 
+const isWorthRetrying = (error: unknown) =>
+  error instanceof ServiceUnavailableException ||
+  (error instanceof WorkflowError && error.code === 'TIMEOUT');
+
 @Injectable()
 export class PaymentSteps {
   constructor(private readonly gateway: PaymentGateway) {}
 
-  /** Gives the payment's id. */
+  // It takes no signal: an abort could cut off the answer to a charge that went through.
   @TwEntrypoint({
     after: [resultOf(StockSteps, 'reserve')],
     timeout: 5_000,
-    // Not after a timeout: if that attempt succeeds late, its payment is refunded.
-    retry: { attempts: 3, retryIf: (error) => error instanceof ServiceUnavailableException },
-    compensate: 'refund',
+    retry: { attempts: 3, retryIf: isWorthRetrying },
+    // All attempts are one payment, so one that answers late is not refunded if the order stands.
+    idempotent: true,
+    compensate: { method: 'refund', timeout: 5_000, retry: { attempts: 3 } },
   })
   charge(
     { orderId, card }: Cart,
     @TwParam(resultOf(PricingSteps, 'total')) { totalCents }: Bill,
-    signal: AbortSignal,
+    { idempotencyKey }: StepContext,
   ) {
-    return this.gateway.charge({ idempotencyKey: orderId, card, cents: totalCents }, signal);
+    return this.gateway.charge({ idempotencyKey, orderId, card, cents: totalCents });
   }
 
   refund(paymentId: string): Promise<void> {

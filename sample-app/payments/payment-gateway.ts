@@ -4,6 +4,7 @@ import { HttpException, HttpStatus, Injectable, Logger } from '@nestjs/common';
 export interface Charge {
   /** A provider takes the money once, however often it is asked with this key. */
   idempotencyKey: string;
+  orderId: string;
   card: string;
   cents: number;
 }
@@ -14,14 +15,20 @@ const LATENCY = 30;
 @Injectable()
 export class PaymentGateway {
   private readonly logger = new Logger(PaymentGateway.name);
+  /** Payment ids, by idempotency key. */
+  private readonly payments = new Map<string, string>();
 
   /** Gives the payment's id. */
-  async charge({ idempotencyKey, card, cents }: Charge, signal: AbortSignal): Promise<string> {
-    await setTimeout(LATENCY, undefined, { signal });
+  async charge({ idempotencyKey, orderId, card, cents }: Charge): Promise<string> {
+    await setTimeout(LATENCY);
     if (card === 'tok_declined') {
       throw new HttpException('The card was declined.', HttpStatus.PAYMENT_REQUIRED);
     }
-    const paymentId = `pay_${idempotencyKey}`;
+    const earlier = this.payments.get(idempotencyKey);
+    if (earlier) return earlier;
+
+    const paymentId = `pay_${orderId}`;
+    this.payments.set(idempotencyKey, paymentId);
     this.logger.log(`Charged ${cents} cents as ${paymentId}`);
     return paymentId;
   }

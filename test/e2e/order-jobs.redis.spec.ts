@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
+import { Logger, ServiceUnavailableException } from '@nestjs/common';
 import { PaymentGateway } from '../../sample-app/payments/payment-gateway.js';
 import { deferred, until } from '../support/async.js';
 import { RedisServer } from '../support/redis-server.js';
@@ -66,6 +67,20 @@ describe('an order as a job', () => {
       expect(job.order).toEqual({ ...direct.body, ...ids });
     },
   );
+
+  it('pays once when the answer to its charge is lost', async () => {
+    const real = gateway.charge.bind(gateway);
+    const charge = jest.spyOn(gateway, 'charge').mockImplementationOnce(async (one) => {
+      await real(one);
+      throw new ServiceUnavailableException();
+    });
+    const charged = jest.spyOn(Logger.prototype, 'log');
+
+    expect((await placeAndWait(orderOf({ 1: 1 }))).state).toBe('completed');
+
+    expect(charge).toHaveBeenCalledTimes(2);
+    expect(charged.mock.calls).toEqual([[expect.stringContaining('Charged 4000 cents')]]);
+  });
 
   it('reports a declined card, and releases the stock', async () => {
     const id = await shop.addProduct();

@@ -2,7 +2,7 @@ import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jes
 import { ServiceUnavailableException } from '@nestjs/common';
 import { Warehouse } from '../../sample-app/orders/warehouse.js';
 import { PaymentGateway } from '../../sample-app/payments/payment-gateway.js';
-import { deferred, until } from '../support/async.js';
+import { deferred, flush, until } from '../support/async.js';
 import { orderOf, type Shop, startShop } from './shop.js';
 
 let shop: Shop;
@@ -198,10 +198,13 @@ describe('a payment', () => {
     const charge = jest.spyOn(gateway, 'charge');
     charge.mockRejectedValueOnce(new ServiceUnavailableException());
 
-    const { status, body } = await place({ 1: 1 });
+    const orders = [await place({ 1: 1 }), await place({ 1: 1 })];
 
-    expect(status).toBe(201);
-    expect(charge.mock.calls.map(([one]) => one.idempotencyKey)).toEqual([body.id, body.id]);
+    expect(orders.map(({ status }) => status)).toEqual([201, 201]);
+    const [first, retry, next] = charge.mock.calls.map(([one]) => one.idempotencyKey);
+    expect(first).toEqual(expect.any(String));
+    expect(retry).toBe(first);
+    expect(next).not.toBe(first);
   });
 
   it('is not tried again when it is declined', async () => {
@@ -212,32 +215,50 @@ describe('a payment', () => {
     expect(charge).toHaveBeenCalledTimes(1);
   });
 
-  it('that times out is a 504, and is refunded if it goes through later', async () => {
+  /** Lets so many attempts time out. They answer only when the test says. */
+  function placeWithTimeouts(count: number, id: number) {
     jest.useFakeTimers({ advanceTimers: true, doNotFake: ['nextTick', 'setImmediate'] });
+    const held = Array.from({ length: count }, holdCharge);
+    for (const { called } of held) void called.then(() => jest.advanceTimersByTime(5_000));
+    const answerLate = (paymentId: string) =>
+      held.forEach(({ answer }) => answer.resolve(paymentId));
+    return { order: place({ [id]: 1 }), answerLate };
+  }
+
+  it('stands when its first attempt answers after a retry has placed the order', async () => {
+    const refund = jest.spyOn(gateway, 'refund');
+    const { order, answerLate } = placeWithTimeouts(1, await shop.addProduct());
+
+    const { status, body } = await order;
+    answerLate(body.paymentId);
+    await flush();
+
+    expect(status).toBe(201);
+    expect(refund).not.toHaveBeenCalled();
+  });
+
+  it('that times out three times is a 504, and is refunded once if it goes through', async () => {
     const id = await shop.addProduct();
     const refund = jest.spyOn(gateway, 'refund').mockResolvedValue();
-    const charge = holdCharge();
-
-    const order = place({ [id]: 1 });
-    await charge.called;
-    jest.advanceTimersByTime(5_000);
+    const { order, answerLate } = placeWithTimeouts(3, id);
 
     expect((await order).status).toBe(504);
     expect(await shop.stockOf(id)).toBe(10);
-    charge.answer.resolve('pay_late');
-    await until(() => refund.mock.calls.length);
+    answerLate('pay_late');
+    await until(() => refund.mock.calls.length).then(flush);
     expect(refund.mock.calls).toEqual([['pay_late']]);
   });
 
-  it('is refunded when the order cannot be saved', async () => {
+  it('is refunded when the order cannot be saved, though the first try fails', async () => {
     const id = await shop.addProduct({ cents: 1313 });
     await shop.db.exec(`alter table orders add check (details->>'totalCents' <> '1313')`);
     jest.spyOn(gateway, 'charge').mockResolvedValue('pay_1');
     const refund = jest.spyOn(gateway, 'refund');
+    refund.mockRejectedValueOnce(new ServiceUnavailableException());
 
     expect((await place({ [id]: 1 })).status).toBe(500);
 
-    expect(refund.mock.calls).toEqual([['pay_1']]);
+    expect(refund.mock.calls).toEqual([['pay_1'], ['pay_1']]);
     expect(await shop.stockOf(id)).toBe(10);
   });
 });
