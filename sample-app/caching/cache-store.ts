@@ -8,15 +8,20 @@ import { config } from '../config.js';
 /** Where cached workflows keep their results: in Redis if there is one, and else in memory. */
 @Injectable()
 export class CacheStore implements OnApplicationShutdown {
-  readonly options: Pick<CacheOptions, 'store' | 'lease'> = {};
+  readonly options: Pick<CacheOptions, 'store' | 'lease' | 'near'> = {};
   private readonly redis?: KeyvRedis<string>;
 
   constructor() {
     if (!config.redisUrl) return;
     this.redis = new KeyvRedis(config.redisUrl);
     const keyv = new Keyv(this.redis, { namespace: 'shop', useKeyPrefix: false });
-    // With a lease, one replica loads a key while the others wait for its result.
-    this.options = { store: createCache({ stores: [keyv] }), lease: 5_000 };
+    this.options = {
+      store: createCache({ stores: [keyv] }),
+      // One replica loads a key while the others wait for its result.
+      lease: 5_000,
+      // Hits are kept in this process too, until Redis says that they have changed.
+      near: true,
+    };
   }
 
   async onApplicationShutdown(): Promise<void> {

@@ -17,7 +17,7 @@ export class DeliveriesController {
     // With `waitForSteps`, which AppModule turns on, no step is still writing at the rollback.
     await this.db.transaction(() => this.workflow.run(delivery));
     // After the commit. Before it, another request could cache the old stock again.
-    await this.caches.invalidate(delivery.lines.map((line) => line.productId));
+    await this.caches.stockChanged(delivery.lines.map((line) => line.productId));
     return delivery;
   }
 }

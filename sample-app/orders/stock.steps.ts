@@ -36,6 +36,6 @@ export class StockSteps implements AsyncDisposable {
 
   // This comes after any release, so the pages show the right stock however the run ended.
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.caches.invalidate([...this.changed]);
+    await this.caches.stockChanged([...this.changed]);
   }
 }

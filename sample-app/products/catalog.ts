@@ -7,11 +7,6 @@ import type { Product, Review } from './product.model.js';
 export class Catalog {
   constructor(private readonly db: Database) {}
 
-  async ids(): Promise<number[]> {
-    const { rows } = await this.db.sql<{ id: number }>`select id from products`;
-    return rows.map((row) => row.id);
-  }
-
   async products(ids: number[]): Promise<Product[]> {
     const { rows } = await this.db.sql<Product>`
       select id, name, cents as "listCents" from products where id = any(${ids})`;

@@ -1,36 +1,34 @@
 import { Injectable, Logger, type OnApplicationBootstrap } from '@nestjs/common';
-import { Catalog } from './catalog.js';
-import { CURRENCIES, inCurrency } from './currency.js';
+import { WorkflowCache } from 'nestjs-typed-workflow';
 import { ProductCardsWorkflow } from './product-cards.workflow.js';
 import { ProductPageWorkflow } from './product-page.workflow.js';
 
-/** The one place that knows every cache that shows a product. */
+export const priceTag = (id: number) => `price:${id}`;
+export const stockTag = (id: number) => `stock:${id}`;
+
+/** Call these after a commit. They never reject: the write stands, and `ttl` bounds the harm. */
 @Injectable()
 export class ProductCaches implements OnApplicationBootstrap {
   private readonly logger = new Logger(ProductCaches.name);
+  private readonly warn = (error: unknown) => this.logger.warn(String(error));
 
   constructor(
+    private readonly cache: WorkflowCache,
     private readonly pages: ProductPageWorkflow,
     private readonly cards: ProductCardsWorkflow,
-    private readonly catalog: Catalog,
   ) {}
 
-  /** Call it after a write. It never rejects: the write stands, and `ttl` bounds the harm. */
-  async invalidate(ids: number[]): Promise<void> {
-    try {
-      // Cards first, since a page is made from its card.
-      const drop = async () => {
-        await this.cards.invalidate(ids);
-        await Promise.all(ids.map((id) => this.pages.invalidate(id)));
-      };
-      await Promise.all(CURRENCIES.map((currency) => inCurrency(currency, drop)));
-    } catch (error) {
-      this.logger.warn(String(error));
-    }
+  /** Only cards have this tag. It rises to each page that read one, in every currency. */
+  priceChanged(id: number): Promise<void> {
+    return this.cache.invalidateTags(priceTag(id)).catch(this.warn);
   }
 
-  // Seeding the database is a write too, and Redis may still hold pages from the last start.
+  stockChanged(ids: number[]): Promise<void> {
+    return this.cache.invalidateTags(...ids.map(stockTag)).catch(this.warn);
+  }
+
+  // The database has just been seeded, and Redis may still hold results from the last start.
   async onApplicationBootstrap(): Promise<void> {
-    await this.invalidate(await this.catalog.ids());
+    await Promise.all([this.cache.clear(this.cards), this.cache.clear(this.pages)]).catch(this.warn);
   }
 }

@@ -31,7 +31,7 @@ export class ProductsController {
   async setPrice(@Param() { id }: ProductParams, @Body() body: SetPriceDto) {
     const isKnown = await this.catalog.setPrice(id, body.cents);
     if (!isKnown) throw new NotFoundException(`There is no product ${id}.`);
-    await this.caches.invalidate([id]);
+    await this.caches.priceChanged(id);
     return this.pages.run(id);
   }
 }

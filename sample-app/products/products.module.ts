@@ -5,7 +5,7 @@ import { CachingModule } from '../caching/caching.module.js';
 import { DatabaseModule } from '../database/database.module.js';
 import { Catalog } from './catalog.js';
 import { currencyMiddleware } from './currency.js';
-import { ProductCaches } from './product-caches.js';
+import { priceTag, ProductCaches, stockTag } from './product-caches.js';
 import { CardSteps, ProductCardsWorkflow } from './product-cards.workflow.js';
 import { PageSteps, ProductPageWorkflow } from './product-page.workflow.js';
 import { ProductsController } from './products.controller.js';
@@ -22,7 +22,7 @@ import { ProductsController } from './products.controller.js';
       inject: [CacheStore],
       useFactory: (store: CacheStore) => ({
         // From 30 seconds on, a read gets the cached page and starts a refresh in the background.
-        cache: { ...store.options, ttl: 60_000, refreshAfter: 30_000 },
+        cache: { ...store.options, ttl: 60_000, refreshAfter: 30_000, tags: (id) => [stockTag(id)] },
         // It only reads, and should not wait for reviews that it has given up on.
         waitForSteps: false,
       }),
@@ -35,7 +35,7 @@ import { ProductsController } from './products.controller.js';
       inject: [CacheStore],
       useFactory: (store: CacheStore) => ({
         // No card is as old as the page that is refreshed from it.
-        cache: { ...store.options, ttl: 30_000, batch: true },
+        cache: { ...store.options, ttl: 30_000, batch: true, tags: (id) => [priceTag(id)] },
       }),
     }),
   ],

@@ -1,6 +1,8 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { Redis } from 'ioredis';
 import { Catalog } from '../../sample-app/products/catalog.js';
+import { ProductCaches } from '../../sample-app/products/product-caches.js';
+import { ProductPageWorkflow } from '../../sample-app/products/product-page.workflow.js';
 import { deferred, until } from '../support/async.js';
 import { RedisServer } from '../support/redis-server.js';
 import { orderOf, type Shop, startShop } from './shop.js';
@@ -25,7 +27,8 @@ async function keysInRedis(pattern: string): Promise<string[]> {
 
 /** Reads until an answer comes from the cache, and gives that one. */
 async function cached(path: string, from = shop) {
-  const loads = jest.spyOn(from.app.get(Catalog), 'products');
+  const query = path.includes('?') ? 'products' : 'stock';
+  const loads = jest.spyOn(from.app.get(Catalog), query);
   return until(async () => {
     loads.mockClear();
     const { body } = await from.get(path);
@@ -42,6 +45,26 @@ describe('with Redis', () => {
 
     expect(await cached(path)).toEqual(miss.body);
     expect(await keysInRedis(`shop::*${workflow}*`)).not.toEqual([]);
+  });
+
+  it("serves a page from this process, until another replica changes its price", async () => {
+    const id = await shop.addProduct();
+    const other = await startShop({ REDIS_URL: redis.url });
+    let isNear = false;
+    const events = shop.app.get(ProductPageWorkflow).events$.subscribe((event) => {
+      isNear = event.type === 'cache:hit' && event.near === true;
+    });
+    const price = async () => (await shop.get(`/products/${id}`)).body.price.cents;
+    await until(() => price().then(() => isNear));
+    events.unsubscribe();
+
+    await shop.db.sql`update products set cents = 800 where id = ${id}`;
+    expect(await price()).toBe(1000);
+    // With the clock stopped, no entry can expire in its place.
+    jest.spyOn(Date, 'now').mockReturnValue(Date.now());
+    await other.app.get(ProductCaches).priceChanged(id);
+
+    await until(async () => (await price()) === 800).finally(() => other.app.close());
   });
 
   it('holds a lease while it loads a page', async () => {

@@ -1,4 +1,5 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
+import { WorkflowCache } from 'nestjs-typed-workflow';
 import { Catalog } from '../../sample-app/products/catalog.js';
 import { ProductPageWorkflow } from '../../sample-app/products/product-page.workflow.js';
 import { deferred, until } from '../support/async.js';
@@ -233,6 +234,19 @@ describe('PUT /products/:id/price', () => {
 
     expect(changed).toMatchObject({ status: 200, body: { price: { cents: 800 } } });
     expect([await priceOnPage(id), await priceOnCard(id)]).toEqual([800, 800]);
+  });
+
+  it("drops one tag, and leaves other products' pages cached", async () => {
+    const [changed, other] = [await shop.addProduct(), await shop.addProduct()];
+    await Promise.all([priceOnPage(changed), priceOnPage(other)]);
+    const drops = jest.spyOn(WorkflowCache.prototype, 'invalidateTags');
+    const pageLoads = jest.spyOn(catalog, 'stock');
+
+    await shop.put(`/products/${changed}/price`, { cents: 800 });
+
+    expect([await priceOnPage(changed), await priceOnPage(other)]).toEqual([800, 1000]);
+    expect(drops.mock.calls).toEqual([[`price:${changed}`]]);
+    expect(pageLoads.mock.calls).toEqual([[changed]]);
   });
 
   it('answers 404 for an unknown product', async () => {
