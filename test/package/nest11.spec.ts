@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { OutsideApp } from './outside-app.js';
 
-describe('a Nest 11 app in CommonJS', () => {
+describe('a Nest 11 app in CommonJS, with BullMQ 5', () => {
   const app = new OutsideApp('nest11').withChecks('commonjs');
   beforeAll(() => app.install());
 
@@ -24,6 +24,25 @@ describe('a Nest 11 app in CommonJS', () => {
     expect(await app.node(flag, '-p', resolve)).toMatch(/dist.cjs/);
     await app.expectChecksToPass(flag, 'dist/main.js');
     await app.expectQueueToWork(flag, 'dist/main-queue.js');
+  });
+
+  it('accepts and refuses the same sources as TypeScript 6', async () => {
+    const files = ['shop.ts', 'right-sources.ts', 'wrong-sources.ts'].map((name) => {
+      app.add(`test/types/programs/${name}`, `types/${name}`);
+      return `types/${name}`;
+    });
+    const marked = files.flatMap((file) =>
+      app
+        .read(file)
+        .split('\n')
+        .flatMap((line, index) => (/^\s*\/\/ refused:/.test(line) ? `${file}(${index + 2}` : [])),
+    );
+    const flags = ['--noEmit', '--strict', '--skipLibCheck', '--experimentalDecorators'];
+    const output = await app
+      .npx('tsc', ...flags, '--module', 'nodenext', ...files)
+      .catch((error) => error.stdout as string);
+    expect(marked).not.toEqual([]);
+    expect([...new Set(output.match(/^\S+\(\d+(?=,\d+\): error)/gm))]).toEqual(marked);
   });
 
   it('finds no fault in the shipped declarations', () => app.expectSoundDeclarations());

@@ -10,7 +10,7 @@ const FOLDER = process.env.PACKAGE_TEST_FOLDER!;
 export const TARBALL = join(FOLDER, 'package.tgz');
 export const REPOSITORY = join(FOLDER, 'repository');
 
-/** A copy of one of apps/, outside the project, with dependencies of its own. */
+/** A copy of one of apps/, outside the project, with the dependencies of its own lock file. */
 export class OutsideApp {
   readonly folder: string;
 
@@ -43,6 +43,10 @@ export class OutsideApp {
   /** What a script prints, as JSON. */
   async node(...args: string[]) {
     return JSON.parse(await run(this.folder, process.execPath, ...args));
+  }
+
+  add(source: string, file: string): void {
+    cpSync(source, join(this.folder, file));
   }
 
   read(file: string): string {

@@ -4,6 +4,8 @@ import { explicitChecks } from './checks/explicit.js';
 import { httpChecks } from './checks/http.js';
 import { metadataChecks } from './checks/metadata.js';
 import { moduleChecks } from './checks/modules.js';
+import { realAppChecks } from './checks/real-app.js';
+import { sourceChecks } from './checks/sources.js';
 import { subpathChecks } from './checks/subpaths.js';
 
 export const allChecks = {
@@ -13,5 +15,7 @@ export const allChecks = {
   ...componentChecks,
   ...moduleChecks,
   ...cacheChecks,
+  ...realAppChecks,
+  ...sourceChecks,
   ...subpathChecks,
 };

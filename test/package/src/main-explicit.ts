@@ -1,4 +1,5 @@
 import { explicitChecks } from './checks/explicit.js';
+import { sourceChecks } from './checks/sources.js';
 import { printOutcomes } from './harness.js';
 
-void printOutcomes(explicitChecks);
+void printOutcomes({ ...explicitChecks, ...sourceChecks });

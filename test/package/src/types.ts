@@ -7,6 +7,7 @@ import {
   token,
   TwContainerBuilder,
   TwEntrypoint,
+  TwParam,
   WorkflowRunner,
 } from 'nestjs-typed-workflow';
 import type { PageQueue } from './checks/queue.js';
@@ -33,11 +34,18 @@ export class WrongSteps {
     return new Discount(1);
   }
 
-  // @ts-expect-error: an async result must be declared
   @TwEntrypoint()
-  async hiddenResult(): Promise<Discount> {
+  async discount() {
     return new Discount(1);
   }
+
+  @TwEntrypoint()
+  wrongSources(
+    // @ts-expect-error: there is no such step
+    @TwParam('discont') _misspelt: Discount,
+    // @ts-expect-error: the step gives a Discount
+    @TwParam('discount') _price: Price,
+  ): void {}
 
   // @ts-expect-error: optional() gives an Option
   @TwEntrypoint({ params: [optional(Product)] })
