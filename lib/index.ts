@@ -22,8 +22,8 @@ export type { WorkflowDescription } from './inspect/description.js';
 
 export { TwContainerBuilder } from './container/container-builder.js';
 export type { IResolver, IScopedResolver } from './container/resolver.js';
+export { WorkflowCache } from './container/workflow-cache.js';
 export { WorkflowRunner } from './container/workflow-runner.js';
 
 export { RequestSignal } from './nest/request-signal.decorator.js';
 export { TypedWorkflowModule } from './nest/typed-workflow.module.js';
-export { WorkflowCache } from './container/workflow-cache.js';

@@ -45,7 +45,14 @@ const ours = (options) => async (redis, load, isBatch) => {
   const store = await cacheManager(redis);
   const runner = new TwContainerBuilder()
     .addComponents(Steps)
-    .withCache({ ttl: TTL, storeTimeout: 10_000, store, classes: [Row], batch: isBatch, ...options })
+    .withCache({
+      ttl: TTL,
+      storeTimeout: 10_000,
+      store,
+      classes: [Row],
+      batch: isBatch,
+      ...options,
+    })
     .build({ name: 'pages', input, output });
   const get = (ids) => runner.run(ids);
   // With an invalidation on record, a hit has to look its tags up.

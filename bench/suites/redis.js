@@ -48,7 +48,8 @@ async function time(contestant, redis, { rows, keys }, ms) {
   const result = await get(inputs[0]);
   const pages = keys ? [...result.values()] : [result];
   deepStrictEqual(asJson(pages), asJson([inputs[0]].flat().map((id) => new Page(id, rows))));
-  if (contestant.startsWith('ours')) ok(pages[0] instanceof Page && pages[0].rows[0] instanceof Row);
+  if (contestant.startsWith('ours'))
+    ok(pages[0] instanceof Page && pages[0].rows[0] instanceof Row);
   strictEqual(loads, inputs.flat().length);
   return µs;
 }
@@ -68,15 +69,21 @@ export async function timeAll(pairs, { host, port }, ms) {
 export async function report({ quick }) {
   const names = Object.keys(CONTESTANTS);
   const server = await startRedis();
-  const inProcess = (pairs, ms) => isolated(import.meta.url, 'timeAll', pairs, server.connection, ms);
+  const inProcess = (pairs, ms) =>
+    isolated(import.meta.url, 'timeAll', pairs, server.connection, ms);
   const columns = [];
   try {
     for (const index of quick ? [0] : CASES.keys()) {
       if (quick) {
-        const µs = await inProcess(names.map((name) => [name, index]), 10);
+        const µs = await inProcess(
+          names.map((name) => [name, index]),
+          10,
+        );
         columns.push(Object.fromEntries(names.map((name, i) => [name, µs[i]])));
       } else {
-        columns.push(await inRounds(3, names, async (name) => (await inProcess([[name, index]], 800))[0]));
+        columns.push(
+          await inRounds(3, names, async (name) => (await inProcess([[name, index]], 800))[0]),
+        );
       }
     }
   } finally {
@@ -93,6 +100,8 @@ export async function report({ quick }) {
     row('ours / best peer', (µs) => times(µs.ours / bestPeer(µs))),
     row('with lease / best peer', (µs) => times(µs['ours, lease'] / bestPeer(µs))),
     row('bentocache, memory / near', (µs) => times(µs['bentocache, memory'] / µs['ours, near'])),
-    row('the same, with tags', (µs) => times(µs['bentocache, memory, tags'] / µs['ours, near, tags'])),
+    row('the same, with tags', (µs) =>
+      times(µs['bentocache, memory, tags'] / µs['ours, near, tags']),
+    ),
   ]);
 }

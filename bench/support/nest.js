@@ -1,6 +1,14 @@
 import { Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { resultOf, StepContext, token, TwEntrypoint, TwParam, TypedWorkflowModule, WorkflowRunner } from '../../dist/esm/index.js';
+import {
+  resultOf,
+  StepContext,
+  token,
+  TwEntrypoint,
+  TwParam,
+  TypedWorkflowModule,
+  WorkflowRunner,
+} from '../../dist/esm/index.js';
 
 /**
  * A module whose workflow is a shape: `needs` has each step's parameters by name, and the last

@@ -36,7 +36,10 @@ export class Reporter {
       this.count(type, entries.length - near);
     };
     countAll('cache:hit', fresh);
-    countAll('cache:stale', stale.map((one) => one.stale));
+    countAll(
+      'cache:stale',
+      stale.map((one) => one.stale),
+    );
   }
 
   failed(operation: Operation, error: unknown): void {

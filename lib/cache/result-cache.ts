@@ -147,7 +147,9 @@ export class ResultCache {
 
   private refresh(stale: readonly Wanted[], caller: Caller, values: Values) {
     const { loads, freshness, reporter, refreshWait } = this.parts;
-    const due = stale.filter(({ key, stale }) => !loads.has(key) && freshness.mayRefresh(key, stale!));
+    const due = stale.filter(
+      ({ key, stale }) => !loads.has(key) && freshness.mayRefresh(key, stale!),
+    );
     if (due.length === 0 || this.state !== 'open') return undefined;
     reporter.count('cache:refresh', due.length);
     return loads.refresh(due, caller, values, refreshWait);

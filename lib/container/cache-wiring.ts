@@ -64,7 +64,10 @@ export class CachedProgram {
   }
 
   static invalidateTags(all: readonly CachedProgram[], tags: readonly string[]): Promise<void> {
-    return changes.invalidateTags(all.map(({ parts }) => parts), tags);
+    return changes.invalidateTags(
+      all.map(({ parts }) => parts),
+      tags,
+    );
   }
 
   /** May throw as well as reject. */
@@ -121,7 +124,9 @@ export class CachedProgram {
     program.writeInput(input, []);
     if (this.parts.isBatch && !Array.isArray(input)) {
       const list = nameOf(program.plan.input.ports[0]!.type);
-      throw this.invalid(`takes ${list}, and was not given an array. Pass one, even for a single key.`);
+      throw this.invalid(
+        `takes ${list}, and was not given an array. Pass one, even for a single key.`,
+      );
     }
   }
 
@@ -142,7 +147,9 @@ export class CachedProgram {
     if (fault !== undefined) {
       throw this.invalid(`was given ${fault} to store. Give set() what run() would give.`);
     }
-    const parts = shape.ports.map(({ optional }, i) => (optional ? Option.from(values[i]) : values[i]));
+    const parts = shape.ports.map(({ optional }, i) =>
+      optional ? Option.from(values[i]) : values[i],
+    );
     return shape.isTuple ? parts : parts[0];
   }
 

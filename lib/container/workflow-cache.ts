@@ -1,12 +1,14 @@
 import { faultOfTags } from '../cache/tags.js';
-import { closedError, WorkflowError } from '../model/errors.js';
+import { closedError, WorkflowError, WorkflowGraphError } from '../model/errors.js';
 import { Option } from '../model/option.js';
 import { andThen, type MaybePromise } from '../support/maybe-async.js';
 import { CachedProgram } from './cache-wiring.js';
 import { workflowOf, type WorkflowRunner } from './workflow-runner.js';
 import type { Workflow } from './workflow.js';
 
-const workflowsOf = new WeakMap<WorkflowCache, () => Iterable<Workflow>>();
+const WORKFLOWS = Symbol('workflows');
+
+type Attached = WorkflowCache & { readonly [WORKFLOWS]: () => readonly Workflow[] };
 
 /**
  * Reads and changes what workflows have cached. Every `forFeature` exports it, and it reaches all
@@ -23,7 +25,7 @@ export class WorkflowCache {
       );
     }
     const workflows = runners.map(workflowOf);
-    workflowsOf.set(this, () => workflows);
+    attach(this, () => workflows);
   }
 
   /**
@@ -36,7 +38,11 @@ export class WorkflowCache {
   }
 
   /** Stores an output as a run that begins and ends now would. */
-  async set<I, O>(runner: WorkflowRunner<I, O>, input: NoInfer<I>, output: NoInfer<O>): Promise<void> {
+  async set<I, O>(
+    runner: WorkflowRunner<I, O>,
+    input: NoInfer<I>,
+    output: NoInfer<O>,
+  ): Promise<void> {
     await withCacheOf(runner, (cache) => cache.set(input, output));
   }
 
@@ -55,24 +61,41 @@ export class WorkflowCache {
   async invalidateTags(...tags: string[]): Promise<void> {
     const fault = faultOfTags(tags);
     if (fault !== undefined) {
-      const fix = 'Pass each tag as an argument of its own, and split a long list over several calls.';
+      const fix =
+        'Pass each tag as an argument of its own, and split a long list over several calls.';
       throw new WorkflowError('INVALID_INPUT', `invalidateTags() was given ${fault}. ${fix}`);
     }
     if (tags.length === 0) return;
-    const cached = [...workflowsOf.get(this)!()].filter((one) => one.definition.settings.cache);
+    const cached = (this as WorkflowCache as Attached)[WORKFLOWS]().filter(isCached);
     const closed = cached.find(({ isClosed }) => isClosed);
     const open = cached.filter(({ isClosed }) => !isClosed);
     const prepared = await Promise.all(open.map(async (workflow) => workflow.prepare()));
-    await CachedProgram.invalidateTags(prepared.map(({ cache }) => cache!), tags);
+    await CachedProgram.invalidateTags(
+      prepared.map(({ cache }) => cache!),
+      tags,
+    );
     if (closed) throw closedError(closed.name);
   }
 }
 
 /** One that reaches whatever workflows an app has at the time of each call. */
-export function liveWorkflowCache(workflows: () => Iterable<Workflow>): WorkflowCache {
-  const cache = new WorkflowCache([]);
-  workflowsOf.set(cache, workflows);
-  return cache;
+export function liveWorkflowCache(workflows: () => readonly Workflow[]): WorkflowCache {
+  return attach(new WorkflowCache([]), workflows);
+}
+
+// Not a private member, which a mock would need too, nor a WeakMap, which a proxy would miss.
+function attach(cache: WorkflowCache, workflows: () => readonly Workflow[]): WorkflowCache {
+  return Object.defineProperty(cache, WORKFLOWS, { value: workflows, configurable: true });
+}
+
+/** A lazy module's workflow that was refused has cached nothing, and must not hold up the rest. */
+function isCached(workflow: Workflow): boolean {
+  try {
+    return Boolean(workflow.definition.settings.cache);
+  } catch (error) {
+    if (error instanceof WorkflowGraphError) return false;
+    throw error;
+  }
 }
 
 /** At once if the workflow is prepared, so that the key is that of the input as it was passed. */

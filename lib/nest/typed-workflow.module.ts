@@ -1,5 +1,6 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { DiscoveryModule, DiscoveryService, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { WorkflowCache } from '../container/workflow-cache.js';
 import { runnerFor } from '../container/workflow-runner.js';
 import type { SharedSettings } from '../model/settings.js';
 import { AppView } from './app-view.js';
@@ -8,13 +9,13 @@ import { Feature } from './feature.js';
 import type { AsyncSettings, WorkflowAsyncOptions, WorkflowOptions } from './module-options.js';
 import { Registration, RootRegistration } from './registration.js';
 import { settingsProviders } from './settings-source.js';
-import { WorkflowHost } from './workflow-host.js';
+import { workflowCacheOf, WorkflowHost } from './workflow-host.js';
 
 type Imports = NonNullable<DynamicModule['imports']>;
 
 /**
- * Makes a workflow of the `@TwEntrypoint` methods of a module's providers, and exports its runner.
- * To pass the runner on, the importing module says `exports: [TypedWorkflowModule]`.
+ * Makes a workflow of the `@TwEntrypoint` methods of a module's providers, and exports its runner
+ * and the app's `WorkflowCache`. To pass them on, the importing module says `exports: [TypedWorkflowModule]`.
  */
 @Module({})
 export class TypedWorkflowModule {
@@ -86,8 +87,9 @@ function featureModule(
         useFactory: ({ workflow }: WorkflowHost) => runnerFor(workflow, runner),
         inject: [WorkflowHost],
       },
+      { provide: WorkflowCache, useFactory: workflowCacheOf, inject: [ModulesContainer] },
     ],
-    exports: [runner],
+    exports: [runner, WorkflowCache],
   };
 }
 

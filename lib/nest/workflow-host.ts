@@ -7,6 +7,7 @@ import {
 import type { ModulesContainer } from '@nestjs/core';
 import { type Observable, ReplaySubject } from 'rxjs';
 import { type Definition, logWarnings } from '../container/definition.js';
+import { liveWorkflowCache, type WorkflowCache } from '../container/workflow-cache.js';
 import { Workflow } from '../container/workflow.js';
 import { defineAll } from './check-app.js';
 import type { Feature } from './feature.js';
@@ -16,6 +17,7 @@ export type ShutdownHooks = OnModuleDestroy & OnApplicationShutdown;
 interface Registry {
   readonly hosts: WorkflowHost[];
   readonly added$: ReplaySubject<WorkflowHost>;
+  readonly cache: WorkflowCache;
 }
 
 const log = new Logger('TypedWorkflow');
@@ -24,7 +26,9 @@ const registries = new WeakMap<ModulesContainer, Registry>();
 
 function registryOf(app: ModulesContainer): Registry {
   if (!registries.has(app)) {
-    registries.set(app, { hosts: [], added$: new ReplaySubject() });
+    const hosts: WorkflowHost[] = [];
+    const cache = liveWorkflowCache(() => inApp(hosts).map(({ workflow }) => workflow));
+    registries.set(app, { hosts, added$: new ReplaySubject(), cache });
     // Nest calls no hook on a lazy module, so its workflows hear through the app's first module.
     const [first] = app.values();
     const hooks = shutdownHooksFor(app, (host) => !host.getsHooks);
@@ -55,6 +59,16 @@ export function workflowHostsOf(app: ModulesContainer): Observable<WorkflowHost>
   return registryOf(app).added$;
 }
 
+/** One for the whole app, whichever module provides it. */
+export function workflowCacheOf(app: ModulesContainer): WorkflowCache {
+  return registryOf(app).cache;
+}
+
+/** In the order of registration. */
+function inApp(hosts: readonly WorkflowHost[]): WorkflowHost[] {
+  return hosts.filter(({ feature }) => feature.isInApp).sort((a, b) => a.feature.id - b.feature.id);
+}
+
 /** Ties a workflow to the life of its Nest application. */
 export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicationShutdown {
   readonly workflow: Workflow;
@@ -82,7 +96,8 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
   async onModuleInit(): Promise<void> {
     this.getsHooks = true;
     // The first to get here checks the whole app, so that one error lists every problem.
-    if (!this.definition) this.define(this.allHosts().filter((host) => !host.definition));
+    if (!this.definition)
+      this.define(inApp(this.registry.hosts).filter((host) => !host.definition));
     await this.workflow.prepare();
   }
 
@@ -95,15 +110,9 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
     return (this.closing ??= this.workflow.close());
   }
 
-  /** In the order of registration. */
-  private allHosts(): WorkflowHost[] {
-    const hosts = this.registry.hosts.filter(({ feature }) => feature.isInApp);
-    return hosts.sort((a, b) => a.feature.id - b.feature.id);
-  }
-
   private define(hosts: readonly WorkflowHost[]): Definition {
     const featuresOf = (some: readonly WorkflowHost[]) => some.map(({ feature }) => feature);
-    const definitions = defineAll(featuresOf(hosts), featuresOf(this.allHosts()));
+    const definitions = defineAll(featuresOf(hosts), featuresOf(inApp(this.registry.hosts)));
     hosts.forEach((host, index) => (host.definition = definitions[index]));
     for (const definition of definitions) logWarnings(definition, log);
     return this.definition!;

@@ -88,7 +88,8 @@ export class Run implements RunValues, Scheduler {
       const step = schedule.take();
       if (step === undefined) break;
       const { gates } = step;
-      const maySkip = gates !== undefined && (this.mayHaveNones === true || step.hasConditions === true);
+      const maySkip =
+        gates !== undefined && (this.mayHaveNones === true || step.hasConditions === true);
       if (!maySkip || !this.skips(step, gates)) this.startStep(step);
     }
     if (schedule.running === 0) this.finish();

@@ -29,6 +29,8 @@ export class ProductCaches implements OnApplicationBootstrap {
 
   // The database has just been seeded, and Redis may still hold results from the last start.
   async onApplicationBootstrap(): Promise<void> {
-    await Promise.all([this.cache.clear(this.cards), this.cache.clear(this.pages)]).catch(this.warn);
+    await Promise.all([this.cache.clear(this.cards), this.cache.clear(this.pages)]).catch(
+      this.warn,
+    );
   }
 }

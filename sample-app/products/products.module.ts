@@ -22,7 +22,12 @@ import { ProductsController } from './products.controller.js';
       inject: [CacheStore],
       useFactory: (store: CacheStore) => ({
         // From 30 seconds on, a read gets the cached page and starts a refresh in the background.
-        cache: { ...store.options, ttl: 60_000, refreshAfter: 30_000, tags: (id) => [stockTag(id)] },
+        cache: {
+          ...store.options,
+          ttl: 60_000,
+          refreshAfter: 30_000,
+          tags: (id) => [stockTag(id)],
+        },
         // It only reads, and should not wait for reviews that it has given up on.
         waitForSteps: false,
       }),

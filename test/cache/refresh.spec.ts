@@ -1,6 +1,14 @@
 import { describe, expect, jest, test } from '@jest/globals';
 import { flush } from '../support/async.js';
-import { BATCH, captureLog, controlledWorkflow, Id, pass, STORES, useFakeClock } from './support/harness.js';
+import {
+  BATCH,
+  captureLog,
+  controlledWorkflow,
+  Id,
+  pass,
+  STORES,
+  useFakeClock,
+} from './support/harness.js';
 
 useFakeClock();
 captureLog();

@@ -3,7 +3,16 @@ import { text } from 'node:stream/consumers';
 import { describe, expect, test } from '@jest/globals';
 import { StreamableFile } from '@nestjs/common';
 import { WorkflowCache } from 'nestjs-typed-workflow';
-import { BATCH, cachedWorkflow, captureLog, controlledWorkflow, Id, pass, STORES, useFakeClock } from './support/harness.js';
+import {
+  BATCH,
+  cachedWorkflow,
+  captureLog,
+  controlledWorkflow,
+  Id,
+  pass,
+  STORES,
+  useFakeClock,
+} from './support/harness.js';
 
 useFakeClock();
 const log = captureLog();
@@ -72,15 +81,18 @@ describe.each(STORES)('with %s', (_, makeStore) => {
     ['tags', () => [7], 'a number as a tag'],
     ['tags', () => ['x'.repeat(1_025)], 'the limit is 1024'],
     ['tags', () => Array(2_001).fill('x'), 'the limit is 2000'],
-  ])('a faulty %s (%#) loses the entry, not the result, and is logged', async (name, callback, fault) => {
-    let runs = 0;
-    const cache = { ttl: 1_000, store: makeStore(), [name]: callback };
-    const { runner, events } = cachedWorkflow(cache, () => ++runs);
+  ])(
+    'a faulty %s (%#) loses the entry, not the result, and is logged',
+    async (name, callback, fault) => {
+      let runs = 0;
+      const cache = { ttl: 1_000, store: makeStore(), [name]: callback };
+      const { runner, events } = cachedWorkflow(cache, () => ++runs);
 
-    expect([await runner.run(new Id(1)), await runner.run(new Id(1))]).toEqual([1, 2]);
-    expect(log).toEqual([expect.stringMatching(`"cache.${name}".*${fault}`)]);
-    expect(events.filter(({ type }) => type === 'cache:error')).toHaveLength(2);
-  });
+      expect([await runner.run(new Id(1)), await runner.run(new Id(1))]).toEqual([1, 2]);
+      expect(log).toEqual([expect.stringMatching(`"cache.${name}".*${fault}`)]);
+      expect(events.filter(({ type }) => type === 'cache:error')).toHaveLength(2);
+    },
+  );
 
   describe('a result that can be used only once', () => {
     const stream = () => Readable.from(['a,b\n', '1,2\n']);
@@ -89,11 +101,18 @@ describe.each(STORES)('with %s', (_, makeStore) => {
       ['a stream', stream, text],
       ['a StreamableFile', () => new StreamableFile(stream()), (file) => text(file.getStream())],
       ['a Response', () => new Response('a,b\n1,2\n'), (response) => response.text()],
-      ['an iterator inside it', () => ({ lines: ['a,b\n', '1,2\n'].values() }), ({ lines }) => [...lines].join('')],
+      [
+        'an iterator inside it',
+        () => ({ lines: ['a,b\n', '1,2\n'].values() }),
+        ({ lines }) => [...lines].join(''),
+      ],
     ])('is whole for each caller: %s', async (_, make, consume) => {
       const { runner } = cachedWorkflow({ ttl: 1_000, store: makeStore() }, make);
       const download = async () => consume(await runner.run(new Id(1)));
-      const files = [...(await Promise.all([download(), download(), download()])), await download()];
+      const files = [
+        ...(await Promise.all([download(), download(), download()])),
+        await download(),
+      ];
 
       expect(files).toEqual(Array(4).fill('a,b\n1,2\n'));
       expect(log).toEqual([expect.stringContaining('only once')]);
@@ -106,7 +125,10 @@ describe.each(STORES)('with %s', (_, makeStore) => {
       const calls = [await ask(1), await ask(1), await ask(1)];
       controller.abort();
       await finish(0, stream());
-      expect([calls.map(({ state }) => state), runs.length]).toEqual([['resolved', 'pending', 'pending'], 3]);
+      expect([calls.map(({ state }) => state), runs.length]).toEqual([
+        ['resolved', 'pending', 'pending'],
+        3,
+      ]);
     });
 
     test('is not stored by set', async () => {

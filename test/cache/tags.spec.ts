@@ -1,7 +1,17 @@
 import { describe, expect, test } from '@jest/globals';
 import { TwContainerBuilder, TwEntrypoint, WorkflowCache } from 'nestjs-typed-workflow';
 import { deferred, flush, watch } from '../support/async.js';
-import { Anything, BATCH, cachedWorkflow, captureLog, controlledWorkflow, Id, pass, STORES, useFakeClock } from './support/harness.js';
+import {
+  Anything,
+  BATCH,
+  cachedWorkflow,
+  captureLog,
+  controlledWorkflow,
+  Id,
+  pass,
+  STORES,
+  useFakeClock,
+} from './support/harness.js';
 import { slowStore } from './support/slow-store.js';
 
 useFakeClock();

@@ -1,6 +1,21 @@
 import { describe, expect, test } from '@jest/globals';
-import { Option, optional, TwContainerBuilder, TwEntrypoint, WorkflowCache } from 'nestjs-typed-workflow';
-import { Anything, BATCH, captureLog, controlledWorkflow, Id, pass, STORES, useFakeClock } from './support/harness.js';
+import {
+  Option,
+  optional,
+  TwContainerBuilder,
+  TwEntrypoint,
+  WorkflowCache,
+} from 'nestjs-typed-workflow';
+import {
+  Anything,
+  BATCH,
+  captureLog,
+  controlledWorkflow,
+  Id,
+  pass,
+  STORES,
+  useFakeClock,
+} from './support/harness.js';
 import { slowStore } from './support/slow-store.js';
 
 useFakeClock();
@@ -12,7 +27,8 @@ function managed(options, signature?) {
 }
 
 describe.each(STORES)('with %s', (_, makeStore) => {
-  const workflow = (options = {}, signature?) => managed({ store: makeStore(), ...options }, signature);
+  const workflow = (options = {}, signature?) =>
+    managed({ store: makeStore(), ...options }, signature);
 
   test('peek gives what is fresh or stale, and starts or joins no run', async () => {
     const { runner, cache, ask, finish, runs, events } = workflow();
@@ -38,7 +54,10 @@ describe.each(STORES)('with %s', (_, makeStore) => {
   });
 
   test('set applies tags and ttlOf', async () => {
-    const { runner, cache, ask } = workflow({ tags: (_, ttl) => [`${ttl}`], ttlOf: (_, ttl) => ttl });
+    const { runner, cache, ask } = workflow({
+      tags: (_, ttl) => [`${ttl}`],
+      ttlOf: (_, ttl) => ttl,
+    });
     for (const ttl of [10, 500, 900]) await cache.set(runner, new Id(ttl), ttl);
     await cache.invalidateTags('500');
     await pass(10);
@@ -54,7 +73,10 @@ describe.each(STORES)('with %s', (_, makeStore) => {
     await setting;
     const peeking = cache.peek(runner, reused);
     reused.value = 1;
-    expect([await peeking, await cache.peek(runner, reused)]).toEqual([Option.none(), Option.some('one')]);
+    expect([await peeking, await cache.peek(runner, reused)]).toEqual([
+      Option.none(),
+      Option.some('one'),
+    ]);
   });
 
   test('a stored none is not the same as nothing stored', async () => {
@@ -109,19 +131,32 @@ test('a workflow with no cache stores nothing', async () => {
       return 'loaded';
     }
   }
-  const runner = new TwContainerBuilder().addComponents(Steps).build({ input: Id, output: Anything });
+  const runner = new TwContainerBuilder()
+    .addComponents(Steps)
+    .build({ input: Id, output: Anything });
   const cache = new WorkflowCache([runner]);
   await cache.set(runner, new Id(1), 'set');
   await Promise.all([cache.clear(runner), cache.invalidateTags('a')]);
-  expect([await cache.peek(runner, new Id(1)), await runner.run(new Id(1))]).toEqual([Option.none(), 'loaded']);
+  expect([await cache.peek(runner, new Id(1)), await runner.run(new Id(1))]).toEqual([
+    Option.none(),
+    'loaded',
+  ]);
 });
 
 test.each([
   ['no input', ({ cache, runner }) => cache.peek(runner, undefined), /given undefined for Id/],
-  ['no output', ({ cache, runner }) => cache.set(runner, new Id(1)), /undefined for Anything to store/],
+  [
+    'no output',
+    ({ cache, runner }) => cache.set(runner, new Id(1)),
+    /undefined for Anything to store/,
+  ],
   ['an array as a tag', ({ cache }) => cache.invalidateTags(['a']), /an array as a tag/],
   ['a long tag', ({ cache }) => cache.invalidateTags('x'.repeat(1_025)), /limit is 1024/],
-  ['too many tags', ({ cache }) => cache.invalidateTags(...Array(2_001).fill('a')), /limit is 2000/],
+  [
+    'too many tags',
+    ({ cache }) => cache.invalidateTags(...Array(2_001).fill('a')),
+    /limit is 2000/,
+  ],
 ])('%s is refused', async (_, call, message) => {
   await expect(call(managed({}))).rejects.toMatchObject({
     code: 'INVALID_INPUT',

@@ -47,7 +47,7 @@ describe('with Redis', () => {
     expect(await keysInRedis(`shop::*${workflow}*`)).not.toEqual([]);
   });
 
-  it("serves a page from this process, until another replica changes its price", async () => {
+  it('serves a page from this process, until another replica changes its price', async () => {
     const id = await shop.addProduct();
     const other = await startShop({ REDIS_URL: redis.url });
     let isNear = false;

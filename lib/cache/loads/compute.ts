@@ -65,7 +65,9 @@ export class Compute {
       if (texts.has(text)) byText.set(text, value);
       else this.reportUnmatched(item, group[0]?.given);
     }
-    return group.map(({ given, text }) => (output.has(given) ? output.get(given) : byText.get(text)));
+    return group.map(({ given, text }) =>
+      output.has(given) ? output.get(given) : byText.get(text),
+    );
   }
 
   private async run(load: Load, group: readonly LoadInput[]): Promise<Outcome[]> {

@@ -4,7 +4,8 @@ import type { Keys } from '../keys.js';
 import type { Reporter } from '../reporter.js';
 import type { LoadInput, LoadKind, Wanted } from './load.js';
 
-const CODEC_HINT = 'An object that fills in a cache of its own when it is read needs one of "codecs".';
+const CODEC_HINT =
+  'An object that fills in a cache of its own when it is read needs one of "codecs".';
 
 /**
  * Keeps one input's result from being stored under another's key, when a caller changes its object

@@ -78,7 +78,8 @@ export class PendingLoads {
    */
   join(wanted: readonly Wanted[], caller: Caller, values: Map<string, unknown>): Promise<void> {
     const { loadKind, context } = caller;
-    const pendingFor = ({ key }: Wanted) => (loadKind === 'miss' ? this.current.get(key) : undefined);
+    const pendingFor = ({ key }: Wanted) =>
+      loadKind === 'miss' ? this.current.get(key) : undefined;
     return this.asWaiter(caller, values, (waiter) => {
       const joined = wanted.flatMap((one) => pendingFor(one) ?? []);
       if (joined.some(({ waiters }) => waiters.size >= this.parts.maxWaiters)) {

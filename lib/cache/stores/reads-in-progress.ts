@@ -16,7 +16,8 @@ export class ReadsInProgress<Change> {
   /** Gives, for each key, its latest change since the read began. `undefined` if none has one. */
   end(read: number, keys: readonly string[]): (Change | undefined)[] | undefined {
     this.reads.delete(read);
-    if (this.changeOfAll && this.changeOfAll.turn >= read) return keys.map(() => this.changeOfAll!.change);
+    if (this.changeOfAll && this.changeOfAll.turn >= read)
+      return keys.map(() => this.changeOfAll!.change);
     if (this.changes.size === 0) return undefined;
     const changes = keys.map((key) => {
       const latest = this.changes.get(key);

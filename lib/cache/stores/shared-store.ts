@@ -199,12 +199,21 @@ export class SharedStore implements EntryStore {
 
   private async getInPages(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]> {
     const pages = pagesOf(keys, this.parts.backend.pageSize);
-    const found = await this.parts.guard.tryPages('read', pages, (page) => this.get(page), budget, 'for the answer');
+    const found = await this.parts.guard.tryPages(
+      'read',
+      pages,
+      (page) => this.get(page),
+      budget,
+      'for the answer',
+    );
     return pages.flatMap((page, i) => found[i] ?? page.map(() => undefined));
   }
 
   private async validAmong(entries: (Entry | undefined)[], budget: TimeBudget) {
-    const valid = await this.areValid(entries.filter((entry) => entry !== undefined), budget);
+    const valid = await this.areValid(
+      entries.filter((entry) => entry !== undefined),
+      budget,
+    );
     let next = 0;
     return entries.map((entry) => (entry && valid[next++] ? entry : undefined));
   }

@@ -1,6 +1,14 @@
 import { describe, expect, test } from '@jest/globals';
 import { flush, watch } from '../../support/async.js';
-import { BATCH, captureLog, controlledWorkflow, Id, pass, STORES, useFakeClock } from '../support/harness.js';
+import {
+  BATCH,
+  captureLog,
+  controlledWorkflow,
+  Id,
+  pass,
+  STORES,
+  useFakeClock,
+} from '../support/harness.js';
 import { slowStore } from '../support/slow-store.js';
 
 useFakeClock();
@@ -48,7 +56,10 @@ describe.each(STORES)('a batch window with %s', (_, makeStore) => {
     const { runs, ask, finish } = workflow({ window: 10, maxSize: 2 });
     await ask([1]);
     const call = await ask([2, 3, 4, 5]);
-    expect(runs.map(idsOf)).toEqual([[1, 2], [3, 4]]);
+    expect(runs.map(idsOf)).toEqual([
+      [1, 2],
+      [3, 4],
+    ]);
 
     await pass(10);
     for (const [index, run] of runs.entries()) await finish(index, rowsFor(run));
@@ -75,7 +86,10 @@ describe.each(STORES)('a batch window with %s', (_, makeStore) => {
     await pass(500);
     for (const id of [1, 3, 2, 4]) await ask([id]);
     await pass(10);
-    expect(runs.slice(1).map(idsOf)).toEqual([[1, 2], [3, 4]]);
+    expect(runs.slice(1).map(idsOf)).toEqual([
+      [1, 2],
+      [3, 4],
+    ]);
   });
 
   test('stores a key that was invalidated before its run began', async () => {
@@ -91,7 +105,10 @@ describe.each(STORES)('a batch window with %s', (_, makeStore) => {
 
 test('a window waits for the reads of the calls that came within it', async () => {
   const store = slowStore();
-  const { runs, ask } = controlledWorkflow({ ttl: 1_000, batch: { window: 10 }, store: store.cache }, BATCH);
+  const { runs, ask } = controlledWorkflow(
+    { ttl: 1_000, batch: { window: 10 }, store: store.cache },
+    BATCH,
+  );
   await ask([1]);
   store.holds = () => true;
   await ask([2]);

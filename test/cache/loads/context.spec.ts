@@ -2,7 +2,15 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { describe, expect, jest, test } from '@jest/globals';
 import { WorkflowCache } from 'nestjs-typed-workflow';
 import { deferred, flush, watch } from '../../support/async.js';
-import { BATCH, cachedWorkflow, captureLog, Id, pass, STORES, useFakeClock } from '../support/harness.js';
+import {
+  BATCH,
+  cachedWorkflow,
+  captureLog,
+  Id,
+  pass,
+  STORES,
+  useFakeClock,
+} from '../support/harness.js';
 
 useFakeClock();
 const log = captureLog();
@@ -37,7 +45,10 @@ describe('the async context', () => {
 });
 
 describe.each(STORES)('`context`, with %s', (_, makeStore) => {
-  const context = { capture: () => tenant.getStore(), restore: (value, run) => tenant.run(value, run) };
+  const context = {
+    capture: () => tenant.getStore(),
+    restore: (value, run) => tenant.run(value, run),
+  };
 
   function workflow({ cache = {}, ...settings } = {} as never) {
     const runs = [];
@@ -49,7 +60,8 @@ describe.each(STORES)('`context`, with %s', (_, makeStore) => {
     };
     const options = { ttl: 1_000, store: makeStore(), ...cache };
     const { runner } = cachedWorkflow(options, load, { context, ...settings });
-    const readAs = (who, input = new Id(1), given?) => tenant.run(who, () => runner.run(input, given));
+    const readAs = (who, input = new Id(1), given?) =>
+      tenant.run(who, () => runner.run(input, given));
     return { runner, runs, readAs };
   }
 
@@ -150,13 +162,16 @@ describe.each(STORES)('`context`, with %s', (_, makeStore) => {
   test.each([
     ["cache: 'bypass'", { cache: 'bypass', request: {} }, undefined],
     ['bypassCache', { request: {} }, () => tenant.getStore() === 'transaction'],
-  ])("%s runs in the caller's context, and neither reads nor stores", async (_, options, bypassCache) => {
-    const calls = { capture: jest.fn(() => 'a'), restore: jest.fn(context.restore) };
-    const { readAs } = workflow({ context: { ...calls, bypassCache } });
-    await readAs('a');
+  ])(
+    "%s runs in the caller's context, and neither reads nor stores",
+    async (_, options, bypassCache) => {
+      const calls = { capture: jest.fn(() => 'a'), restore: jest.fn(context.restore) };
+      const { readAs } = workflow({ context: { ...calls, bypassCache } });
+      await readAs('a');
 
-    expect(await readAs('transaction', new Id(1), options)).toBe('"transaction"/2');
-    expect(Object.values(calls).map(({ mock }) => mock.calls.length)).toEqual([1, 1]);
-    expect(await readAs('a')).toBe('"a"/1');
-  });
+      expect(await readAs('transaction', new Id(1), options)).toBe('"transaction"/2');
+      expect(Object.values(calls).map(({ mock }) => mock.calls.length)).toEqual([1, 1]);
+      expect(await readAs('a')).toBe('"a"/1');
+    },
+  );
 });

@@ -1,9 +1,24 @@
 import { expect, jest, test } from '@jest/globals';
 import { Inject, Injectable } from '@nestjs/common';
-import { Field, GraphQLModule, Int, ObjectType, Parent, Query, ResolveField, Resolver } from '@nestjs/graphql';
+import {
+  Field,
+  GraphQLModule,
+  Int,
+  ObjectType,
+  Parent,
+  Query,
+  ResolveField,
+  Resolver,
+} from '@nestjs/graphql';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test } from '@nestjs/testing';
-import { listOf, mapOf, TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import {
+  listOf,
+  mapOf,
+  TwEntrypoint,
+  TypedWorkflowModule,
+  WorkflowRunner,
+} from 'nestjs-typed-workflow';
 
 // It only serves GraphiQL, and requires an ES module, which jest cannot do.
 jest.mock('@fastify/static', () => ({}));
@@ -30,7 +45,10 @@ class AuthorSteps {
   }
 }
 
-class Authors extends WorkflowRunner.for({ input: listOf(Number), output: mapOf(Number, Author) }) {}
+class Authors extends WorkflowRunner.for({
+  input: listOf(Number),
+  output: mapOf(Number, Author),
+}) {}
 
 @Resolver(() => Post)
 class PostResolver {
@@ -51,7 +69,10 @@ test('a GraphQL field of 100 parents makes one query, and the next request none'
   const module = await Test.createTestingModule({
     imports: [
       GraphQLModule.forRoot({ driver: MercuriusDriver, autoSchemaFile: true }),
-      TypedWorkflowModule.forFeature({ runner: Authors, cache: { ttl: 60_000, batch: { window: 0 } } }),
+      TypedWorkflowModule.forFeature({
+        runner: Authors,
+        cache: { ttl: 60_000, batch: { window: 0 } },
+      }),
     ],
     providers: [AuthorSteps, PostResolver],
   }).compile();
@@ -62,7 +83,11 @@ test('a GraphQL field of 100 parents makes one query, and the next request none'
     const body = JSON.stringify({ query: '{ posts { author { name } } }' });
     const posts = Array.from({ length: 100 }, (_, id) => ({ author: { name: `Author ${id}` } }));
     for (let request = 0; request < 2; request++) {
-      const response = await fetch(`${await app.getUrl()}/graphql`, { method: 'POST', headers, body });
+      const response = await fetch(`${await app.getUrl()}/graphql`, {
+        method: 'POST',
+        headers,
+        body,
+      });
       expect(await response.json()).toEqual({ data: { posts } });
     }
     expect(app.get(AuthorSteps).queries.map((ids) => ids.length)).toEqual([100]);

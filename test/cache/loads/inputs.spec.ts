@@ -3,7 +3,15 @@ import { describe, expect, test } from '@jest/globals';
 import { DateTime } from 'luxon';
 import { listOf, mapOf } from 'nestjs-typed-workflow';
 import { deferred, flush, watch } from '../../support/async.js';
-import { AnyInput, Anything, cachedWorkflow, captureLog, pass, STORES, useFakeClock } from '../support/harness.js';
+import {
+  AnyInput,
+  Anything,
+  cachedWorkflow,
+  captureLog,
+  pass,
+  STORES,
+  useFakeClock,
+} from '../support/harness.js';
 
 useFakeClock();
 const log = captureLog();
@@ -11,36 +19,39 @@ const BATCH = { input: listOf(AnyInput), output: mapOf(AnyInput, Anything) };
 
 describe.each(STORES)('with %s', (_, makeStore) => {
   const workflow = (load, cache = {}, settings = {}) =>
-    cachedWorkflow({ ttl: 1_000, store: makeStore(), ...cache }, load, { input: AnyInput, ...settings }).runner;
+    cachedWorkflow({ ttl: 1_000, store: makeStore(), ...cache }, load, {
+      input: AnyInput,
+      ...settings,
+    }).runner;
 
-    /** Its step reads the page only once the test lets it. */
-    function pages(key) {
-      const gates = [];
-      const load = async (query) => {
-        await gates[gates.push(deferred()) - 1].promise;
-        return query.page;
-      };
-      const runner = workflow(load, { key });
-      const release = async () => {
-        await flush();
-        for (const gate of gates) gate.resolve();
-        await flush();
-      };
-      const read = async (query) => (await Promise.all([runner.run(query), release()]))[0];
-      return { runner, gates, release, read };
-    }
-
-    test('a refresh of an input that cannot be copied stores nothing if it changes', async () => {
-      const { runner, release, read } = pages(({ page }) => `${page}`);
-      const query = { page: 1, log() {} };
-      await read(query);
-      await pass(500);
-      await runner.run(query);
+  /** Its step reads the page only once the test lets it. */
+  function pages(key) {
+    const gates = [];
+    const load = async (query) => {
+      await gates[gates.push(deferred()) - 1].promise;
+      return query.page;
+    };
+    const runner = workflow(load, { key });
+    const release = async () => {
       await flush();
-      query.page = 2;
-      await release();
-      expect(await read({ page: 1 })).toBe(1);
-    });
+      for (const gate of gates) gate.resolve();
+      await flush();
+    };
+    const read = async (query) => (await Promise.all([runner.run(query), release()]))[0];
+    return { runner, gates, release, read };
+  }
+
+  test('a refresh of an input that cannot be copied stores nothing if it changes', async () => {
+    const { runner, release, read } = pages(({ page }) => `${page}`);
+    const query = { page: 1, log() {} };
+    await read(query);
+    await pass(500);
+    await runner.run(query);
+    await flush();
+    query.page = 2;
+    await release();
+    expect(await read({ page: 1 })).toBe(1);
+  });
 
   describe.each([
     ['the default key', undefined],
@@ -59,21 +70,26 @@ describe.each(STORES)('with %s', (_, makeStore) => {
       expect([await read({ page: 1 }), gates.length]).toEqual([1, 2]);
     });
 
-    test.each([false, true])('a change during a load reaches nobody else (its caller left: %p)', async (leaves) => {
-      const { runner, release, read } = pages(key);
-      const [query, controller] = [{ page: 1 }, new AbortController()];
-      const first = watch(runner.run(query, controller));
-      await flush();
-      const second = watch(runner.run({ page: 1 }));
-      if (leaves) controller.abort();
-      query.page = 2;
-      await release();
-      await release();
+    test.each([false, true])(
+      'a change during a load reaches nobody else (its caller left: %p)',
+      async (leaves) => {
+        const { runner, release, read } = pages(key);
+        const [query, controller] = [{ page: 1 }, new AbortController()];
+        const first = watch(runner.run(query, controller));
+        await flush();
+        const second = watch(runner.run({ page: 1 }));
+        if (leaves) controller.abort();
+        query.page = 2;
+        await release();
+        await release();
 
-      expect(first.state).toBe(leaves ? 'rejected' : 'resolved');
-      expect([second.value, await read({ page: 1 })]).toEqual([1, 1]);
-      expect(log).toEqual([expect.stringContaining(key ? 'input changed' : 'input.page changed')]);
-    });
+        expect(first.state).toBe(leaves ? 'rejected' : 'resolved');
+        expect([second.value, await read({ page: 1 })]).toEqual([1, 1]);
+        expect(log).toEqual([
+          expect.stringContaining(key ? 'input changed' : 'input.page changed'),
+        ]);
+      },
+    );
 
     test('a change before the run fails nobody else', async () => {
       const { runner, release, read } = pages(key);
@@ -112,7 +128,9 @@ describe.each(STORES)('with %s', (_, makeStore) => {
   test("a custom key may read the caller's async context", async () => {
     const tenant = new AsyncLocalStorage();
     let runs = 0;
-    const runner = workflow(async () => ++runs, { key: ({ id }) => `${tenant.getStore().name}/${id}` });
+    const runner = workflow(async () => ++runs, {
+      key: ({ id }) => `${tenant.getStore().name}/${id}`,
+    });
     const read = () => tenant.run({ name: 'a' }, () => runner.run({ id: 1 }));
     expect([await read(), await read()]).toEqual([1, 1]);
   });
@@ -145,7 +163,11 @@ describe.each(STORES)('with %s', (_, makeStore) => {
     });
 
     test('that answers "1" for 1 is logged once', async () => {
-      const runner = workflow((ids) => new Map(ids.map((id) => [`${id}`, 'row'])), { batch: true }, BATCH);
+      const runner = workflow(
+        (ids) => new Map(ids.map((id) => [`${id}`, 'row'])),
+        { batch: true },
+        BATCH,
+      );
       await runner.run([1, 2]);
       await runner.run([3]);
       expect(log).toEqual([expect.stringMatching(/key is a string, .* is a number/)]);

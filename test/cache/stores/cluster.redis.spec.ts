@@ -15,7 +15,8 @@ afterAll(() => Promise.all([cluster.kill(), single.kill()]));
 const cacheOf = useCaches();
 const log = captureLog();
 
-const keyvOn = ({ url }, options = {}) => createKeyv(createCluster({ rootNodes: [{ url }], ...options }));
+const keyvOn = ({ url }, options = {}) =>
+  createKeyv(createCluster({ rootNodes: [{ url }], ...options }));
 const keysOf = async (name) =>
   (await Promise.all(cluster.nodes.map((node) => node.command('KEYS', `*/${name}/*`)))).flat();
 
@@ -31,7 +32,8 @@ describe.each([
   ['hooks', (keyv) => [withHexHooks(keyv)]],
   ['tiers', (keyv) => [new Keyv(), keyv]],
 ])('%s', (kind, storesOf) => {
-  const batch = (keyv, name) => shop(cacheOf(...storesOf(keyv)), { batch: true }, { name: `${name}-${kind}` });
+  const batch = (keyv, name) =>
+    shop(cacheOf(...storesOf(keyv)), { batch: true }, { name: `${name}-${kind}` });
 
   test('a batch is found after its slot has moved', async () => {
     const [writer, reader] = [1, 2].map(() => batch(keyvOn(cluster), 'moved'));
@@ -59,13 +61,18 @@ describe.each([
 });
 
 test('near follows an entry and the log to a node that had no slots', async () => {
-  const [reader, writer] = [1, 2].map(() => shop(cacheOf(keyvOn(cluster)), { near: true, ...BY_ID }, { name: 'near' }));
+  const [reader, writer] = [1, 2].map(() =>
+    shop(cacheOf(keyvOn(cluster)), { near: true, ...BY_ID }, { name: 'near' }),
+  );
   await reader.untilNear();
   const node = await cluster.addEmptyNode();
   await cluster.moveSlotOf((await keysOf('near'))[0], node);
   await cluster.moveSlotOf(LOG, node);
 
-  for (const invalidate of [() => writer.runner.invalidate(1), () => writer.cache.invalidateTags('product 1')]) {
+  for (const invalidate of [
+    () => writer.runner.invalidate(1),
+    () => writer.cache.invalidateTags('product 1'),
+  ]) {
     await reader.untilNear();
     const price = (reader.source.price = Number(reader.source.price) + 1);
     await invalidate();

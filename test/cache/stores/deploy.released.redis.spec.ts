@@ -23,13 +23,16 @@ function replica(name: 'old' | 'new', options = {}, store = redis.cache()) {
       return Array.isArray(ids) ? new Map(ids.map((id) => [id, name])) : name;
     }
   }
-  const [input, output] = 'batch' in options ? [tw.listOf(Number), tw.mapOf(Number, String)] : [Number, String];
+  const [input, output] =
+    'batch' in options ? [tw.listOf(Number), tw.mapOf(Number, String)] : [Number, String];
   tw.TwEntrypoint({ params: [input], returns: output })(Steps, 'load');
   self.runner = new tw.TwContainerBuilder()
     .addComponents(Steps)
     .withCache({ ...PATIENT, store, ...options })
     .build({ name: 'prices', input, output });
-  self.runner.events$.subscribe((event) => event.type.startsWith('cache:') && self.events.push(event));
+  self.runner.events$.subscribe(
+    (event) => event.type.startsWith('cache:') && self.events.push(event),
+  );
   if (name === 'new') self.cache = new current.WorkflowCache([self.runner]);
   return self;
 }
@@ -93,7 +96,9 @@ describe.each([
   test(`keeps the ${second} one waiting`, async () => {
     const { other, finish } = await holding();
     const waiting = other.runner.run(1);
-    await until(async () => /eval:calls=([4-9]|\d\d)/.test(await redis.server.command('INFO', 'commandstats')));
+    await until(async () =>
+      /eval:calls=([4-9]|\d\d)/.test(await redis.server.command('INFO', 'commandstats')),
+    );
     expect(other.runs).toBe(0);
     await finish();
     expect(await waiting).toBe('old');

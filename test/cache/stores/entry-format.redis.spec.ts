@@ -15,7 +15,9 @@ captureLog();
 afterEach(() => void jest.restoreAllMocks());
 
 describe('format 2, as committed, is read whole', () => {
-  const fixture = JSON.parse(readFileSync(new URL('fixtures/format-2.json', import.meta.url), 'utf8'));
+  const fixture = JSON.parse(
+    readFileSync(new URL('fixtures/format-2.json', import.meta.url), 'utf8'),
+  );
   async function expectWhole(store) {
     jest.spyOn(Date, 'now').mockReturnValue(fixture.now);
     const { results, dropped } = await readBack(store, true);
@@ -32,14 +34,32 @@ describe('format 2, as committed, is read whole', () => {
   });
 
   test('from another store', async () => {
-    await expectWhole(createCache({ stores: [new Keyv({ store: new Map(Object.entries(fixture.keyv)) })] }));
+    await expectWhole(
+      createCache({ stores: [new Keyv({ store: new Map(Object.entries(fixture.keyv)) })] }),
+    );
   });
 });
 
 describe('a damaged entry', () => {
   const { price: _, ...withoutCodec } = everything;
-  const value = { ...withoutCodec, rows: [new Money(1), new Money(2)], index: new Map([[1, new Set([2])]]) };
-  const PROTOTYPES = [Object, Array, Date, Map, Set, Buffer, Uint8Array, Float32Array, URL, RegExp, Money].map(({ name }) => name);
+  const value = {
+    ...withoutCodec,
+    rows: [new Money(1), new Money(2)],
+    index: new Map([[1, new Set([2])]]),
+  };
+  const PROTOTYPES = [
+    Object,
+    Array,
+    Date,
+    Map,
+    Set,
+    Buffer,
+    Uint8Array,
+    Float32Array,
+    URL,
+    RegExp,
+    Money,
+  ].map(({ name }) => name);
 
   async function setUp() {
     const one = shop(redis.cache(), { ...BY_ID, classes: [Money] }, { source: { price: value } });
@@ -52,7 +72,9 @@ describe('a damaged entry', () => {
       return one.cache.peek(one.runner, 1);
     }
     const withChecksum = (body) => {
-      const checksum = crc32(body, crc32(key, crc32('prices'))).toString(16).padStart(8, '0');
+      const checksum = crc32(body, crc32(key, crc32('prices')))
+        .toString(16)
+        .padStart(8, '0');
       return `{"value":"tw2:${checksum}","entry":${body}}`;
     };
     return { raw, body: JSON.stringify(JSON.parse(raw).entry), readAfter, withChecksum, client };
@@ -71,7 +93,11 @@ describe('a damaged entry', () => {
   test('is a miss, whichever characters are changed, added or cut', async () => {
     const { raw, readAfter } = await setUp();
     expect((await readAfter(raw)).value).toStrictEqual(value);
-    const edit = fc.tuple(fc.nat(raw.length - 1), fc.constantFrom(0, 1, 5, Infinity), fc.string({ maxLength: 3 }));
+    const edit = fc.tuple(
+      fc.nat(raw.length - 1),
+      fc.constantFrom(0, 1, 5, Infinity),
+      fc.string({ maxLength: 3 }),
+    );
     for (const [at, cut, added] of fc.sample(fc.noBias(edit), { seed: 43, numRuns: 600 })) {
       const damaged = raw.slice(0, at) + added + raw.slice(at + cut);
       if (damaged !== raw) expect((await readAfter(damaged)).hasValue).toBe(false);
@@ -91,9 +117,24 @@ describe('a damaged entry', () => {
     expect((await readAfter(withChecksum(body))).hasValue).toBe(true);
     const tokens = body.match(/"(?:[^"\\]|\\.)*"|[\w.-]+|./g);
     const atoms = tokens.flatMap((token, index) => (/^[[\],]$/.test(token) ? [] : index));
-    const hostile = ['"__proto__"', '"constructor"', '"Function"', '1e999', '-1', '4294967295', 'null', '[]', '{"length":1e9}', '{"__proto__":{"isAdmin":true}}', `${'['.repeat(20_000)}${']'.repeat(20_000)}`];
+    const hostile = [
+      '"__proto__"',
+      '"constructor"',
+      '"Function"',
+      '1e999',
+      '-1',
+      '4294967295',
+      'null',
+      '[]',
+      '{"length":1e9}',
+      '{"__proto__":{"isAdmin":true}}',
+      `${'['.repeat(20_000)}${']'.repeat(20_000)}`,
+    ];
     const replacement = fc.constantFrom(...hostile, ...atoms.map((index) => tokens[index]));
-    const edits = fc.array(fc.tuple(fc.constantFrom(...atoms), replacement), { minLength: 1, maxLength: 3 });
+    const edits = fc.array(fc.tuple(fc.constantFrom(...atoms), replacement), {
+      minLength: 1,
+      maxLength: 3,
+    });
 
     const outcomes = new Set();
     for (const list of fc.sample(fc.noBias(edits), { seed: 44, numRuns: 1_500 })) {

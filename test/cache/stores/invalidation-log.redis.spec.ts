@@ -42,23 +42,29 @@ describe.each([
   });
 });
 
-test.each([0, 1, 3])('when Redis goes back, and then has %d more invalidations, nothing comes back', async (more) => {
-  const [first, other] = [replica(1), replica(1)];
-  await first.get(1);
-  await first.get(2);
-  const fields: string[] = await command('HGETALL', LOG);
-  await first.cache.invalidateTags('product 1');
-  await first.get(2);
+test.each([0, 1, 3])(
+  'when Redis goes back, and then has %d more invalidations, nothing comes back',
+  async (more) => {
+    const [first, other] = [replica(1), replica(1)];
+    await first.get(1);
+    await first.get(2);
+    const fields: string[] = await command('HGETALL', LOG);
+    await first.cache.invalidateTags('product 1');
+    await first.get(2);
 
-  await command('DEL', LOG);
-  await command('HSET', LOG, ...fields);
-  for (let i = 0; i < more; i++) await other.cache.invalidateTags(`other ${i}`);
-  first.source.price = 2;
-  expect(await first.get(1)).toBe(2);
-});
+    await command('DEL', LOG);
+    await command('HSET', LOG, ...fields);
+    for (let i = 0; i < more; i++) await other.cache.invalidateTags(`other ${i}`);
+    first.source.price = 2;
+    expect(await first.get(1)).toBe(2);
+  },
+);
 
 test('the log expires, but not before an entry of any workflow', async () => {
-  const [long, short] = [replica(1, { ttl: 3_600_000 } as never), replica(1, { ttl: 1_000 } as never)];
+  const [long, short] = [
+    replica(1, { ttl: 3_600_000 } as never),
+    replica(1, { ttl: 1_000 } as never),
+  ];
   await short.cache.invalidateTags('tag');
   expect(await command('PTTL', LOG)).toBeGreaterThan(1_000);
   await long.get(1);
@@ -71,7 +77,9 @@ test('the log is bounded: what is older than all that it has is dropped, if it h
   const one = replica(1, { tags: (id) => (id === 0 ? [] : [`product ${id}`]) });
   const flood = async (round) => {
     for (let i = 0; i < 30; i++) {
-      await one.cache.invalidateTags(...Array.from({ length: 1_000 }, (_, j) => `${round} ${i} ${j}`));
+      await one.cache.invalidateTags(
+        ...Array.from({ length: 1_000 }, (_, j) => `${round} ${i} ${j}`),
+      );
     }
     return command('MEMORY', 'USAGE', LOG, 'SAMPLES', 0);
   };

@@ -22,7 +22,11 @@ test('the heap stays bounded over a million invalidated tags, and no old result 
 
 describe('maxBytes', () => {
   const ofSize = (bytes, options = {}) =>
-    shop(undefined, { storeTimeout: undefined, maxBytes: 100_000, ...options }, { source: { price: Buffer.alloc(bytes) } });
+    shop(
+      undefined,
+      { storeTimeout: undefined, maxBytes: 100_000, ...options },
+      { source: { price: Buffer.alloc(bytes) } },
+    );
   async function keptOf(one, ids) {
     const found = await Promise.all(ids.map((id) => one.cache.peek(one.runner, id)));
     return ids.filter((_, index) => found[index].hasValue);

@@ -34,7 +34,9 @@ class World {
       // Entries of the slowest clock look stale to the others, so refreshes run too.
       const times = { ttl: 60 * MINUTE, refreshAfter: 25 * MINUTE, storeTimeout: 20_000 };
       const settings = JSON.stringify({ url: proxy.url, skew, ...times, ...this.options });
-      const child = fork(new URL('support/model-process.js', import.meta.url), [settings], { execArgv: [] });
+      const child = fork(new URL('support/model-process.js', import.meta.url), [settings], {
+        execArgv: [],
+      });
       const answers = [];
       child.on('message', async ({ id, query, product, ...answer }) => {
         if (query === undefined) return answers[id](answer);
@@ -113,10 +115,21 @@ test.each([{}, { lease: 500, near: true }])(
     // Without a lease, these two make no promise for another replica's run in flight.
     const ofKeys = 'lease' in options ? { invalidate: 2, set: 2 } : {};
     const scriptsOf = (weights, seed) => {
-      const names = Object.entries({ price: 30, page: 30, tag: 4, clear: 1, evict: 1, ...ofKeys, ...weights });
+      const names = Object.entries({
+        price: 30,
+        page: 30,
+        tag: 4,
+        clear: 1,
+        evict: 1,
+        ...ofKeys,
+        ...weights,
+      });
       const name = fc.constantFrom(...names.flatMap(([one, weight]) => Array(weight).fill(one)));
       const action = fc.tuple(name, fc.nat(2), fc.constantFrom(...PRODUCTS));
-      return fc.sample(fc.noBias(fc.array(action, { minLength: 120, maxLength: 120 })), { seed, numRuns: 6 });
+      return fc.sample(fc.noBias(fc.array(action, { minLength: 120, maxLength: 120 })), {
+        seed,
+        numRuns: 6,
+      });
     };
 
     for (const scripts of [scriptsOf({}, 41), scriptsOf({ cut: 1 }, 42)]) {

@@ -105,7 +105,11 @@ test('a change while its connection was cut is not missed', async () => {
 test('a price that is out of date here does not get into a new page', async () => {
   const { near, other, source } = await setUp();
   const signature = { name: 'page', input: Number, output: Anything };
-  const page = cachedWorkflow({ ...PATIENT, store: redis.cache() }, (id) => near.get(id), signature);
+  const page = cachedWorkflow(
+    { ...PATIENT, store: redis.cache() },
+    (id) => near.get(id),
+    signature,
+  );
   proxy.holdTracking();
   source.price = 2;
   await other.cache.invalidateTags('product 1');
@@ -122,25 +126,34 @@ test("an age counts from the entry's own time", async () => {
 });
 
 test.each([{ maxEntries: 2 }, { maxBytes: 30_000 }])('%j bounds it', async (bound) => {
-  const near = shop(viaProxy(), { near: true, ...bound }, { source: { price: 'x'.repeat(12_000) } });
+  const near = shop(
+    viaProxy(),
+    { near: true, ...bound },
+    { source: { price: 'x'.repeat(12_000) } },
+  );
   for (const id of [1, 2, 3]) await near.untilNear(id);
   await near.get(1);
   expect([near.events.at(-1).type, near.events.at(-1).near]).toEqual(['cache:hit', undefined]);
 });
 
-test.each(['CLIENT', 'HELLO'])('where Redis has no %s, it says so once and goes without', async (command) => {
-  await redis.server.kill();
-  await redis.server.start(`rename-command ${command} ""`);
-  const source = { price: 1 };
-  const [near, other] = [{ near: true }, {}].map((options) => shop(redis.cache(), options, { source }));
-  await until(() => near.get().then(() => log.length));
-  await near.get();
-  source.price = 2;
-  await other.runner.invalidate(1);
+test.each(['CLIENT', 'HELLO'])(
+  'where Redis has no %s, it says so once and goes without',
+  async (command) => {
+    await redis.server.kill();
+    await redis.server.start(`rename-command ${command} ""`);
+    const source = { price: 1 };
+    const [near, other] = [{ near: true }, {}].map((options) =>
+      shop(redis.cache(), options, { source }),
+    );
+    await until(() => near.get().then(() => log.length));
+    await near.get();
+    source.price = 2;
+    await other.runner.invalidate(1);
 
-  expect(await near.get()).toBe(2);
-  expect(log).toEqual([expect.stringContaining('since Redis refuses key tracking')]);
-});
+    expect(await near.get()).toBe(2);
+    expect(log).toEqual([expect.stringContaining('since Redis refuses key tracking')]);
+  },
+);
 
 test('workflows on one store share a connection, which ends with the app', async () => {
   class Steps {

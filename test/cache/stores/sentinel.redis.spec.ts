@@ -27,7 +27,12 @@ test('entries, tags and near outlast a failover', async () => {
   await until(async () => (await sentinel.replica.command('KEYS', '*/prices/*}')).length === 2);
   await sentinel.failOver();
 
-  await until(() => writer.runner.invalidate(3).then(() => true, () => false));
+  await until(() =>
+    writer.runner.invalidate(3).then(
+      () => true,
+      () => false,
+    ),
+  );
   await reader.untilNear(4);
   await reader.untilNear(1);
   source.price = 2;

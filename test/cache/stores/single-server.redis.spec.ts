@@ -70,7 +70,7 @@ describe('what the user has set on the Keyv applies', () => {
     });
   });
 
-  test("a wrapper of the cache, and a subclass of Keyv or of its adapter", async () => {
+  test('a wrapper of the cache, and a subclass of Keyv or of its adapter', async () => {
     const reads = [];
     const counting = (Base) =>
       class extends Base {
@@ -140,20 +140,28 @@ test.each([
   const { get, runner, cache } = shop(cacheOf(...stores()));
   await get();
   await server.command('CONFIG', 'SET', 'min-replicas-to-write', 1);
-  const calls = [runner.invalidate(1), cache.invalidateTags('tag'), cache.clear(runner), cache.set(runner, 1, 2)];
+  const calls = [
+    runner.invalidate(1),
+    cache.invalidateTags('tag'),
+    cache.clear(runner),
+    cache.set(runner, 1, 2),
+  ];
   const outcomes = await Promise.allSettled(calls);
   await server.command('CONFIG', 'SET', 'min-replicas-to-write', 0);
   expect(outcomes.map(({ reason }) => reason?.code)).toEqual(Array(4).fill('STORE_FAILED'));
 });
 
-test.each([{}, LEASE])('a batch of 10,000 keys gets cached within the default storeTimeout, with %j', async (options) => {
-  const one = shop(cacheOf(plain()), { batch: true, storeTimeout: undefined, ...options });
-  const ids = Array.from({ length: 10_000 }, (_, id) => id);
-  await until(async () => {
-    const { runs } = one;
-    return (await one.get(ids)).size === ids.length && one.runs === runs;
-  });
-});
+test.each([{}, LEASE])(
+  'a batch of 10,000 keys gets cached within the default storeTimeout, with %j',
+  async (options) => {
+    const one = shop(cacheOf(plain()), { batch: true, storeTimeout: undefined, ...options });
+    const ids = Array.from({ length: 10_000 }, (_, id) => id);
+    await until(async () => {
+      const { runs } = one;
+      return (await one.get(ids)).size === ids.length && one.runs === runs;
+    });
+  },
+);
 
 test('an entry lives in Redis as long as its own ttl', async () => {
   await shop(cacheOf(plain()), { ttlOf: () => 50_000.5 }).get();

@@ -71,7 +71,13 @@ export class LeasedStore extends SharedStore implements Leases {
       });
     };
     const pages = pagesOf(keys, this.backend.pageSize);
-    const answers = await this.parts.guard.tryPages('lease', pages, claimPage, budget, 'for the answer');
+    const answers = await this.parts.guard.tryPages(
+      'lease',
+      pages,
+      claimPage,
+      budget,
+      'for the answer',
+    );
     const claims = answers.flatMap((page) => page ?? []);
     if (claims.length === keys.length) {
       for (const { lease } of claims) if (lease) this.startRenewing(lease);

@@ -131,7 +131,8 @@ export class RedisBackend implements Backend {
   private async getViaKeyv(keys: string[]): Promise<unknown[]> {
     const { redis } = this;
     if (redis.isCluster) await redis.connect();
-    const avoidsReplicas = this.isOnlyStore && redis.mayReadReplicas && !isOverridden(this.cache, redis.keyv, 'read');
+    const avoidsReplicas =
+      this.isOnlyStore && redis.mayReadReplicas && !isOverridden(this.cache, redis.keyv, 'read');
     const values = await (avoidsReplicas ? this.getFromPrimary(keys) : this.viaKeyv.get(keys));
     // Of an entry that was written directly, by a replica without hooks, Keyv shows only the head.
     const isHead = (value: unknown) => typeof value === 'string' && value.length === HEAD_LENGTH;

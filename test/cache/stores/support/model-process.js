@@ -33,7 +33,9 @@ function workflow(name, load, more) {
 const query = (product) =>
   new Promise((resolve) => process.send({ query: queries.push(resolve) - 1, product }));
 const price = workflow('price', query, { tags: (product) => [`product ${product}`] });
-const page = workflow('page', (first) => Promise.all([first, (first + 1) % 3].map((id) => price.run(id))));
+const page = workflow('page', (first) =>
+  Promise.all([first, (first + 1) % 3].map((id) => price.run(id))),
+);
 const cache = new WorkflowCache([price, page]);
 
 const commands = {

@@ -15,7 +15,8 @@ export function testPromises(connect, options = {}, { isRedis = true } = {}) {
   const { lease, near } = options as { lease?: number; near?: boolean };
   let name, source;
   beforeEach(() => void ([name, source] = [`prices-${++workflows}`, { price: 1 }]));
-  const replica = (more = {}, other = '') => shop(connect(), { ...options, ...more }, { source, name: name + other });
+  const replica = (more = {}, other = '') =>
+    shop(connect(), { ...options, ...more }, { source, name: name + other });
   /** With `near`, another replica hears of a change a moment later. */
   const expectFrom = async (other, id, price) => {
     if (near) await until(async () => (await other.get(id)) === price);

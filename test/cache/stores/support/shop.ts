@@ -9,7 +9,11 @@ export const BY_ID = { tags: (id) => [`product ${id}`] };
 export const LOG = 'typed-workflow/invalidations';
 
 /** One replica of a workflow that gives `source.price` for any id. Replicas may share `source`. */
-export function shop(store, options = {}, { source = { price: 1 as unknown }, name = 'prices' } = {}) {
+export function shop(
+  store,
+  options = {},
+  { source = { price: 1 as unknown }, name = 'prices' } = {},
+) {
   const { batch } = options as { batch?: boolean };
   let gate;
   async function load(ids) {
@@ -21,7 +25,10 @@ export function shop(store, options = {}, { source = { price: 1 as unknown }, na
   const types = batch
     ? { input: listOf(Number), output: mapOf(Number, Anything) }
     : { input: Number, output: Anything };
-  const { runner, events } = cachedWorkflow({ ...PATIENT, store, ...options }, load, { name, ...types });
+  const { runner, events } = cachedWorkflow({ ...PATIENT, store, ...options }, load, {
+    name,
+    ...types,
+  });
   const self = {
     runner,
     events,

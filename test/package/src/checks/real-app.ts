@@ -4,7 +4,12 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { setImmediate } from 'node:timers/promises';
 import { Inject, Injectable, Scope } from '@nestjs/common';
 import { ContextIdFactory, REQUEST } from '@nestjs/core';
-import { TwEntrypoint, TypedWorkflowModule, WorkflowCache, WorkflowRunner } from 'nestjs-typed-workflow';
+import {
+  TwEntrypoint,
+  TypedWorkflowModule,
+  WorkflowCache,
+  WorkflowRunner,
+} from 'nestjs-typed-workflow';
 import { type Checks, withApp } from '../harness.js';
 import { Page, ProductId } from '../model.js';
 

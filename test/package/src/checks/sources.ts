@@ -1,7 +1,20 @@
 // Every parameter has @TwParam, so nothing here leans on decorator metadata.
 import { strict as assert } from 'node:assert';
 import { Injectable } from '@nestjs/common';
-import { allOf, each, firstOf, maybe, resultOf, settled, StepContext, TwConstraint, TwEntrypoint, TwParam, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import {
+  allOf,
+  each,
+  firstOf,
+  maybe,
+  resultOf,
+  settled,
+  StepContext,
+  TwConstraint,
+  TwEntrypoint,
+  TwParam,
+  TypedWorkflowModule,
+  WorkflowRunner,
+} from 'nestjs-typed-workflow';
 import { type Checks, withApp } from '../harness.js';
 
 // Exported, so that `declaration` has to name the inferred types.

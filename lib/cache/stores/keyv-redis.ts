@@ -1,1 +1,0 @@
-export { KeyvRedis } from './redis/keyv-redis.js';
