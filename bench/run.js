@@ -2,7 +2,7 @@
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 
-const SUITES = ['shapes', 'hits', 'extras', 'route', 'latency', 'scale', 'heap', 'queue'];
+const SUITES = ['shapes', 'hits', 'redis', 'extras', 'route', 'latency', 'scale', 'heap', 'queue'];
 
 const { values, positionals } = parseArgs({
   options: { quick: { type: 'boolean', default: false } },

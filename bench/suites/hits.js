@@ -14,14 +14,20 @@ class Query {
   }
 }
 
+async function ours(load, settings) {
+  const { moduleFor, runnerOf } = await import('../support/nest.js');
+  const shape = { steps: { load }, needs: { load: ['input'] } };
+  const module = moduleFor(shape, { input: Query, cache: { ttl: TTL }, ...settings });
+  const runner = await runnerOf(module);
+  return () => runner.run(new Query(7, 'en'));
+}
+
 // Ours and async-cache-dedupe make a key from a new object on each call. The rest get a ready one.
 const CONTESTANTS = {
-  async ours(load) {
-    const { moduleFor, runnerOf } = await import('../support/nest.js');
-    const shape = { steps: { load }, needs: { load: ['input'] } };
-    const runner = await runnerOf(moduleFor(shape, { input: Query, cache: { ttl: TTL } }));
-    return () => runner.run(new Query(7, 'en'));
-  },
+  ours,
+  // A constant, since an AsyncLocalStorage would slow every promise of the benchmark itself.
+  'ours, with context': (load) =>
+    ours(load, { context: { capture: () => 'acme', restore: (_, run) => run() } }),
   async 'cache-manager wrap'(load) {
     const cache = (await import('cache-manager')).createCache();
     return () => cache.wrap(KEY, load, TTL);

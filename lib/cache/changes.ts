@@ -37,6 +37,7 @@ export function clear(parts: CacheParts): Promise<void> {
 export async function invalidateTags(all: readonly CacheParts[], tags: readonly string[]) {
   const ids = [...new Set(tags)].map(tagId);
   const stores = all.map(({ store }) => store);
+  all.some(warnsOfTransaction);
   try {
     await invalidateInStores(stores, ids);
   } catch (cause) {
@@ -51,11 +52,13 @@ function itemsOf({ isBatch, keys, capture }: CacheParts, input: unknown): KeyedI
 
 /** With no `keys`, it is a change to all. */
 async function change(
-  { loads, freshness, reporter }: CacheParts,
+  parts: CacheParts,
   keys: readonly string[] | undefined,
   what: string,
   inStore: () => Promise<unknown>,
 ): Promise<void> {
+  const { loads, freshness, reporter } = parts;
+  warnsOfTransaction(parts);
   loads.supersede(keys);
   for (const key of keys ?? []) freshness.forget(key);
   try {
@@ -65,6 +68,22 @@ async function change(
   }
   // Also the runs that began while the store was at work.
   loads.supersede(keys);
+}
+
+/** `bypassCache` usually means an open transaction, whose rows other callers cannot see yet. */
+function warnsOfTransaction({ context, reporter }: CacheParts): boolean {
+  try {
+    if (!context?.bypassesCache()) return false;
+  } catch {
+    // It is asked only for this advice, which is no reason to leave an entry in place.
+    return false;
+  }
+  reporter.warnOnce(
+    'change in a transaction',
+    'had its cache changed while "context.bypassCache" was true. If that means a transaction, ' +
+      'another caller can cache the old rows again before it commits: invalidate after the commit.',
+  );
+  return true;
 }
 
 function storeFailed(what: string, cause: unknown): WorkflowError {

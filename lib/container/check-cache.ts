@@ -133,5 +133,9 @@ function isBatch({ input, output }: Graph): boolean {
   const onlyType = ({ ports, isTuple }: Shape) =>
     isTuple || ports[0]?.optional ? undefined : ports[0]?.type;
   const [item] = partsOf(onlyType(input), 'list');
-  return item !== undefined && item === partsOf(onlyType(output), 'map')[0];
+  const result = onlyType(output);
+  if (item === undefined || result === undefined) return false;
+  const [key] = partsOf(result, 'map');
+  // A step that is taken by name need not declare its result, so each run checks for a Map.
+  return key === undefined ? output.ports[0]!.source.type === undefined : key === item;
 }

@@ -43,7 +43,7 @@ export interface CacheOptions<Input = any, Output = any> {
   /** Part of every key: change it when the shape of results changes. */
   version?: string;
   /**
-   * For `listOf(K)` to `mapOf(K, V)`: one entry per item. As an object, it also gathers the missing
+   * For `listOf(K)` to a `Map` by `K`: one entry per item. As an object, it also gathers the missing
    * keys of separate calls into one run.
    */
   batch?:

@@ -15,7 +15,8 @@ type Imports = NonNullable<DynamicModule['imports']>;
 
 /**
  * Makes a workflow of the `@TwEntrypoint` methods of a module's providers, and exports its runner
- * and the app's `WorkflowCache`. To pass them on, the importing module says `exports: [TypedWorkflowModule]`.
+ * and the app's `WorkflowCache`. To pass them on, the importing module says
+ * `exports: [TypedWorkflowModule]`.
  */
 @Module({})
 export class TypedWorkflowModule {

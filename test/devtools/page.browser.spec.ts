@@ -236,7 +236,8 @@ it('shows the HTML in any name as text', async () => {
   expect(await page.locator('.method').allTextContents()).toContain(name('use'));
   expect(await page.locator('.notes').allInnerTexts()).toEqual([
     `Needs ${name('Type')}, but ${name('Class')}.${name('find')} gave none.`,
-    `${name('Error')}: No`,
+    // On a slow machine it begins by saying that the step before held the event loop.
+    expect.stringContaining(`${name('Error')}: No`),
   ]);
 });
 

@@ -1,4 +1,5 @@
 import { describe, expect, test } from '@jest/globals';
+import { listOf, resultOf, TwContainerBuilder, TwEntrypoint, TwParam } from 'nestjs-typed-workflow';
 import { flush } from '../../support/async.js';
 import {
   BATCH,
@@ -147,4 +148,31 @@ test('a call makes one mget and one mset, however many keys it has', async () =>
   await runner.run(ids(5_000));
 
   expect(store.calls).toEqual(['mget', 'mset', 'mget', 'mset', 'mget']);
+});
+
+describe('a batch whose output is a step taken by name', () => {
+  const IDS = listOf(Number);
+  function workflow(load) {
+    class Steps {
+      @TwEntrypoint()
+      async names(@TwParam(IDS) ids: number[]) {
+        return load(ids);
+      }
+    }
+    const builder = new TwContainerBuilder().addComponents(Steps);
+    builder.withCache({ ttl: 1_000, batch: true });
+    return builder.build({ input: IDS, output: resultOf(Steps, 'names') });
+  }
+
+  test('has an entry for each item', async () => {
+    const asked = [];
+    const runner = workflow((ids) => (asked.push(ids), new Map(ids.map((id) => [id, `#${id}`]))));
+    await runner.run([1]);
+    expect([...(await runner.run([2, 1])).values()]).toEqual(['#2', '#1']);
+    expect(asked).toEqual([[1], [2]]);
+  });
+
+  test('fails a run that gives no Map', async () => {
+    await expect(workflow((ids) => ids).run([1])).rejects.toMatchObject({ code: 'INVALID_RESULT' });
+  });
 });

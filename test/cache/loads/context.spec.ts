@@ -97,6 +97,27 @@ describe.each(STORES)('`context`, with %s', (_, makeStore) => {
     expect(found.map(({ value }) => value)).toEqual([undefined, '"b"/2', 'set']);
   });
 
+  test.each([
+    ['invalidate', (runner) => runner.invalidate(new Id(1))],
+    ['invalidateTags', (runner) => new WorkflowCache([runner]).invalidateTags('all')],
+  ])('says once that %s belongs after the commit, and still does it', async (_, change) => {
+    let isInTransaction = false;
+    const { runner, runs, readAs } = workflow({
+      cache: { tags: () => ['all'] },
+      context: { ...context, bypassCache: () => isInTransaction },
+    });
+    await tenant.run('ann', () => change(runner));
+    await readAs('ann');
+    expect(log).toEqual([]);
+
+    isInTransaction = true;
+    await tenant.run('ann', () => Promise.all([change(runner), change(runner)]));
+    isInTransaction = false;
+    await readAs('ann');
+    expect(log).toEqual([expect.stringContaining('invalidate after the commit')]);
+    expect(runs).toHaveLength(2);
+  });
+
   test('keeps the batches of two tenants apart', async () => {
     const { readAs, runs } = workflow({ cache: { batch: {} }, ...BATCH });
     const maps = await Promise.all(['a', 'b', 'a'].map((who, id) => readAs(who, [new Id(id)])));
