@@ -1,11 +1,15 @@
 import type { ValueCodec } from '../model/value-codec.js';
 import type { Class } from '../support/classes.js';
 import { Codecs } from './codecs.js';
+import { isOrdinary } from './shape.js';
 
 /** The only classes that are ever stored or revived. In a store they go by name. */
 export class KnownClasses {
   readonly codecs: Codecs;
-  /** `undefined` where two classes of one rank share the name, so that neither can have it. */
+  /**
+   * `undefined` where two classes of one rank share the name, so that neither can have it, and for
+   * a class such as Number or URL, which cannot be revived from properties.
+   */
   private readonly byName = new Map<string, Class | undefined>();
   private readonly all = new Set<Class>();
 
@@ -17,7 +21,8 @@ export class KnownClasses {
       for (const type of new Set(rank)) {
         this.all.add(type);
         if (taken.has(type.name)) continue;
-        this.byName.set(type.name, this.byName.has(type.name) ? undefined : type);
+        const canHaveName = !this.byName.has(type.name) && isOrdinary(type);
+        this.byName.set(type.name, canHaveName ? type : undefined);
       }
     }
   }

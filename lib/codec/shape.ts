@@ -47,6 +47,11 @@ export function shapeOf(value: object, codecs: Codecs): ObjectShape {
   return shape;
 }
 
+/** Whether an instance is no more than its prototype and its properties. */
+export function isOrdinary({ prototype }: Class): boolean {
+  return classify(prototype as object, prototype as object).kind === 'Instance';
+}
+
 /** The names of all that an object or an instance holds. */
 export function propertiesOf(value: object, shape: ObjectShape): string[] {
   if (Object.getOwnPropertySymbols(value).length > 0) {

@@ -107,6 +107,18 @@ test.each([
   expect(() => unpack(packed, classes)).toThrow(/malformed|not known|threw in decode/);
 });
 
+test('a known class whose state is hidden is never revived from properties', () => {
+  class Secret {
+    #code = 1;
+    read = () => this.#code;
+  }
+  const types = [Number, String, Map, URL, Secret];
+  for (const { name } of types) {
+    const packed = [['Instance', name, 'size', 1]];
+    expect(() => unpack(packed, new KnownClasses([types]))).toThrow('not known');
+  }
+});
+
 describe.each([
   ['packed', pack, unpack],
   ['format 1', encode, decode],

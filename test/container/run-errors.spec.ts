@@ -7,8 +7,11 @@ import {
   TwContainerBuilder,
   WorkflowRunner,
 } from 'nestjs-typed-workflow';
+import { captureLog } from '../cache/support/harness.js';
 import { errorOf, expectMessages } from '../graph/golden.js';
 import { build, component, Page, Price, Product, ProductId, Stock } from '../graph/shop.js';
+
+captureLog();
 
 const id = new ProductId(1);
 

@@ -74,7 +74,7 @@ describe('with Redis', () => {
 
     const page = shop.get('/products/404');
     await called.promise;
-    const leases = await keysInRedis('*/lease');
+    const leases = await keysInRedis('*/product-page/*/lease');
     answer.resolve([]);
 
     expect(leases).toHaveLength(1);

@@ -128,6 +128,7 @@ describe('GET /products/:id', () => {
       if (event.type === 'run:end') ended.resolve(event.error);
     });
     const client = new AbortController();
+    shop.logs.length = 0;
 
     const request = fetch(`${shop.url}/products/${id}`, { signal: client.signal });
     await query.called;
@@ -137,6 +138,7 @@ describe('GET /products/:id', () => {
     expect(await ended.promise).toMatchObject({ name: 'AbortError' });
     expect(shop.logs).toEqual([]);
     events.unsubscribe();
+    query.release();
   });
 });
 

@@ -10,6 +10,7 @@ const ENTRY_BYTES = 200;
 const TAG_BYTES = 40;
 const SHORTEST_SWEEP_INTERVAL = 500;
 const LONGEST_TIMER = 2 ** 31 - 1;
+const realNow = Date.now;
 
 /** For what outlives the request that starts it, and must not keep that request's context alive. */
 export const inBackground = AsyncResource.bind(<T>(work: () => T) => work());
@@ -26,8 +27,8 @@ export class MemoryEntries {
   private readonly slots: LRUCache<string, Slot>;
   private readonly maxEntries: number;
   private sweepAt = Infinity;
-  /** The clock that entries were stored by. Jest takes `Date` apart when a test file has ended. */
-  private now = Date.now;
+  /** Under a test's own clock, real time says nothing of expiry, so only writes sweep. */
+  private hasRealClock = true;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(
@@ -51,9 +52,9 @@ export class MemoryEntries {
 
   /** An entry that is larger than `maxBytes` only takes the old one out. */
   set(key: string, entry: Entry): void {
-    this.now = Date.now;
-    const now = this.now();
-    if (now >= this.sweepAt) this.sweep();
+    this.hasRealClock = Date.now === realNow;
+    const now = Date.now();
+    if (now >= this.sweepAt) this.sweep(now);
     const expiresAt = entry.storedAt + (entry.ttl ?? this.options.ttl);
     this.slots.set(key, { entry, expiresAt, checkedAt: 0 });
     if (this.slots.size > this.maxEntries) this.slots.pop();
@@ -74,9 +75,8 @@ export class MemoryEntries {
     return Math.ceil(ENTRY_BYTES + key.length + tagBytes + this.sizeOfValue(value));
   }
 
-  private sweep(): void {
+  private sweep(now: number): void {
     this.cancelSweep();
-    const now = this.now();
     const expired: string[] = [];
     let next = Infinity;
     this.slots.forEach(({ expiresAt }, key) => {
@@ -103,7 +103,11 @@ export class MemoryEntries {
 
   // The timer keeps neither the process nor a runner that was never closed alive.
   private static sweepLater(entries: WeakRef<MemoryEntries>, ms: number): NodeJS.Timeout {
-    return inBackground(() => setTimeout(() => entries.deref()?.sweep(), ms).unref());
+    const sweep = () => {
+      const found = entries.deref();
+      if (found?.hasRealClock) found.sweep(realNow());
+    };
+    return inBackground(() => setTimeout(sweep, ms).unref());
   }
 }
 
