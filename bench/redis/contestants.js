@@ -68,7 +68,7 @@ const bentocache =
     const { redisBusDriver, redisDriver } = await import('bentocache/drivers/redis');
     const main = bentostore().useL2Layer(redisDriver({ connection }));
     if (hasMemory) {
-      main.useL1Layer(memoryDriver({ serialize: hasMemory !== 'by reference' }));
+      main.useL1Layer(memoryDriver({ serialize: hasMemory !== 'by reference', maxItems: 10_000 }));
       main.useBus(redisBusDriver({ connection }));
     }
     const cache = new BentoCache({ default: 'main', stores: { main } });

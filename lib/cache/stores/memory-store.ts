@@ -1,7 +1,7 @@
-import { AsyncResource } from 'node:async_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { LRUCache } from 'lru-cache';
 import type { CacheOptions } from '../../model/cache-options.js';
+import { inCleanContext } from '../../support/clean-context.js';
 import type { Entry, EntryStore, KeyedEntry, TagStore } from './store.js';
 import { LocalInvalidations } from './tag-log.js';
 
@@ -11,9 +11,6 @@ const TAG_BYTES = 40;
 const SHORTEST_SWEEP_INTERVAL = 500;
 const LONGEST_TIMER = 2 ** 31 - 1;
 const realNow = Date.now;
-
-/** For what outlives the request that starts it, and must not keep that request's context alive. */
-export const inBackground = AsyncResource.bind(<T>(work: () => T) => work());
 
 export interface Slot {
   readonly entry: Entry;
@@ -101,13 +98,13 @@ export class MemoryEntries {
     this.sweepAt = Infinity;
   }
 
-  // The timer keeps neither the process nor a runner that was never closed alive.
+  // The timer keeps nothing alive: not the process, a request's context, or a runner never closed.
   private static sweepLater(entries: WeakRef<MemoryEntries>, ms: number): NodeJS.Timeout {
     const sweep = () => {
       const found = entries.deref();
       if (found?.hasRealClock) found.sweep(realNow());
     };
-    return inBackground(() => setTimeout(sweep, ms).unref());
+    return inCleanContext(() => setTimeout(sweep, ms).unref());
   }
 }
 

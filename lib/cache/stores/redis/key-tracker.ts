@@ -1,8 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import { clearInterval, setInterval } from 'node:timers';
 import { setImmediate, setTimeout } from 'node:timers/promises';
+import { inCleanContext } from '../../../support/clean-context.js';
 import { messageOf } from '../../../support/text.js';
-import { inBackground } from '../memory-store.js';
 import { InvalidationLog, LOG_KEY } from './invalidation-log.js';
 import type { KeyvRedis, NodeClient } from './keyv-redis.js';
 
@@ -80,8 +80,8 @@ export class KeyTracker {
   async catchUp(ms: number): Promise<void> {
     if (this.refusal !== undefined || this.listeners.size === 0) return;
     if (!this.heartbeat) {
-      this.heartbeat = inBackground(() => setInterval(() => this.beat(), HEARTBEAT).unref());
-      const connecting = inBackground(() => this.connect());
+      this.heartbeat = inCleanContext(() => setInterval(() => this.beat(), HEARTBEAT).unref());
+      const connecting = inCleanContext(() => this.connect());
       const enough = new AbortController();
       this.starting = Promise.race([connecting, setTimeout(ms, undefined, enough)]).finally(() => {
         enough.abort();
