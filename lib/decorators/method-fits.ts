@@ -34,7 +34,7 @@ type NotMethods<Owner, Name> =
 type NamesFit<S, Owner, Otherwise = unknown, Wrong = NotMethods<Owner, NamesIn<S>>> =
   [Wrong] extends [never] ? Otherwise : { 'this class has no step named': Wrong };
 
-/** Whether a step that is taken here always gives none, so that its taker would never run. */
+/** Whether a step that is taken here always gives none, so that its success would skip the taker. */
 // prettier-ignore
 type IsVoid<S, Owner> =
   S extends { source: 'settled'; of: readonly (infer Of)[] } ? IsVoid<Of, Owner>
@@ -49,7 +49,8 @@ type ReturnsVoid<Method, Returned = OutcomeOf<Method>> =
 // prettier-ignore
 type Holds<Parameter, S, Owner> =
   IsOpen<Given<S, Owner>, Owner> extends true ? unknown
-  : true extends IsVoid<S, Owner> ? { 'that step returns nothing: return a value, or use "after"': S }
+  : true extends IsVoid<S, Owner>
+    ? { 'that step returns nothing: return a value, put maybe() around its name, or use "after"': S }
   : [S, Given<S, Owner>] extends [TwEach<infer Of>, never] ? { 'each() needs an array, not': Given<Of, Owner> }
   : [Given<S, Owner>] extends [Parameter] ? unknown
   : { 'this parameter is given': Given<S, Owner> };

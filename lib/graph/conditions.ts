@@ -49,6 +49,8 @@ export class Nones {
       case 'optional':
       case 'allOf':
         return false;
+      case 'settled':
+        return link.of[0]!.kind !== 'maybe' && this.canBeNone(link.of[0]!);
       default:
         return link.of.every((of) => this.canBeNone(of));
     }

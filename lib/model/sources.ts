@@ -49,7 +49,7 @@ export function allOf<const S extends Source>(of: S): Derived<'allOf', S> {
 
 /**
  * The producer's outcome, as `Promise.allSettled` gives it. A failure that every taker takes
- * this way does not fail the run.
+ * this way does not fail the run. None has no outcome, except under `settled(maybe(…))`.
  */
 export function settled<const S extends Source>(of: S): Derived<'settled', S> {
   return { source: 'settled', of: [of] };

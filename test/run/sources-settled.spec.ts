@@ -63,6 +63,15 @@ test('a step that gives none has no outcome', async () => {
   expect(await run({ none, last: last(maybe(settled('none'))) })).toEqual([undefined]);
 });
 
+test('settled(maybe(step)) has an outcome for a step that returns nothing', async () => {
+  const sources = ['quiet', 'good', 'bad'].map((step) => settled(maybe(step)));
+  expect(await run({ quiet: { run() {} }, good, bad, last: last(...sources) })).toEqual([
+    fulfilled(undefined),
+    fulfilled(1),
+    rejected('down'),
+  ]);
+});
+
 test("it never hides the run's own abort", async () => {
   const slow = manual();
   const taker = jest.fn();

@@ -63,9 +63,10 @@ function settledReader(link: Link, read: Reader, plan: Plan): Reader {
       ? (values) => (values[slot] as unknown[] | undefined)?.find(isRejection)
       : (values) => (isRejection(values[slot]) ? values[slot] : undefined);
   });
+  const takesNone = link.kind === 'maybe';
   return (values) => {
     const result = firstValue(failures, values) ?? read(values);
-    return result === undefined ? undefined : outcomeOf(result);
+    return result === undefined && !takesNone ? undefined : outcomeOf(result);
   };
 }
 

@@ -109,6 +109,7 @@ export class Takes extends Loads {
     @TwParam(allOf(Price)) _all: Price[],
     @TwParam(allOf('mail')) _items: string[],
     @TwParam(allOf(settled('mail'))) _outcomes: PromiseSettledResult<string>[],
+    @TwParam(settled(maybe('check'))) _nothing: PromiseSettledResult<void>,
     @TwParam(maybe(settled(Price))) _outcome: PromiseSettledResult<Price> | undefined,
     @TwParam(AbortSignal) _signal: AbortSignal,
     @TwParam(StepContext) _context: StepContext,
