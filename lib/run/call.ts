@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { Plan, PlannedStep } from '../graph/plan.js';
 import type { ValueCodec } from '../model/value-codec.js';
 import type { AbortListener, Cancellation } from '../support/cancellation.js';
@@ -35,6 +36,8 @@ export class Call implements Attempt {
   onSuccess: ((success: Success) => void) | undefined = undefined;
   /** Set for a step with an undo whose attempts can be abandoned. */
   lateSuccesses: LateSuccesses | undefined;
+  /** Set for a step with an undo, which runs in it. */
+  context: AsyncResource | undefined;
   /** Set when the wrapper that made this attempt has stopped waiting for it. */
   private abandoned = false;
   /** The call that all attempts are made from. It keeps the two fields below for them. */
@@ -54,6 +57,7 @@ export class Call implements Attempt {
   ) {
     this.first = outer?.first ?? this;
     this.lateSuccesses = outer?.lateSuccesses;
+    this.context = outer?.context;
   }
 
   get cancellation(): Cancellation {

@@ -4,6 +4,7 @@ import type { RunOptions } from '../model/settings.js';
 import { type AbortListener, Cancellation, watchSignal } from '../support/cancellation.js';
 import type { MaybePromise } from '../support/maybe-async.js';
 import type { RunHandle } from './call.js';
+import { cleanUp } from './clean-up.js';
 import type { RunExtras } from './extras.js';
 import { ParentLink } from './inner-runs.js';
 import type { JobHooks } from './job.js';
@@ -32,8 +33,8 @@ export interface Scheduler {
 let lastRunId = 0;
 
 /**
- * All of a run but the order of its steps: how it fails, what it holds, and how it ends. It waits
- * for its steps, undoes them if it has failed, disposes its components, and settles.
+ * All of a run but the order of its steps: what it holds, how it fails, and for how long it waits
+ * for its steps before it is cleaned up and settles.
  */
 export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
   readonly runId = ++lastRunId;
@@ -48,13 +49,13 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
   jobLimit: number | undefined = undefined;
   hasUndos: boolean;
   isEnding = false;
+  isSettled = false;
   position = -1;
 
   private failure: Failure | undefined = undefined;
   private output: unknown = undefined;
   /** Whether no step is running and none will start. */
   private isIdle = false;
-  private isSettled = false;
   private holdsSignal = false;
   private timer: NodeJS.Timeout | undefined = undefined;
   private stopWatching: (() => void) | undefined = undefined;
@@ -135,7 +136,6 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
     if (options?.parent)
       this.inherit(new ParentLink(this, AttemptContext.originOf(options.parent)));
     if (this.waitsForAll) this.openRuns.addAwaited(this);
-    if (program.mayUndo && typeof this.waitForSteps === 'number') this.wait.keepContext();
 
     const listener = extras?.listener ?? this.parent?.outer.trace?.innerListener;
     if (events.observed || listener) {
@@ -178,12 +178,6 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
     return undo(this, success);
   }
 
-  jobSucceedsLater(): Promise<boolean> | undefined {
-    const { job } = this;
-    const root = this.parent?.root ?? this;
-    return job && root.ended.then((failure) => failure !== undefined && job.succeedsLater());
-  }
-
   noteLateSuccess(step: PlannedStep): void {
     if (!this.isSettled || !this.failure) return;
     if ((this.waitForSteps ?? this.jobLimit) !== undefined) return;
@@ -206,7 +200,7 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
     this.scheduler.stop();
     this.madeCancellation?.abort(error);
     if (this.waitsOnFailure) this.limitWait();
-    else this.settle();
+    else this.settle(this.failure);
   }
 
   failAt(step: PlannedStep, error: unknown): void {
@@ -222,6 +216,23 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
     this.endIfDone();
   }
 
+  settle(failure: Failure | undefined): void {
+    if (this.isSettled) return;
+    this.failure = failure;
+    this.isSettled = true;
+    this.stopWatching?.();
+    this.parent?.unfollow();
+    if (this.madeCancellation) {
+      clearTimeout(this.timer);
+      this.openRuns.delete(this);
+    }
+    if (this.position >= 0) this.openRuns.deleteAwaited(this);
+    this.trace?.runEnded(failure);
+    if (failure) this.scheduler.reject(failure.error);
+    else this.scheduler.resolve(this.output);
+    this.onSettled?.(failure);
+  }
+
   private use({ job, checkpoints, waitForSteps }: RunExtras): void {
     this.job = job;
     this.jobLimit = waitForSteps;
@@ -235,7 +246,8 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
     this.parent = parent;
     this.job = parent.outer.job;
     this.jobLimit = parent.outer.jobLimit;
-    this.waitForSteps ??= parent.outer.waitForSteps;
+    // The outer run cannot wait for steps that this one has left behind.
+    if (!this.waitsForAll) this.waitForSteps = parent.outer.waitForSteps ?? this.waitForSteps;
   }
 
   private limitTo(timeout: number): void {
@@ -273,45 +285,8 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
     const { failure, madeUndoLog: undoLog, madeScope: scope } = this;
     this.isEnding = true;
     this.madeWait?.stopTimer();
-    if (!failure && undoLog && this.parent?.handOver(undoLog, scope)) this.settle();
-    else if (scope || (failure && undoLog)) void this.cleanUp();
-    else this.settle();
-  }
-
-  private async cleanUp(): Promise<void> {
-    // An abort from here on comes too late to undo anything, so it must not fail such a run.
-    let { failure } = this;
-    const { madeUndoLog: undoLog, madeScope: scope } = this;
-    if (failure) await undoLog?.undoAll(failure.error);
-    try {
-      await scope?.dispose();
-    } catch (error) {
-      if (failure || this.isSettled) {
-        scope!.report(error);
-      } else {
-        failure = { error };
-        await undoLog?.undoAll(error);
-      }
-    }
-    await scope?.disposeAdopted();
-    if (!this.isSettled) this.failure = failure;
-    this.settle();
-  }
-
-  private settle(): void {
-    if (this.isSettled) return;
-    const { failure } = this;
-    this.isSettled = true;
-    this.stopWatching?.();
-    this.parent?.unfollow();
-    if (this.madeCancellation) {
-      clearTimeout(this.timer);
-      this.openRuns.delete(this);
-    }
-    if (this.position >= 0) this.openRuns.deleteAwaited(this);
-    this.trace?.runEnded(failure);
-    if (failure) this.scheduler.reject(failure.error);
-    else this.scheduler.resolve(this.output);
-    this.onSettled?.(failure);
+    if (!failure && undoLog && this.parent?.handOver(undoLog, scope)) this.settle(failure);
+    else if (scope || (failure && undoLog)) void cleanUp(this, failure, undoLog, scope);
+    else this.settle(failure);
   }
 }

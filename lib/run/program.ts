@@ -54,7 +54,6 @@ export class Program {
   readonly writeInput: (input: unknown, values: unknown[]) => void;
   readonly readOutput: (values: readonly unknown[]) => unknown;
   readonly compensates: boolean;
-  readonly mayUndo: boolean;
   /** Whether its settings give each run a lifecycle from the start. */
   readonly needsLifecycle: boolean;
   readonly stepLog: StepLog;
@@ -86,7 +85,6 @@ export class Program {
     this.writeInput = inputWriter(plan);
     this.readOutput = outputReader(plan);
     this.compensates = plan.steps.some(({ options }) => options.compensate !== undefined);
-    this.mayUndo = mayUndo(plan);
     const { timeout, waitForSteps = false } = environment.settings;
     this.needsLifecycle = timeout !== undefined || waitForSteps !== false;
     this.stepLog = StepLog.of(plan, environment.log);

@@ -6,7 +6,7 @@ import { directCall } from './direct-call.js';
 import { argumentsFor, methodOf, outcomeOf } from './method.js';
 import type { Owner } from './scope.js';
 import { withItemCheckpoints } from './wrappers/checkpoints.js';
-import { withCompensation, withLateSuccesses } from './wrappers/compensate.js';
+import { withCompensation, withLateSuccesses, withUndoContext } from './wrappers/compensate.js';
 import { withEach } from './wrappers/each.js';
 import { withFallback } from './wrappers/fallback.js';
 import { withPolicy } from './wrappers/policy.js';
@@ -33,6 +33,7 @@ const PER_CALL = [
   withFallback,
   withSettled,
   withLateSuccesses,
+  withUndoContext,
 ];
 const WRAPPERS: readonly Wrapper[] = [...PER_CALL, withEach];
 const JOURNALED: readonly Wrapper[] = [...PER_CALL, withItemCheckpoints, withEach];

@@ -1,4 +1,3 @@
-import { AsyncResource } from 'node:async_hooks';
 import type { PlannedStep } from '../graph/plan.js';
 
 interface Work {
@@ -13,7 +12,6 @@ interface Work {
 export class StepWait {
   private readonly pending = new Set<Work>();
   private timer: NodeJS.Timeout | undefined = undefined;
-  private context: AsyncResource | undefined = undefined;
 
   constructor(private readonly onWorkEnded: () => void) {}
 
@@ -41,17 +39,9 @@ export class StepWait {
     promise.then(end, end);
   }
 
-  /** Makes the timer fire in the current async context, and not in that of whoever aborts the run. */
-  keepContext(): void {
-    this.context = new AsyncResource('TypedWorkflowWait');
-  }
-
   /** Only the first call counts. */
   limitTo(limit: number, giveUp: () => void): void {
-    this.timer ??= setTimeout(() => {
-      if (this.context) this.context.runInAsyncScope(giveUp);
-      else giveUp();
-    }, limit);
+    this.timer ??= setTimeout(giveUp, limit);
   }
 
   stopTimer(): void {

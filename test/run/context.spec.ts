@@ -2,10 +2,16 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { expect, jest, test } from '@jest/globals';
 import { Scope } from '@nestjs/common';
 import { bulkhead } from 'cockatiel';
-import { each, listOf, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import {
+  each,
+  listOf,
+  StepContext,
+  TypedWorkflowModule,
+  WorkflowRunner,
+} from 'nestjs-typed-workflow';
 import { Subject } from 'rxjs';
 import { startApp } from '../support/app.js';
-import { deferred, flush } from '../support/async.js';
+import { deferred, flush, watch } from '../support/async.js';
 import { A, B, C, component, D, throwing, workflow } from './kit.js';
 
 // nestjs-cls requires Nest, which is ESM. Jest cannot do that before Node 24, so hand it over.
@@ -128,4 +134,34 @@ test.each([
   };
   await workflow({ write, next: { params: [A], run: note } }).run();
   expect(seen).toEqual(['open', undefined]);
+});
+
+test('an undo has the context that its step was called in, whatever sets it off', async () => {
+  const [place, seen] = [new AsyncLocalStorage(), [] as string[]];
+  const undo = (name) => void seen.push(`${name} in ${place.getStore()}`);
+  const inner = workflow({ seat: { compensate: 'undo', run: () => 'seat' }, undo });
+  const answer = deferred();
+  // It opens a transaction, and stops waiting for the step, whose end then ends the run.
+  const policy = {
+    execute: (fn) => (watch(place.run('transaction', fn)), Promise.reject('gave up')),
+  };
+  const outer = workflow(
+    {
+      book: {
+        params: [StepContext],
+        compensate: 'undo',
+        run: (parent) =>
+          place.run('tenant', () => inner.run(undefined, { parent })).then(() => 'booking'),
+      },
+      pay: { after: ['book'], policy, compensate: 'undo', run: () => answer.promise },
+      undo,
+    },
+    { waitForSteps: true },
+  );
+  const run = place.run('caller', () => outer.run()).catch((error) => error);
+  await flush();
+  answer.resolve('payment');
+
+  expect(await run).toBe('gave up');
+  expect(seen).toEqual(['payment in caller', 'booking in caller', 'seat in tenant']);
 });

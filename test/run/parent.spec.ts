@@ -151,9 +151,9 @@ test.each(['outer', 'own'])('an inner run follows the %s signal', async (which) 
   expect([result.error, calls[0].signal.reason]).toEqual(['stop', 'stop']);
 });
 
-test("the outer run's waitForSteps covers the inner steps", async () => {
+test.each([undefined, false])("the outer run's waitForSteps wins over an inner %p", async (own) => {
   const { run, calls } = manual();
-  const inner = workflow({ write: { run } });
+  const inner = workflow({ write: { run } }, { waitForSteps: own });
   const book = { params: [StepContext], run: (parent) => inner.run(undefined, { parent }) };
   const result = watch(
     workflow({ book, fail: { run: throwing(error) } }, { waitForSteps: true }).run(),

@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { Plan, PlannedStep } from '../../graph/plan.js';
 import { andThen, type MaybePromise } from '../../support/maybe-async.js';
 import { argumentReader, eachPosition } from '../arguments.js';
@@ -10,6 +11,8 @@ export interface Success {
   readonly item: number | undefined;
   readonly args: readonly unknown[];
   readonly result: unknown;
+  /** The async context that the step was called in, unless an earlier run called it. */
+  readonly context?: AsyncResource;
 }
 
 const keyOf = (step: string, item: number | undefined) => `${item ?? ''}:${step}`;

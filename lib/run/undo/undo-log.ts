@@ -1,5 +1,7 @@
 import type { PlannedStep } from '../../graph/plan.js';
+import type { JobHooks } from '../job.js';
 import type { StepLog } from '../step-log.js';
+import type { Failure } from '../trace.js';
 import type { Journal, Success } from './journal.js';
 
 /** What an undo log needs of its run. */
@@ -10,8 +12,9 @@ export interface UndoHost {
   readonly isEnding: boolean;
   /** Gives whether the undo worked. Never rejects. */
   undo(success: Success): Promise<boolean>;
-  /** In a job: whether an attempt after this run's completes it. */
-  jobSucceedsLater(): Promise<boolean> | undefined;
+  readonly job: JobHooks | undefined;
+  readonly parent: { readonly root: Pick<UndoHost, 'ended'> } | undefined;
+  readonly ended: Promise<Failure | undefined>;
   track(step: PlannedStep, work: PromiseLike<unknown>, precedesUndo?: () => boolean): void;
   holdComponent(step: PlannedStep, work: PromiseLike<unknown>): void;
 }
@@ -75,8 +78,10 @@ export class UndoLog {
   undoAfterFailure(success: Success): void {
     const { run } = this;
     const { step } = success;
-    const succeedsLater = step.options.idempotent ? run.jobSucceedsLater() : undefined;
-    if (succeedsLater === undefined) return this.undoInBackground(success);
+    const { job } = run;
+    if (!job || !step.options.idempotent) return this.undoInBackground(success);
+    const { ended } = run.parent?.root ?? run;
+    const succeedsLater = ended.then((failure) => failure !== undefined && job.succeedsLater());
     const decided = succeedsLater.then(
       (isUsed) => isUsed || run.undo(success),
       (error: unknown) => run.stepLog.leftToJob(step, error),

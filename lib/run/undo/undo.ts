@@ -18,7 +18,12 @@ interface Host extends LinkedRun {
 }
 
 /** Calls a step's `compensate`, and gives whether that worked. A failure is logged. */
-export async function undo(run: Host, success: Success): Promise<boolean> {
+export function undo(run: Host, success: Success): Promise<boolean> {
+  const work = () => undoAndReport(run, success);
+  return success.context?.runInAsyncScope(work) ?? work();
+}
+
+async function undoAndReport(run: Host, success: Success): Promise<boolean> {
   const { step, item } = success;
   const { trace, job } = run;
   const startedAt = now();

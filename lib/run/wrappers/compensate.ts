@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { PlannedStep } from '../../graph/plan.js';
 import { WorkflowError } from '../../model/errors.js';
 import { andThen, orElse } from '../../support/maybe-async.js';
@@ -18,7 +19,7 @@ export const withCompensation: Wrapper = (inner, step) => {
     andThen(inner(call), (result) => {
       const isValid = unpack(step.returns, result, [], 0) === undefined;
       if (!isValid) return result;
-      const success = { step, item: call.item, args: call.args, result };
+      const success = { step, item: call.item, args: call.args, result, context: call.context };
       if (!call.isAbandoned) {
         call.succeeded(success);
         return result;
@@ -46,5 +47,18 @@ export const withLateSuccesses: Wrapper = (inner, step) => {
         throw error;
       },
     );
+  };
+};
+
+/**
+ * Keeps the call's async context for its undo. Whatever sets that off may be in another: an outer
+ * run, a caller that aborts, or a transaction that a policy has closed.
+ */
+export const withUndoContext: Wrapper = (inner, step) => {
+  if (step.options.compensate === undefined) return inner;
+
+  return (call) => {
+    call.context = new AsyncResource('TypedWorkflowUndo');
+    return inner(call);
   };
 };
