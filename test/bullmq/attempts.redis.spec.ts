@@ -4,8 +4,8 @@ import { BadGatewayException } from '@nestjs/common';
 import { DelayedError, UnrecoverableError, WaitingError, Worker } from 'bullmq';
 import { each, listOf } from 'nestjs-typed-workflow';
 import { deferred, until } from '../support/async.js';
-import { A, B, flaky, In, Out, placeOn, raise } from './support/flow.js';
-import { errorOf, useRedis, withBullMQ } from './support/harness.js';
+import { A, B, flaky, HOUR, In, Out, placeOn, raise } from './support/flow.js';
+import { errorOf, untilAborted, useRedis, withBullMQ } from './support/harness.js';
 
 const redis = useRedis();
 
@@ -44,7 +44,10 @@ describe('a failed attempt', () => {
 
 describe("BullMQ's control errors", () => {
   /** `send` throws what `postpone` gives, once, under a retry and a fallback that would hide it. */
-  async function postponed(postpone: (place) => Promise<Error>, checkpoints: boolean) {
+  async function postponed(
+    postpone: (place, signal, queue) => Promise<Error>,
+    checkpoints: boolean,
+  ) {
     const place = placeOn(redis);
     const calls: string[] = [];
     const steps = {
@@ -53,12 +56,14 @@ describe("BullMQ's control errors", () => {
       hold: { params: [A], returns: B, compensate: 'release', run: () => calls.push('hold') },
       release: () => calls.push('release'),
       send: {
-        params: [B],
+        params: [B, AbortSignal],
         returns: Out,
         retry: { attempts: 3, delay: 1 },
         fallback: () => 'fallback',
-        run: async () =>
-          calls.includes('send') ? 'sent' : (calls.push('send'), raise(await postpone(place))),
+        run: async (_hold, signal) =>
+          calls.includes('send')
+            ? 'sent'
+            : (calls.push('send'), raise(await postpone(place, signal, queue))),
       },
     };
     const worker = { limiter: { max: 100, duration: 100 } };
@@ -98,6 +103,38 @@ describe("BullMQ's control errors", () => {
       expect(result).toBe('sent');
       expect(calls).toEqual(['charge', 'hold', 'send', 'release', 'refund', 'charge', 'hold']);
     });
+  });
+
+  test.each([
+    [true, ['charge', 'hold', 'send']],
+    [false, ['charge', 'hold', 'send', 'release', 'refund', 'charge', 'hold']],
+  ])(
+    'do the same when the worker misses the lock before the step throws (checkpoints: %s)',
+    async (checkpoints, expected) => {
+      const delay = moved(
+        (job, token) => job.moveToDelayed(Date.now() + 50, token),
+        new DelayedError(),
+      );
+      const slowly = async (place, signal: AbortSignal) => {
+        const error = await delay(place);
+        return untilAborted(signal).catch(() => error);
+      };
+
+      const { result, calls, logs } = await postponed(slowly, checkpoints);
+
+      expect([result, calls]).toEqual(['sent', expected]);
+      expect(logs.filter(({ level }) => level !== 'log')).toEqual([]);
+    },
+  );
+
+  test('do not make a job that was cancelled meanwhile wait for its delay', async () => {
+    const delay = moved(
+      (job, token) => job.moveToDelayed(Date.now() + HOUR, token),
+      new DelayedError(),
+    );
+    const cancelFirst = async (place, _signal, queue) => (await queue.cancel('job'), delay(place));
+
+    await expect(postponed(cancelFirst, true)).rejects.toMatchObject({ code: 'CANCELLED' });
   });
 });
 

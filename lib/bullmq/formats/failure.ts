@@ -20,14 +20,24 @@ export interface Failure {
 
 /** `outer` has the errors that this one is a cause of. */
 export function failureOf(error: unknown, outer: readonly unknown[] = []): Failure {
-  const { name, code, cause } = Object(error) as Record<string, unknown>;
+  const read = (key: string) => propertyOf(error, key);
+  const [name, message, code, cause] = ['name', 'message', 'code', 'cause'].map(read);
   return {
     name: typeof name === 'string' ? name : 'Error',
-    message: messageOf(error),
+    message: messageOf(isRecord(error) ? { name, message } : error),
     code: typeof code === 'string' || typeof code === 'number' ? code : undefined,
     http: error instanceof nest.HttpException ? httpPartOf(error) : undefined,
     cause: causeOf(cause, [...outer, error]),
   };
+}
+
+/** Anything can be thrown, and a getter that throws must not keep a job from being undone. */
+export function propertyOf(error: unknown, key: string): unknown {
+  try {
+    return (Object(error) as Record<string, unknown>)[key];
+  } catch {
+    return undefined;
+  }
 }
 
 export function isFailure(stored: unknown): stored is Failure {

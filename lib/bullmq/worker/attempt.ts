@@ -11,10 +11,10 @@ import { failureOf, reviveError } from '../formats/failure.js';
 import { userIdOf } from '../formats/ids.js';
 import type { JobData } from '../formats/job-codec.js';
 import type { QueueParts } from '../queue-parts.js';
-import { isCancelled, type JobRecords } from '../redis/job-records.js';
+import { type Fields, isCancelled, type JobRecords } from '../redis/job-records.js';
 import { CANCELLED } from '../redis/scripts.js';
 import { ArgumentWatch } from './argument-watch.js';
-import { Checkpoints, savedStepsIn } from './checkpoints.js';
+import { Checkpoints, hasCheckpoints, savedStepsIn } from './checkpoints.js';
 import { Decider } from './decider.js';
 import { Effects } from './effects.js';
 import type { Graphs } from './graphs.js';
@@ -47,6 +47,8 @@ export class Attempt implements CheckpointStore {
   private checkpoints: Checkpoints | undefined = undefined;
   private watch: ArgumentWatch | undefined = undefined;
   private hasUndone = false;
+  /** What a step threw after it had moved the job. Whatever failed first, the job will run again. */
+  private moveError: unknown = undefined;
   private ending: Promise<unknown> | undefined = undefined;
 
   constructor(
@@ -93,9 +95,10 @@ export class Attempt implements CheckpointStore {
 
   async undoScope(error: unknown): Promise<UndoScope> {
     this.hasUndone = true;
+    if (saysJobWasMoved(error)) this.moveError = error;
     try {
-      if (this.needsLock(error)) await this.lock.write();
-      const decision = await this.decider.decide(error);
+      if (this.needsLock) await this.lock.write();
+      const decision = await this.decider.decide(this.moveError ?? error);
       if (!this.checkpoints) return 'all';
       if (decision.next !== 'fail') return 'unsaved';
       await this.checkpoints.recordFinalFailure(failureOf(decision.error));
@@ -107,9 +110,9 @@ export class Attempt implements CheckpointStore {
   }
 
   async undone(checkpoint: Checkpoint, succeeded: boolean): Promise<boolean> {
-    const { next, error } = this.decider.decision!;
-    if (!this.needsLock(error)) return true;
-    const renewal = succeeded && next === 'fail' ? this.effects.renewalOf(checkpoint) : {};
+    if (!this.needsLock) return true;
+    const isFinal = this.decider.decision!.next === 'fail';
+    const renewal = succeeded && isFinal ? this.effects.renewalOf(checkpoint) : {};
     const written = this.checkpoints?.markUndone(checkpoint, renewal) ?? this.lock.write(renewal);
     await written.catch(ignore);
     return !this.lock.lost.aborted;
@@ -120,7 +123,7 @@ export class Attempt implements CheckpointStore {
     try {
       return await this.runJob();
     } catch (error) {
-      throw await this.forBullMQ(error);
+      throw await this.forBullMQ(this.moveError ?? error);
     } finally {
       clearInterval(timer);
       await this.lock.release();
@@ -129,11 +132,9 @@ export class Attempt implements CheckpointStore {
   }
 
   private async runJob(): Promise<unknown> {
-    const { codec, options, context } = this.parts;
-    const { job } = this;
-    if (job.progress === CANCELLED) throw this.decider.final!.error;
-    if (options.checkpoints || hasRunBefore(job)) await this.resume();
-    const data = this.orFailForGood(() => codec.readJob(job.data));
+    const { codec, context } = this.parts;
+    if (this.job.progress === CANCELLED) throw this.decider.final!.error;
+    const data = await this.readJob();
     this.watch?.watchInput(data.input);
     const hooks = this.hooksFor(data);
     const run = () => this.runWorkflow(data, hooks);
@@ -191,19 +192,28 @@ export class Attempt implements CheckpointStore {
     };
   }
 
-  /** A job that has checkpoints goes on with them, even on a worker that would begin none. */
-  private async resume(): Promise<void> {
-    const { parts, progress } = this;
-    const checkpoints = new Checkpoints(this.job, this.lock, parts, this.worker.graphs);
-    const fields = (this.effects.fields = await this.lock.read());
+  private async readJob(): Promise<JobData> {
+    const { parts, job, decider } = this;
+    const mayResume = parts.options.checkpoints || hasRunBefore(job);
+    const fields = mayResume ? (this.effects.fields = await this.lock.read()) : {};
     try {
-      await checkpoints.load(fields);
+      // Before `resume`, which may write: a job that is refused must stay as it was.
+      const data = parts.codec.readJob(job.data);
+      if (mayResume) await this.resume(fields);
+      return data;
     } catch (error) {
-      // This comes before any other reason to fail, as it says that nothing was undone.
-      this.decider.final = { error };
-      for (const step of savedStepsIn(fields)) progress.finished.add(step);
+      // A cancellation or a stall would tell the caller that the saved steps were undone.
+      if (!decider.final || hasCheckpoints(fields)) decider.final = { error };
+      for (const step of savedStepsIn(fields)) this.progress.finished.add(step);
       throw error;
     }
+  }
+
+  /** A job that has checkpoints goes on with them, even on a worker that would begin none. */
+  private async resume(fields: Fields): Promise<void> {
+    const { parts, progress } = this;
+    const checkpoints = new Checkpoints(this.job, this.lock, parts, this.worker.graphs);
+    await checkpoints.load(fields);
     if (parts.options.checkpoints || checkpoints.saved.length > 0) {
       this.checkpoints = checkpoints;
       this.watch = new ArgumentWatch(parts, progress.running);
@@ -233,14 +243,16 @@ export class Attempt implements CheckpointStore {
   }
 
   /** A step that has moved its job has given up the lock, and the next attempt runs every step. */
-  private needsLock(error: unknown): boolean {
-    return this.isDurable || !saysJobWasMoved(error);
+  private get needsLock(): boolean {
+    return this.isDurable || this.moveError === undefined;
   }
 
   private note(event: WorkflowEvent): void {
     this.progress.note(event);
     if (event.type === 'step:compensate') this.effects.noteUndo(event);
-    if (event.type !== 'step:error' || !this.watch) return;
+    if (event.type !== 'step:error') return;
+    if (saysJobWasMoved(event.error)) this.moveError = event.error;
+    if (!this.watch) return;
     // Some of its items may be saved.
     const step = this.parts.checkpointCodec.steps.get(event.step)!;
     if (eachPosition(step) >= 0) this.watch.check(event.step);

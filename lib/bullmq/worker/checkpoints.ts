@@ -4,6 +4,7 @@ import { listed } from '../../support/text.js';
 import { graphChanged } from '../errors.js';
 import type { CheckpointCodec, StoredCheckpoint } from '../formats/checkpoint-codec.js';
 import type { Failure } from '../formats/failure.js';
+import { hasUndo } from '../formats/fingerprint.js';
 import { callIdOf } from '../formats/ids.js';
 import type { QueueParts } from '../queue-parts.js';
 import type { Fields } from '../redis/job-records.js';
@@ -33,15 +34,17 @@ export class Checkpoints {
   /** Throws `GRAPH_CHANGED` or `UNREADABLE_JOB`, and has then written nothing. */
   async load(fields: Fields): Promise<void> {
     const { codec } = this;
-    const names = Object.keys(fields).filter(isCheckpointField);
-    if (names.length === 0) return;
+    if (!hasCheckpoints(fields)) return;
     const fingerprint = codec.fingerprintIn(fields[FIELD.header]);
     const finalText = fields[FIELD.finalFailure];
     const final = finalText === undefined ? undefined : codec.readFinalFailure(finalText);
-    // The job failed, was undone, and has been retried by hand. It starts over.
-    if (final?.stalls === this.job.stalledCounter) return this.lock.write({}, names);
-
     const stored = this.parse(fields);
+    const isRetriedByHand = final?.stalls === this.job.stalledCounter;
+    if (isRetriedByHand && !stored.some((each) => this.awaitsUndo(each, fields))) {
+      // The job starts over.
+      return this.lock.write({}, Object.keys(fields).filter(isCheckpointField));
+    }
+
     if (fingerprint === codec.fingerprint) this.restore(stored, fields);
     else await this.carryOver(stored, fields, await this.changeFrom(fingerprint));
     this.count = (stored.at(-1)?.order ?? 0) + 1;
@@ -64,6 +67,12 @@ export class Checkpoints {
 
   markUndone(checkpoint: Checkpoint, withIt: Fields): Promise<void> {
     return this.write({ [FIELD.undone + callIdOf(checkpoint)]: '1', ...withIt });
+  }
+
+  /** A step that has lost its undo is never marked as undone. */
+  private awaitsUndo(stored: StoredCheckpoint, fields: Fields): boolean {
+    const step = this.codec.steps.get(stored.step);
+    return withoutUndone(stored, fields).undo.length > 0 && (!step || hasUndo(step));
   }
 
   private restore(stored: readonly StoredCheckpoint[], fields: Fields): void {
@@ -124,6 +133,10 @@ export class Checkpoints {
     );
     this.hasHeader = true;
   }
+}
+
+export function hasCheckpoints(fields: Fields): boolean {
+  return Object.keys(fields).some(isCheckpointField);
 }
 
 /** The steps that have a checkpoint, whether or not it can be read. */

@@ -2,7 +2,7 @@ import { type Job, UnrecoverableError } from 'bullmq';
 import { WorkflowError } from '../../model/errors.js';
 import { logError } from '../../support/log.js';
 import { messageOf } from '../../support/text.js';
-import { failureOf } from '../formats/failure.js';
+import { failureOf, propertyOf } from '../formats/failure.js';
 import type { QueueParts } from '../queue-parts.js';
 import { delayAfter, isControlError, RetryLater, saysJobWasMoved } from './retries.js';
 
@@ -40,7 +40,7 @@ export class Decider {
       decision.next === 'retry'
         ? new RetryLater(reason, decision.delay)
         : new UnrecoverableError(reason);
-    const { stack } = Object(decision.error) as { stack?: unknown };
+    const stack = propertyOf(decision.error, 'stack');
     return typeof stack === 'string' ? Object.assign(made, { stack }) : made;
   }
 

@@ -10,7 +10,7 @@ import { JobRecords } from '../redis/job-records.js';
 import { connectionOptionsOf, Connections } from '../redis/connections.js';
 import { Attempt, type WorkerParts } from './attempt.js';
 import { Graphs } from './graphs.js';
-import { decidedBackoff } from './retries.js';
+import { decidedBackoff, saysJobWasMoved } from './retries.js';
 
 const DAY_IN_SECONDS = 24 * 60 * 60;
 // On the worker, so that a job's own options come first.
@@ -24,6 +24,8 @@ const RETENTION = {
  */
 const STARTS_TO_UNDO = 2;
 const PROBE_INTERVAL = 250;
+
+const rethrow = (error: Error) => Promise.reject(error);
 
 interface LockRenewal {
   readonly lockManager?: { close(): Promise<void> };
@@ -104,7 +106,14 @@ export class JobWorker {
     const running = attempt.run();
     this.attempts.set(attempt, running);
     try {
-      return await running;
+      const result = await running;
+      // If Redis refuses the completion, BullMQ would fail the job with all its effects standing.
+      // This way it is recovered as stalled.
+      job.moveToFailed = rethrow;
+      return result;
+    } catch (error) {
+      if (saysJobWasMoved(error)) this.shared.records.promoteIfCancelled(job.id!).catch(ignore);
+      throw error;
     } finally {
       this.attempts.delete(attempt);
     }

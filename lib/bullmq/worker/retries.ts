@@ -7,6 +7,7 @@ import {
   WaitingChildrenError,
   WaitingError,
 } from 'bullmq';
+import { propertyOf } from '../formats/failure.js';
 import type { QueueWorkerOptions } from '../options.js';
 
 const MOVED = { DelayedError, WaitingError, WaitingChildrenError };
@@ -47,18 +48,16 @@ export async function delayAfter(
 // These three go by class, name or message exactly as BullMQ's worker does.
 
 export function isUnrecoverable(error: unknown): boolean {
-  return error instanceof UnrecoverableError || partsOf(error).name === 'UnrecoverableError';
+  return error instanceof UnrecoverableError || propertyOf(error, 'name') === 'UnrecoverableError';
 }
 
 /** Whether an error is no failure, but tells BullMQ that the job will run later. */
 export function isControlError(error: unknown): boolean {
-  return partsOf(error).message === RATE_LIMIT_ERROR || saysJobWasMoved(error);
+  return propertyOf(error, 'message') === RATE_LIMIT_ERROR || saysJobWasMoved(error);
 }
 
 /** Whoever throws one of these has moved the job, and so given up its lock. */
 export function saysJobWasMoved(error: unknown): boolean {
-  const { name } = partsOf(error);
+  const name = propertyOf(error, 'name');
   return Object.entries(MOVED).some(([own, type]) => name === own || error instanceof type);
 }
-
-const partsOf = (error: unknown) => Object(error) as Partial<Error>;
