@@ -59,6 +59,7 @@ export function checkGraph(source: GraphSource, report: Report): Graph {
     steps: linker.linkSteps(),
     pruned: undefined,
     warnings: [],
+    collected: linker.collected,
     linkTo: (declared) => linker.link(declared),
   };
   if (steps.length === 0) {

@@ -1,8 +1,9 @@
 import { isErased } from '../decorators/declarations.js';
 import { TwPriority } from '../model/step-options.js';
 import { isType, type TwType } from '../model/types.js';
+import { isClass } from '../support/classes.js';
 import { nameOf } from '../support/text.js';
-import { originKey, type Read, readsOf, unsettledReadsOf } from './links.js';
+import { type Link, originKey, type Read, readsOf, unsettledReadsOf } from './links.js';
 import {
   allLinksOf,
   dependenciesOf,
@@ -27,6 +28,8 @@ export function layOut(name: string, graph: Graph): Plan {
   const taken = new Set(reads.map(({ step }) => step));
   const awaited = new Set(reads.filter(({ kind }) => kind === 'end').map(({ step }) => step));
   const mustSucceed = new Set(links.flatMap(unsettledReadsOf).map(({ step }) => step));
+  const collected = [...graph.collected].filter(isClass);
+  const asked = askedForValue(graph.steps);
   const labelsOf = resultLabeller(graph, reads);
 
   const labels = typesOf(input).map(nameOf);
@@ -41,6 +44,8 @@ export function layOut(name: string, graph: Graph): Plan {
       firstSlot: labels.length,
       producers: dependencies[index]!,
       mayFail: taken.has(step.name) && !mustSucceed.has(step.name),
+      mayBeMissedAs: step.hiddenResult && step.returns.ports.length === 0 ? collected : [],
+      mayBeFalse: step.hiddenResult !== undefined && asked.has(step.name),
     };
     for (const label of [...labelsOf(step), ...(marksEnd ? [`the end of ${step.name}`] : [])]) {
       labels.push(label);
@@ -60,6 +65,18 @@ export function layOut(name: string, graph: Graph): Plan {
     producerOf,
     labelOf: labels.map(uniqueNames()),
   };
+}
+
+/** The steps whose results a constraint with no `is` looks at. */
+function askedForValue(steps: readonly Step[]): Set<string | undefined> {
+  const stepsIn = (link: Link): (string | undefined)[] => {
+    if (link.kind === 'value') return [link.step];
+    return link.kind === 'maybe' || link.kind === 'firstOf' ? link.of.flatMap(stepsIn) : [];
+  };
+  const constraints = steps.flatMap((step) => step.constraints);
+  return new Set(
+    constraints.flatMap(({ source, is }) => (is === undefined ? stepsIn(source) : [])),
+  );
 }
 
 /** Sorts steps by priority, after pulling what each depends on into its phase. */

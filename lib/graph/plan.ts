@@ -65,6 +65,8 @@ export interface Graph {
   /** With `prune`: the steps that were dropped. */
   readonly pruned: readonly Step[] | undefined;
   readonly warnings: readonly Warning[];
+  /** The types that an `allOf` or a `firstOf` takes. */
+  readonly collected: ReadonlySet<TwType>;
   /** The values of `withValues`, by what they stand in for. */
   readonly overrides?: ReadonlyMap<string, unknown>;
   /** Links one more source, as if it were the output. */
@@ -88,6 +90,10 @@ export interface PlannedStep extends Step {
   readonly producers: readonly number[];
   /** Whether all who take it do so through `settled`, so that its failure is not the run's. */
   readonly mayFail: boolean;
+  /** If it may have a result that nothing gets: the classes whose collectors would miss that. */
+  readonly mayBeMissedAs: readonly Class[];
+  /** Whether a constraint asks if it has a value, whose type start-up does not know. */
+  readonly mayBeFalse: boolean;
 }
 
 /** A checked workflow. A run keeps its values in an array of slots, the input's first. */

@@ -10,6 +10,7 @@ import { withCompensation, withLateSuccesses, withUndoContext } from './wrappers
 import { withEach } from './wrappers/each.js';
 import { withFallback } from './wrappers/fallback.js';
 import { withPolicy } from './wrappers/policy.js';
+import { withResultWarnings } from './wrappers/result-warnings.js';
 import { withRetry } from './wrappers/retry.js';
 import { withSettled } from './wrappers/settled.js';
 import { withAttemptsTracked, withTimeout } from './wrappers/timeout.js';
@@ -31,6 +32,7 @@ const PER_CALL = [
   withPolicy,
   withRetry,
   withFallback,
+  withResultWarnings,
   withSettled,
   withLateSuccesses,
   withUndoContext,

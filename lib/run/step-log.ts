@@ -1,4 +1,5 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
+import type { Class } from '../support/classes.js';
 import { type Log, logError } from '../support/log.js';
 import { count, messageOf } from '../support/text.js';
 
@@ -45,6 +46,21 @@ export class StepLog {
       `An attempt at ${this.about(step)} succeeded too late, with the same result as the one that ` +
         'the run used, so it was not undone. Set "idempotent: true" if all attempts are one ' +
         'effect, or "idempotent: false" to undo every late success.',
+    );
+  }
+
+  gaveUndeclared(step: PlannedStep, { name }: Class): void {
+    this.once(
+      `${this.about(step)} gave an instance of ${name}, which allOf(${name}) and firstOf(${name}) ` +
+        `leave out, because the compiler did not record that type. Write "returns: ${name}", or ` +
+        '"returns: []" if this is meant.',
+    );
+  }
+
+  gaveFalse(step: PlannedStep): void {
+    this.once(
+      `${this.about(step)} gave false, and a @TwConstraint asks only whether it has a value, ` +
+        'which false is. To test the value, write { is: true } or { is: false }.',
     );
   }
 
