@@ -131,9 +131,9 @@ export class Workflow {
   }
 
   /** Ends background work. Callers are still served. With `waitForSteps`, waits for their runs. */
-  drain(): Promise<void> {
+  drain(mustEndNow: () => boolean): Promise<void> {
     this.prepared?.cache?.drain();
-    return this.openRuns.waitForRuns();
+    return this.openRuns.waitForRuns(mustEndNow);
   }
 
   /** Aborts what is left. With `waitForSteps`, waits for its steps, whose events still get out. */

@@ -6,6 +6,7 @@ import type { RunOptions } from '../model/settings.js';
 import type { Class, ProviderToken } from '../support/classes.js';
 import { nameOf } from '../support/text.js';
 import { type AppView, type NestModule, visibleFrom } from './app-view.js';
+import { declaredTreeOf } from './dependencies.js';
 import type { Found } from './find-components.js';
 import { NestScope, type Recipe, recipeFor } from './nest-scope.js';
 import { behindAlias, isSingleton, moduleRefOf, type Provider } from './providers.js';
@@ -48,6 +49,15 @@ export class NestResolver implements IResolver, Injector {
   providerOf({ token }: Dependency, component: Class): Provider | undefined {
     const provider = visibleFrom(this.modulesOf(component), token());
     return provider && behindAlias(provider);
+  }
+
+  /** The components, and all that is injected into them at any depth. */
+  usedProviders(): Provider[] {
+    return [...this.providers].flatMap(([component, provider]) => {
+      const dependencies = [...declaredInjections(component).values()].flat();
+      const injected = dependencies.map((it) => this.providerOf(it, component as Class));
+      return [provider, ...injected].flatMap((root) => (root ? declaredTreeOf(root) : []));
+    });
   }
 
   resolveDependency(dependency: Dependency, component: Class): unknown {

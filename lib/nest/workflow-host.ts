@@ -1,4 +1,5 @@
 import {
+  type BeforeApplicationShutdown,
   Logger,
   type OnApplicationShutdown,
   type OnModuleDestroy,
@@ -69,6 +70,11 @@ function inApp(hosts: readonly WorkflowHost[]): WorkflowHost[] {
   return hosts.filter(({ feature }) => feature.isInApp).sort((a, b) => a.feature.id - b.feature.id);
 }
 
+function hasEarlyHook(instance: unknown): boolean {
+  const hooks = instance as Partial<OnModuleDestroy & BeforeApplicationShutdown> | undefined;
+  return Boolean(hooks?.onModuleDestroy ?? hooks?.beforeApplicationShutdown);
+}
+
 /** Ties a workflow to the life of its Nest application. */
 export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicationShutdown {
   readonly workflow: Workflow;
@@ -101,13 +107,25 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
     await this.workflow.prepare();
   }
 
-  /** Connections are still open here, and their requests must succeed. */
+  /** Connections are still open here, and their requests should succeed. */
   onModuleDestroy(): Promise<void> {
-    return (this.draining ??= this.workflow.drain());
+    return (this.draining ??= this.workflow.drain(() => this.losesProvidersEarly()));
   }
 
   onApplicationShutdown(): Promise<void> {
     return (this.closing ??= this.workflow.close());
+  }
+
+  /** Whether something that its steps use, here or in a sub-workflow, stops before connections do. */
+  private losesProvidersEarly(): boolean {
+    const hosts = new Set<WorkflowHost>([this]);
+    for (const { feature } of hosts) {
+      for (const { instance } of feature.resolver.usedProviders()) {
+        if (instance instanceof WorkflowHost) hosts.add(instance);
+        else if (hasEarlyHook(instance)) return true;
+      }
+    }
+    return false;
   }
 
   private define(hosts: readonly WorkflowHost[]): Definition {

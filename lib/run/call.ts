@@ -18,8 +18,6 @@ export interface RunHandle extends LinkedRun {
   readonly openRuns: OpenRuns;
   readonly stepLog: StepLog;
   readonly codecs: readonly ValueCodec[] | undefined;
-  /** Like `cancellation.onAbort`, for a listener that no step is waiting for. */
-  onAbort(listener: AbortListener): () => void;
   /** Whether a step may retry or hide this error. */
   mayRecoverFrom(error: unknown): boolean;
   /** Fails the run now, even if some of the step's items are still in flight. */

@@ -1,7 +1,7 @@
 // Runs that a step starts with `parent`, and how their undos reach the step's own run.
 import type { PlannedStep } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
-import type { Cancellation } from '../support/cancellation.js';
+import type { AbortListener, Cancellation } from '../support/cancellation.js';
 import type { MaybePromise } from '../support/maybe-async.js';
 import type { JobHooks } from './job.js';
 import type { Scope } from './scope.js';
@@ -32,6 +32,10 @@ export interface LinkedRun {
   idempotencyKey(step: PlannedStep, item: number | undefined): string;
   track(step: PlannedStep, work: PromiseLike<unknown>, precedesUndo?: () => boolean): void;
   fail(error: unknown): void;
+  /** Like `cancellation.onAbort`, for a listener that no step is waiting for. */
+  onAbort(listener: AbortListener): () => void;
+  /** Notes that a step of it, or of a run inside it, can see an abort. */
+  noteSignal(): void;
 }
 
 /** One attempt at a step or at its undo. */
@@ -43,6 +47,7 @@ export interface Attempt {
   readonly cancellation: Cancellation;
   readonly isAbandoned: boolean;
   readonly innerRuns: InnerRuns;
+  onAbort(listener: AbortListener): () => void;
 }
 
 /** The runs that one attempt has started. */
@@ -125,10 +130,10 @@ export class ParentLink {
     const { step, attempt, innerRuns } = this.origin;
     if (innerRuns.discarded) return run.fail(innerRuns.discarded.error);
     const fail = (reason: unknown) => run.fail(reason);
-    this.stops = [attempt.cancellation.onAbort(fail)];
+    this.stops = [attempt.onAbort(fail)];
     if (innerRuns.round === 'undo') return;
     // An attempt's own signal follows the run's only until the attempt ends.
-    this.stops.push(outer.cancellation.onAbort(fail));
+    this.stops.push(outer.onAbort(fail));
     outer.track(step, run.ended, this.precedesUndo);
     if (run.hasUndos) this.announceUndos(run);
   }

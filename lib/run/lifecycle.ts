@@ -96,7 +96,7 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
   }
 
   get cancellation(): Cancellation {
-    this.holdsSignal = true;
+    if (!this.holdsSignal) this.noteSignal();
     return this.ownCancellation;
   }
 
@@ -157,6 +157,11 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
 
   onAbort(listener: AbortListener): () => void {
     return this.ownCancellation.onAbort(listener);
+  }
+
+  noteSignal(): void {
+    this.holdsSignal = true;
+    this.parent?.outer.noteSignal();
   }
 
   mayRecoverFrom(error: unknown): boolean {

@@ -9,7 +9,7 @@ interface Failable {
 }
 
 /** A run with `waitForSteps`. */
-export interface AwaitedRun {
+export interface AwaitedRun extends Failable {
   readonly waitForSteps: boolean | number | undefined;
   /** Where `OpenRuns` keeps it. Hashing each run for a Set would cost as much as a few steps. */
   position: number;
@@ -47,18 +47,25 @@ export class OpenRuns {
     if (last !== run) this.awaited[(last.position = run.position)] = last;
   }
 
-  /** Lets the runs with `waitForSteps` that are in progress end. It aborts nothing. */
-  async waitForRuns(): Promise<void> {
-    await Promise.all(this.awaited.map(endOrNeedOfAbort));
+  /**
+   * Lets the runs with `waitForSteps` that are in progress end. One that may be waiting for an
+   * abort is left for `close`, unless `mustEndNow` says that this would be too late.
+   */
+  async waitForRuns(mustEndNow: () => boolean): Promise<void> {
+    await Promise.all(
+      this.awaited.map(async (run) => {
+        if (!(await needsAbort(run)) || !mustEndNow()) return;
+        run.fail(closedError(this.workflow));
+        await endOf(run);
+      }),
+    );
   }
 
   /** Aborts now. Resolves when the runs with `waitForSteps` have ended with all their steps. */
   async close(): Promise<void> {
     this.isClosed = true;
     for (const run of this.abortable) run.fail(closedError(this.workflow));
-    await Promise.all(
-      this.awaited.map((run) => withinLimit(run, run.ended, (ms) => run.logRunningSteps(ms))),
-    );
+    await Promise.all(this.awaited.map(endOf));
   }
 }
 
@@ -67,14 +74,21 @@ export function limitOf(waitForSteps: boolean | number | undefined): number | un
   return Number.isFinite(waitForSteps) ? (waitForSteps as number) : undefined;
 }
 
-async function endOrNeedOfAbort(run: AwaitedRun): Promise<void> {
+/** Gives `false` once the run has ended, or has been waited for as long as it may be. */
+async function needsAbort(run: AwaitedRun): Promise<boolean> {
   let timer: NodeJS.Timeout | undefined;
+  let isNeeded = false;
   // Asked again and again, since a later step may be the first to take a signal.
-  const needsAbort = new Promise<void>((resolve) => {
-    timer = setInterval(() => run.mayNeedAbort && resolve(), ABORT_DELAY);
+  const needed = new Promise<void>((resolve) => {
+    timer = setInterval(() => (isNeeded = run.mayNeedAbort) && resolve(), ABORT_DELAY);
   });
-  await withinLimit(run, Promise.race([run.ended, needsAbort]), ignore);
+  await withinLimit(run, Promise.race([run.ended, needed]), ignore);
   clearInterval(timer);
+  return isNeeded;
+}
+
+function endOf(run: AwaitedRun): Promise<unknown> {
+  return withinLimit(run, run.ended, (limit) => run.logRunningSteps(limit));
 }
 
 function withinLimit(run: AwaitedRun, end: Promise<unknown>, onLimit: (limit: number) => void) {

@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
-import { Global } from '@nestjs/common';
+import { Global, Inject } from '@nestjs/common';
 import { LazyModuleLoader } from '@nestjs/core';
-import { TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import { StepContext, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
 import { component, nestModule, Price, ProductId } from '../graph/shop.js';
 import { startApp } from '../support/app.js';
 import { deferred, flush, watch } from '../support/async.js';
@@ -128,6 +128,51 @@ describe('with waitForSteps, app.close() lets a step end before the database clo
     await closing;
     expect(log).toEqual(['query', 'closed']);
     expect(run.error).toMatchObject({ code: 'CLOSED' });
+  });
+});
+
+describe.each(['itself', 'through parent'])('a slow run that uses a database %s', (how) => {
+  class PageWorkflow extends WorkflowRunner.for({ input: ProductId }) {}
+
+  /** Closes the app one second into the query. */
+  async function closeDuringQuery(hook: string, params: unknown[]) {
+    const { log, query, Steps, database } = shop(hook, params);
+    Inject('database')(Steps, undefined, 0);
+    const run = (id, parent) => app.get(PriceWorkflow).run(id, { parent });
+    const Page = component('PageSteps', { page: { params: [ProductId, StepContext], run } });
+    Inject(PriceWorkflow)(Page, undefined, 0);
+    const drained = deferred();
+    const server = { beforeApplicationShutdown: () => drained.promise };
+    const app = await startApp({
+      imports: [
+        forFeature({ runner: PriceWorkflow, include: [Steps], waitForSteps: how === 'itself' }),
+        forFeature({ runner: PageWorkflow, include: [Page], waitForSteps: true }),
+      ],
+      providers: [Steps, Page, database, { provide: 'server', useValue: server }],
+    });
+    jest.useFakeTimers();
+    const result = watch(app.get(how === 'itself' ? PriceWorkflow : PageWorkflow).run(id));
+    const closing = app.close();
+    await jest.advanceTimersByTimeAsync(1_000);
+    query.resolve();
+    await jest.advanceTimersByTimeAsync(0);
+    drained.resolve();
+    await closing;
+    return { log, result };
+  }
+
+  test('is aborted and waited for, if it has a signal and the database closes early', async () => {
+    const { log, result } = await closeDuringQuery('onModuleDestroy', [ProductId, AbortSignal]);
+    expect(log).toEqual(['query', 'closed']);
+    expect(result.error).toMatchObject({ code: 'CLOSED' });
+  });
+
+  test.each([
+    ['it has no signal', 'onModuleDestroy', [ProductId]],
+    ['the database outlasts the connections', 'onApplicationShutdown', [ProductId, AbortSignal]],
+  ])('succeeds if %s', async (_, hook, params) => {
+    const { log, result } = await closeDuringQuery(hook, params);
+    expect([log, result.state]).toEqual([['query', 'closed'], 'resolved']);
   });
 });
 

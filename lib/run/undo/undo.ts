@@ -58,7 +58,8 @@ function makeAttempt(run: Host, owner: Owner, success: Success, number: number):
   // The run's own signal has aborted, and would cut the undo short.
   const cancellation = new Cancellation();
   const innerRuns = new InnerRuns('undo');
-  const attempt = { run, item, number, cancellation, innerRuns, isAbandoned: false };
+  const onAbort = cancellation.onAbort.bind(cancellation);
+  const attempt = { run, item, number, cancellation, innerRuns, onAbort, isAbandoned: false };
   const params = argumentsFor(step, args, attempt);
   const returned = methodOf(owner, method, step, run.workflow).call(owner, result, ...params);
   const outcome = outcomeOf(returned, attempt);
