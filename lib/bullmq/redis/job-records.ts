@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { setImmediate } from 'node:timers';
 import { ignore } from '../../support/maybe-async.js';
 import type { FailedUndo, JobState } from '../job.js';
 import { type Backend, type Client, runCommand } from './backend.js';
-import { CANCELLED, CANCELLING, FIELD, REFUSED, SCRIPTS } from './scripts.js';
+import { RequestBatch } from './request-batch.js';
+import { CANCELLED, CANCELLING, FIELD, SCRIPTS } from './scripts.js';
 
 /** How a job ended, with what it left. A job that was cancelled while it waited left nothing. */
 export type Outcome =
@@ -26,19 +26,11 @@ interface JobIdentity {
   readonly timestamp: number;
 }
 
-interface Request {
-  readonly args: readonly string[];
-  resolve(reply: unknown): void;
-  reject(error: unknown): void;
-}
-
 /** A client with `stringNumbers` gives integers as strings. */
 type Integer = number | string;
 type OutcomeReply = [state: Outcome['state'] | 'pending' | 'missing', stored?: string];
 type StatusReply = [OutcomeReply, JobState, Integer, Integer, string[], string, string];
 
-/** Keeps one call of a script from holding Redis for long. */
-const MAX_REQUESTS = 256;
 /** A job that BullMQ fails without running it is never asked for. */
 const MAX_NEW_JOBS = 10_000;
 
@@ -55,7 +47,9 @@ export class JobRecords {
   private readonly client: Promise<Client>;
   /** Taken with none of the library's fields, and not yet begun. */
   private readonly newJobs = new Set<string>();
-  private requests: Request[] = [];
+  private readonly batch = new RequestBatch((args) =>
+    this.run('locked', [this.key('meta'), ...args]),
+  );
 
   constructor(private readonly backend: Backend) {
     this.client = backend.connection.client.then((client) => {
@@ -118,7 +112,7 @@ export class JobRecords {
   /** The library's own fields of a job that this worker has just taken. */
   async fields(jobId: string, isFirstStart: boolean): Promise<Fields> {
     if (this.newJobs.delete(jobId) && isFirstStart) return {};
-    const reply = await this.request<string[]>([this.key(jobId), '', '-1', '0']);
+    const reply = await this.batch.read(this.key(jobId));
     const fields: Fields = {};
     for (let i = 0; i < reply.length; i += 2) fields[reply[i]!] = reply[i + 1]!;
     return fields;
@@ -126,10 +120,7 @@ export class JobRecords {
 
   /** Sets some fields and removes others, but only for the holder of the job's lock. */
   write(jobId: string, token: string, fields: Fields, removed: readonly string[] = []) {
-    const args = [this.key(jobId), token, `${removed.length}`, '', ...removed];
-    for (const name in fields) args.push(name, fields[name]!);
-    args[3] = `${args.length - 4 - removed.length}`;
-    return this.request<LockState>(args);
+    return this.batch.write(this.key(jobId), token, fields, removed) as Promise<LockState>;
   }
 
   async noteUndo(job: JobIdentity, failed: FailedUndo | undefined, field: Fields = {}) {
@@ -143,35 +134,6 @@ export class JobRecords {
 
   async writeGraph(fingerprint: string, text: string): Promise<void> {
     await (await this.client).hset(this.key('meta'), { [FIELD.graph + fingerprint]: text });
-  }
-
-  /** Requests of one turn of the event loop share a call, which costs far more than each of them. */
-  private request<T>(args: readonly string[]): Promise<T> {
-    return new Promise((resolve, reject) => {
-      if (this.requests.push({ args, resolve, reject }) === 1) setImmediate(() => this.sendAll());
-    });
-  }
-
-  private sendAll(): void {
-    const { requests } = this;
-    this.requests = [];
-    for (let from = 0; from < requests.length; from += MAX_REQUESTS) {
-      void this.send(requests.slice(from, from + MAX_REQUESTS));
-    }
-  }
-
-  private async send(requests: readonly Request[]): Promise<void> {
-    const args = [this.key('meta')];
-    for (const request of requests) for (const arg of request.args) args.push(arg);
-    try {
-      (await this.run<unknown[]>('locked', args)).forEach((reply, i) => {
-        const isRefused = typeof reply === 'string' && reply.startsWith(REFUSED);
-        if (isRefused) requests[i]!.reject(new Error(reply.slice(REFUSED.length)));
-        else requests[i]!.resolve(reply);
-      });
-    } catch (error) {
-      for (const request of requests) request.reject(error);
-    }
   }
 
   /** BullMQ refuses to promote a job that is not delayed, which does no harm. */

@@ -88,9 +88,13 @@ export class Attempt implements CheckpointStore {
     }
     const stored = this.orFailForGood(() => checkpoints.encode(checkpoint));
     this.saved.push(checkpoint);
-    if (checkpoint.item === undefined) watch!.check(checkpoint.step);
+    const isWholeStep = checkpoint.item === undefined;
+    if (isWholeStep) watch!.check(checkpoint.step);
     watch!.watchResult(checkpoint, stored.result);
-    return checkpoints.save(stored);
+    const written = checkpoints.save(stored);
+    // The reply could only tell of a cancellation, which was looked for just before this step.
+    if (isWholeStep && this.progress.lastStepJustStarted) return void this.lock.skipReply(written);
+    return written;
   }
 
   async undoScope(error: unknown): Promise<UndoScope> {

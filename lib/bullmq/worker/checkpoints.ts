@@ -125,13 +125,11 @@ export class Checkpoints {
   }
 
   /** Until one write has landed, each carries the header. */
-  private async write(fields: Fields, removed?: readonly string[]): Promise<void> {
-    if (!this.hasHeader) this.graphs.publish();
-    await this.lock.write(
-      this.hasHeader ? fields : { [FIELD.header]: this.codec.header, ...fields },
-      removed,
-    );
-    this.hasHeader = true;
+  private write(fields: Fields, removed?: readonly string[]): Promise<void> {
+    if (this.hasHeader) return this.lock.write(fields, removed);
+    this.graphs.publish();
+    const written = this.lock.write({ [FIELD.header]: this.codec.header, ...fields }, removed);
+    return written.then(() => void (this.hasHeader = true));
   }
 }
 

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Job } from 'bullmq';
 import { WorkflowError } from '../../model/errors.js';
 import { Cancellation } from '../../support/cancellation.js';
@@ -30,14 +31,24 @@ export class JobLock {
   }
 
   /** Without fields, it only finds out whether the job is still held, and still wanted. */
-  async write(fields: Fields = {}, removed?: readonly string[]): Promise<void> {
+  write(fields: Fields = {}, removed?: readonly string[]): Promise<void> {
     const { records, job, token } = this;
-    this.note(await this.request(() => records.write(job.id!, token, fields, removed)));
+    const sent = this.request(() => records.write(job.id!, token, fields, removed));
+    return sent.then((state) => this.note(state));
   }
 
   /** The same, for progress that may as well be lost: a failure leaves the lock as it is. */
   async report(fields: Fields): Promise<void> {
     this.note(await this.records.write(this.job.id!, this.token, fields));
+  }
+
+  /**
+   * Lets the attempt end once the latest write is sent, which is at the end of this turn of the
+   * event loop. BullMQ's completion of the job then follows it on the same connection.
+   */
+  skipReply(written: Promise<void>): void {
+    written.catch(ignore);
+    this.lastRequest = setImmediate();
   }
 
   /** Rejects as soon as the lock is given up. */
@@ -70,16 +81,16 @@ export class JobLock {
 
   /** Has no deadline, since nothing can be recorded until Redis is back. */
   private request<T>(send: () => Promise<T>): Promise<T> {
-    const sending = async () => {
+    return (this.lastRequest = new Promise<T>((resolve, reject) => {
       this.lost.throwIfAborted();
       if (this.isReleased) throw new Error('The attempt is over.');
-      return send().catch((error: Error) => {
+      const stopListening = this.lost.onAbort(reject);
+      send().then(
+        (reply) => (stopListening(), resolve(reply)),
         // A write that failed may yet have landed.
-        this.giveUp(error.message, error);
-        throw error;
-      });
-    };
-    return (this.lastRequest = this.whileHeld(sending()));
+        (error: Error) => this.giveUp(error.message, error),
+      );
+    }));
   }
 }
 

@@ -8,6 +8,9 @@ import type { JobLock } from './job-lock.js';
 export class Progress {
   readonly finished = new Set<string>();
   readonly running = new Set<string>();
+  /** Whether the only step that is left has started in this turn of the event loop. */
+  lastStepJustStarted = false;
+  private skipped = 0;
   private reported = 0;
   private isReporting = false;
 
@@ -18,7 +21,8 @@ export class Progress {
   ) {}
 
   note({ type, step }: WorkflowEvent): void {
-    if (type === 'step:start') this.running.add(step);
+    if (type === 'step:start') this.noteStart(step);
+    else if (type === 'step:skip' && !this.finished.has(step)) this.skipped++;
     else if (type === 'step:end' || type === 'step:error') this.running.delete(step);
     if (type === 'step:end') this.finished.add(step);
   }
@@ -41,5 +45,12 @@ export class Progress {
       .report(hasNewSteps ? { [FIELD.progress]: text() } : {})
       .catch(ignore)
       .then(() => (this.isReporting = false));
+  }
+
+  private noteStart(step: string): void {
+    this.running.add(step);
+    if (this.finished.size + this.skipped < this.stepNames.length - 1) return;
+    this.lastStepJustStarted = true;
+    process.nextTick(() => (this.lastStepJustStarted = false));
   }
 }
