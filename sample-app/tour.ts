@@ -8,6 +8,7 @@ export function tour(url: string): string {
     customer: { email: 'ada@example.com', card: 'tok_visa' },
     lines: [{ productId: 1, quantity: 2 }],
     coupon: 'WELCOME10',
+    giftWrap: true,
   };
   return [
     `The shop is open at ${url}. Try:`,

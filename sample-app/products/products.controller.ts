@@ -24,7 +24,7 @@ export class ProductsController {
   @Get()
   async list(@Query() { ids }: ProductsQuery, @RequestSignal() signal: AbortSignal) {
     const cards = await this.cards.run(ids, { signal });
-    return [...cards.values()];
+    return ids.flatMap((id) => cards.get(id) ?? []);
   }
 
   @Put(':id/price')

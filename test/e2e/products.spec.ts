@@ -152,6 +152,12 @@ describe('GET /products?ids=', () => {
     ]);
   });
 
+  it('repeats the card of an id that is asked for twice', async () => {
+    const { body } = await shop.get('/products?ids=1,3,1');
+
+    expect(body.map((card) => card.id)).toEqual([1, 3, 1]);
+  });
+
   it('asks the database once, for just the ids that the cache lacks', async () => {
     const [a, b, c] = [await shop.addProduct(), await shop.addProduct(), await shop.addProduct()];
     await shop.get(`/products?ids=${b}`);
