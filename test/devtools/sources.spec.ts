@@ -1,7 +1,10 @@
 import { describe, expect, it } from '@jest/globals';
 import {
   allOf,
+  each,
   firstOf,
+  maybe,
+  resultOf,
   settled,
   StepContext,
   token,
@@ -39,6 +42,17 @@ describe('the table of steps', () => {
     expect(rowOf(html, 'total')).toBe('S.total allOf(Fee) allOf(Gift) after S.check nothing');
   });
 
+  it("does not pass a step's name off as the type of its result", async () => {
+    const steps = component('S', {
+      lines: { run: () => [] },
+      price: { params: [each('lines')] },
+      total: { params: [allOf('price')] },
+    });
+    const { html } = await (await serveWorkflow([steps])).get('/workflows');
+    expect(rowOf(html, 'lines')).toBe('S.lines nothing a value, by name');
+    expect(rowOf(html, 'price')).toBe('S.price each S.lines a list, by name');
+  });
+
   it("gives an undo's limits", async () => {
     const compensate = { method: 'refund', timeout: 5_000, retry: { attempts: 3 } };
     const steps = component('S', { charge: { compensate, idempotent: true } });
@@ -46,6 +60,12 @@ describe('the table of steps', () => {
     const { html } = await (await serveWorkflow([steps])).get('/workflows');
     expect(rowOf(html, 'charge')).toContain('undo undo timeout 5 s undo 3 tries idempotent');
   });
+});
+
+it('marks an output that may be none once', async () => {
+  const steps = component('S', { find: {} });
+  const { get } = await serveWorkflow([steps], { output: maybe(resultOf(steps, 'find' as never)) });
+  expect((await get('/workflows')).text).toContain('→ maybe(S.find) 1 step');
 });
 
 it('says why a step was skipped, for each kind of source', async () => {
@@ -74,6 +94,41 @@ it('says why a step was skipped, for each kind of source', async () => {
     either: 'Skipped Needs firstOf(S.greet, S.bill), but S.greet and S.bill were skipped too.',
     any: 'Skipped Needs firstOf(S.user, S.bill), but S.user and S.bill gave none.',
     invite: 'Skipped Runs only when there is no firstOf(S.bill, S.plan), and S.plan gave one.',
+  });
+});
+
+describe('the critical path', () => {
+  it('takes the branch that ran, and not the one that was skipped after it', async () => {
+    const steps = component('S', {
+      coupon: { run: slow('coupon') },
+      saving: { params: ['coupon'] },
+      points: {},
+      total: { params: [firstOf('saving', 'points')] },
+    });
+    constrain(steps, 'points', 'coupon', { hasNone: true });
+    const { runner, openRun } = await serveWorkflow([steps]);
+    void runner.run();
+    await finish('coupon', 10);
+
+    const { rows } = await openRun();
+    expect(rows.saving).toContain('◆');
+    expect(rows.points).not.toContain('◆');
+  });
+
+  it('goes through a skipped step that is the only way to the slow one', async () => {
+    const steps = component('S', {
+      user: { run: slow('user') },
+      title: { params: ['user'] },
+      news: {},
+      page: { params: ['news', maybe('title')] },
+    });
+    const { runner, openRun } = await serveWorkflow([steps]);
+    void runner.run();
+    await finish('user', 10, null);
+
+    const { rows } = await openRun();
+    const critical = Object.keys(rows).filter((step) => rows[step]!.includes('◆'));
+    expect(critical).toEqual(['user', 'title', 'page']);
   });
 });
 

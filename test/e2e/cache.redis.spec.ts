@@ -57,6 +57,8 @@ describe('with Redis', () => {
     const price = async () => (await shop.get(`/products/${id}`)).body.price.cents;
     await until(() => price().then(() => isNear));
     events.unsubscribe();
+    const { body } = await shop.get('/workflows?workflow=product-page');
+    expect(body).toMatch(/ missed · [1-9]\d* near hit/);
 
     await shop.db.sql`update products set cents = 800 where id = ${id}`;
     expect(await price()).toBe(1000);

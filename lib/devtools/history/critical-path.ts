@@ -24,7 +24,9 @@ export function waitsOf(description: WorkflowDescription, run: RunRecord): Map<n
   for (const { from, to } of edgesOf(description)) {
     if (typeof from === 'number' && typeof to === 'number') producers[to]!.push(from);
   }
-  const endOf = (step: number) => records[step]?.end?.order ?? -1;
+  // A skip takes no time, so it ends with what it waited for, and not behind the branch that ran.
+  const skipEnds = new Map<number, number>();
+  const endOf = (step: number) => skipEnds.get(step) ?? records[step]?.end?.order ?? -1;
 
   // Replays the run, and notes the latest step to have held others up in each way.
   const waits = new Map<number, Wait>();
@@ -64,6 +66,7 @@ export function waitsOf(description: WorkflowDescription, run: RunRecord): Map<n
       last = endOf(on);
       waits.set(step, { on, for: why });
     }
+    if (records[step]!.skip) skipEnds.set(step, last);
   }
   return waits;
 }

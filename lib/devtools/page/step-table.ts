@@ -1,7 +1,7 @@
 import type { StepDescription, WorkflowDescription } from '../../inspect/description.js';
 import { edgeLabel } from '../../inspect/edges.js';
 import { formatNumber } from '../format.js';
-import { type Markup, markup } from '../markup.js';
+import { type Content, type Markup, markup } from '../markup.js';
 import { tagsOf } from '../picture/step-box.js';
 import { types } from './summary.js';
 
@@ -17,7 +17,7 @@ export function stepTable(description: WorkflowDescription): Markup {
       <tr id="step-${index}">
         <th scope="row">${stepName(step)}</th>
         <td>${types(takes, 'nothing')}</td>
-        <td>${types(step.results, 'nothing')}</td>
+        <td>${resultsOf(step)}</td>
         <td>${policiesOf(step).map((text) => markup`<span class="chip">${text}</span> `)}</td>
       </tr>`;
   });
@@ -47,6 +47,14 @@ function sourcesOf({ params, constraints, after = [] }: StepDescription): string
     ),
     ...after.map(({ type }) => edgeLabel({ type, kind: 'after' })),
   ];
+}
+
+/** A result with no type is described under its step's name, which the row has already. */
+function resultsOf({ name, results }: StepDescription): Content {
+  const type = results[0]?.type;
+  if (type === name) return markup`<small>a value, by name</small>`;
+  if (type === `listOf(${name})`) return markup`<small>a list, by name</small>`;
+  return types(results, 'nothing');
 }
 
 function policiesOf(step: StepDescription): string[] {

@@ -101,8 +101,10 @@ th, td { padding: 7px 16px; font-weight: 400; line-height: 1.7; text-align: left
 thead th { color: var(--muted); font-size: 12px }
 tbody tr { border-top: 1px solid var(--border) }
 td code { display: inline-block }
+td small { white-space: nowrap }
 .chip { padding: 1px 7px; border: 1px solid var(--border); border-radius: 6px; color: var(--muted); font-size: 11.5px; white-space: nowrap }
 .step-name { color: var(--muted) }
+th .step-name { display: inline-block; width: max-content; max-width: 34ch }
 .step-name b { color: var(--text) }
 :is(tr, li):target { background: color-mix(in srgb, var(--accent) 10%, transparent); scroll-margin: 40vh }
 

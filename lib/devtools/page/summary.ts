@@ -1,4 +1,5 @@
 import type { PortDescription, WorkflowDescription } from '../../inspect/description.js';
+import { edgeLabel } from '../../inspect/edges.js';
 import { formatCount, formatDuration, formatNumber } from '../format.js';
 import type { WorkflowHistory } from '../history/workflow-history.js';
 import { type Content, type Markup, markup } from '../markup.js';
@@ -43,7 +44,9 @@ export function warningList({ warnings = [] }: WorkflowDescription): Content {
 
 export function types(ports: readonly PortDescription[], none: string): Content {
   if (ports.length === 0) return markup`<small>${none}</small>`;
-  return ports.map(({ type, optional }) => markup`<code>${type}${optional && '?'}</code> `);
+  return ports
+    .map(({ type, optional }) => edgeLabel({ type, kind: optional ? 'optional' : 'plain' }))
+    .map((label) => markup`<code>${label}</code> `);
 }
 
 function settingsOf({ steps, pruned, concurrency, timeout, cache }: WorkflowDescription): string[] {
@@ -77,7 +80,7 @@ function hitRate({ cache }: WorkflowHistory): Markup {
     `${formatNumber(hit)} fresh`,
     `${formatNumber(stale)} stale`,
     `${formatNumber(miss)} missed`,
-    near > 0 && `${formatNumber(near)} near`,
+    near > 0 && formatCount(near, 'near hit'),
     refresh > 0 && formatCount(refresh, 'refresh', 'refreshes'),
     error > 0 && formatCount(error, 'error'),
   ];
