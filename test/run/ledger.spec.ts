@@ -2,7 +2,7 @@
 import { expect, jest, test } from '@jest/globals';
 import { handleAll, retry, timeout, TimeoutStrategy, wrap } from 'cockatiel';
 import fc from 'fast-check';
-import { each, listOf, StepContext, token } from 'nestjs-typed-workflow';
+import { allOf, each, listOf, settled, StepContext, token } from 'nestjs-typed-workflow';
 import { watch } from '../support/async.js';
 import { loggedErrors, perRunWorkflow, useFakeClock, workflow } from './kit.js';
 
@@ -23,6 +23,7 @@ function graphs(depth: number) {
     limit: fc.constantFrom('none', 'timeout', 'timeout', 'policy'),
     attempts: fc.integer({ min: 1, max: 3 }),
     hasFallback: fc.boolean(),
+    isSettled: fc.boolean(),
     // A `keyed` effect is made once per idempotency key, as a payment service does it.
     effect: fc.constantFrom('none', 'plain', 'undeclared', 'keyed'),
     inner: depth > 0 ? sometimes(graphs(depth - 1)) : fc.constant(undefined),
@@ -31,7 +32,7 @@ function graphs(depth: number) {
     steps: fc.array(step, { minLength: 1, maxLength: depth + 2 }),
     items: fc.nat(3),
     isPerRun: fc.boolean(),
-    waitForSteps: fc.constantFrom(undefined, undefined, true, 6),
+    waitForSteps: fc.constantFrom(undefined, undefined, false, true, true, 6),
   });
 }
 
@@ -78,19 +79,24 @@ class Ledger {
   }
 }
 
+/** Of a result or an outcome. */
+const effectsIn = ({ value, own = [], inner = [] }) =>
+  value ? effectsIn(value) : [...own, ...inner];
+
 /** A runner whose output lists the effects that its run used. */
 function runnerFor({ steps, items, isPerRun, waitForSteps }, ledger: Ledger) {
   const types = steps.map((_, index) => token(`Result${index}`));
-  const results = steps.map(({ hasEach }, index) =>
-    hasEach ? listOf(types[index]) : types[index],
-  );
+  const results = steps.map(({ hasEach, isSettled }, index) => {
+    if (isSettled) return allOf(settled(types[index]));
+    return hasEach ? listOf(types[index]) : types[index];
+  });
   const Used = token('Used');
   const members = {
     items: { returns: listOf(Item), run: () => Array(items).fill('item') },
     used: {
       params: [listOf(Item), ...results],
       returns: Used,
-      run: (_, ...all) => all.flat().flatMap(({ own, inner }) => [...own, ...inner]),
+      run: (_, ...all) => all.flat().flatMap(effectsIn),
     },
     async undo({ own }, { attempt }) {
       await ledger.call(this, { mayFail: attempt === 1 });

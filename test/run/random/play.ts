@@ -163,7 +163,7 @@ export class Play {
       return port.optional ? optional(type) : type;
     });
     const eachOf = (list) =>
-      each(list.byName ? this.write(list, step) : this.typeOf(itemOf(list.type)));
+      each(list.byName || list.of ? this.write(list, step) : this.typeOf(itemOf(list.type)));
     const shaped = (values) => (step.isTuple ? values : values[0]);
     // Items are distinct, and their first attempts start in order.
     const items: unknown[] = [];

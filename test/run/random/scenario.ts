@@ -1,6 +1,6 @@
 // Random workflows, and all that will happen to one run of each, as plain data.
 import fc from 'fast-check';
-import { choose, draftSource, drawAfter, drawSource, leafOf, leavesOf } from './sources.js';
+import { draftSource, drawAfter, drawList, drawSource, leavesOf } from './sources.js';
 
 export const PRIORITIES = ['exclusive', 'high', 'medium', 'low'];
 export const COMPONENTS = ['Singleton', 'PerRun', 'PerRunAsync'];
@@ -29,8 +29,7 @@ const draftStep = fc.record({
   style: weighted([3, 'typed'], [2, 'named'], [2, 'shared']),
   prefersSettled: oneIn(3),
   params: upTo(2, draftSource),
-  each: rarely(3, 0, 1, 2),
-  eachByName: fc.boolean(),
+  each: fc.record({ source: draftSource, applies: oneIn(3) }),
   constraint: fc.record({
     source: draftSource,
     asks: weighted([2, 'value'], [2, 'none'], [2, 'even'], [1, 'given']),
@@ -77,12 +76,13 @@ function link(draft) {
   const given: { type: string; step? }[] = [...inputs];
   const steps: typeof draft.steps = [];
   const order = ({ step }) => COMPONENTS.indexOf(step.component) * 1000 + step.place;
-  const draw = (source, index = Infinity) => {
+  const sharedAt = (index) => {
     const shared = given.filter(({ step }) => step?.style === 'shared');
     shared.sort((a, b) => order(a as never) - order(b as never));
-    if (draft.usesSources) {
-      return drawSource(source, given, index >= draft.firstCollector ? shared : undefined);
-    }
+    return index >= draft.firstCollector ? shared : undefined;
+  };
+  const draw = (source, index = Infinity) => {
+    if (draft.usesSources) return drawSource(source, given, sharedAt(index));
     const ifNone = source.ifNone === 'skip' ? 'skip' : 'optional';
     return drawSource({ ...source, form: 'one', byName: false, ifNone }, given, undefined);
   };
@@ -94,9 +94,8 @@ function link(draft) {
     step.prefersSettled &&= draft.usesSources;
     step.compensates &&= draft.canUndo;
     const lists = given.filter(({ type }) => type.endsWith('[]'));
-    if (step.each !== undefined) {
-      step.each = leafOf(choose(lists, step.each), draft.usesSources && step.eachByName);
-    }
+    const list = { ...step.each.source, ...(!draft.usesSources && { form: 'one', byName: false }) };
+    step.each = step.each.applies ? drawList(list, lists, sharedAt(index)) : undefined;
     step.params = step.params.map((source) => draw(source, index));
     const { source, asks, applies } = step.constraint;
     const asked = draft.usesSources || asks === 'none' ? asks : 'value';

@@ -9,7 +9,10 @@ export const draftSource = fc.record({
   pick,
   other: pick,
   byName: fc.boolean(),
-  form: fc.constantFrom('one', 'one', 'one', 'settled', 'firstOf', 'allShared', 'firstShared'),
+  form: fc.constantFrom(
+    ...['one', 'one', 'one', 'one', 'settled', 'settledMaybe', 'firstOf', 'settledFirst'],
+    ...['allShared', 'allShared', 'firstShared'],
+  ),
   ifNone: fc.constantFrom('skip', 'skip', 'optional', 'maybe'),
 });
 
@@ -19,28 +22,45 @@ const around = (op, ...of) => ({ op, of });
 export function drawSource({ pick, other, byName, form, ifNone }, results, shared) {
   const one = (n, isSettled = false) => {
     const result = choose(results, n);
-    const leaf = leafOf(result, byName);
-    if (!isSettled && !result.step?.prefersSettled) return leaf;
-    return around(leaf.byName && result.step.each ? 'outcomes' : 'settled', leaf);
+    const taken = leafOf(result, byName);
+    if (!isSettled && !result.step?.prefersSettled) return taken;
+    return around(taken.byName && result.step.each ? 'outcomes' : 'settled', taken);
   };
   const members = shared?.map((result) => leafOf(result, true));
   const single = members?.filter(({ step }) => !step.each);
   let source: object = one(pick, form === 'settled');
   if (form === 'firstOf') source = around('firstOf', one(pick), one(other));
+  const leaf = (n) => leafOf(choose(results, n), byName);
+  if (form === 'settledMaybe') source = around('settled', around('maybe', leaf(pick)));
+  if (form === 'settledFirst')
+    source = around('settled', around('firstOf', leaf(pick), leaf(other)));
   if (form === 'allShared' && members) source = around(byName ? 'all' : 'allSettled', ...members);
   if (form === 'firstShared' && single?.length) source = around('firstShared', ...single);
   return ifNone === 'skip' ? source : around(ifNone, source);
 }
 
-export function leafOf({ type, step }: { type: string; step? }, prefersName) {
+/** The list that a step runs for each item of. */
+export function drawList({ pick, other, byName, form }, lists, shared) {
+  const one = (n) => leafOf(choose(lists, n), byName);
+  if (form.endsWith('Shared') && shared)
+    return around('all', ...shared.map((it) => leafOf(it, true)));
+  return ['firstOf', 'settledFirst'].includes(form)
+    ? around('firstOf', one(pick), one(other))
+    : one(pick);
+}
+
+function leafOf({ type, step }: { type: string; step? }, prefersName) {
   const canBeNamed = step !== undefined && !step.isTuple;
   return { op: 'value', type, step, byName: canBeNamed && (prefersName || step.style !== 'typed') };
 }
 
-export function drawAfter({ pick, ifNone }, steps) {
-  const step = choose(steps, pick);
-  const end = { op: 'end', type: `${step.name}.end`, step, byName: true };
-  const source = step.prefersSettled ? around('settled', end) : end;
+export function drawAfter({ pick, other, form, ifNone }, steps) {
+  const one = (n) => {
+    const step = choose(steps, n);
+    const end = { op: 'end', type: `${step.name}.end`, step, byName: true };
+    return step.prefersSettled ? around('settled', end) : end;
+  };
+  const source = form === 'firstOf' ? around('firstOf', one(pick), one(other)) : one(pick);
   return ifNone === 'maybe' ? around('maybe', source) : source;
 }
 
@@ -73,8 +93,11 @@ export function valueOf(source, values: Map<string, unknown>) {
       return value ?? undefined;
     case 'optional':
       return { hasValue: value !== null, value: value ?? undefined };
-    case 'settled':
-      return value && outcomeOf([value].flat().find((it) => it instanceof Failure) ?? value);
+    case 'settled': {
+      const results = leavesOf(source).flatMap(({ type }) => values.get(type));
+      const result = results.find((it) => it instanceof Failure) ?? value;
+      return result === null ? null : outcomeOf(result);
+    }
     case 'outcomes':
       return value && value.map(outcomeOf);
     case 'all':
