@@ -28,10 +28,8 @@ export function sourceTextsOf(step: PlannedStep, plan: Plan) {
     const producers = link.type ? [] : readsOf(link).map(({ step }) => step ?? 'input');
     return [labelOf(link, plan), ...producers].join(' < ');
   };
-  // Without the step's own name, which a label gains when another step comes to give its type.
-  const results = shapeText(step.results, (_, member) =>
-    plan.labelOf[step.firstSlot + member]!.replace(` from ${step.name}`, ''),
-  );
+  // By type, since a slot's label changes when another step, or the input, comes to give that too.
+  const results = shapeText(step.results, ({ type }) => plan.labelOfType.get(type) ?? nameOf(type));
   return {
     params: step.params.flatMap(({ kind, source }) => (source ? `${kind} ${textOf(source)}` : [])),
     constraints: step.constraints.map((constraint) => {

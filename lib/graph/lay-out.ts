@@ -54,6 +54,16 @@ export function layOut(name: string, graph: Graph): Plan {
     return planned;
   });
 
+  const labelOf = labels.map(uniqueNames());
+  const labelOfType = new Map<TwType, string>();
+  for (const { results, firstSlot } of [{ results: input, firstSlot: 0 }, ...steps]) {
+    typesOf(results).forEach((type, member) => {
+      const slot = firstSlot + member;
+      if (!labelOfType.has(type) && labels[slot] === nameOf(type))
+        labelOfType.set(type, labelOf[slot]!);
+    });
+  }
+
   return {
     name,
     input,
@@ -63,7 +73,8 @@ export function layOut(name: string, graph: Graph): Plan {
     pruned,
     types: typesIn(graph, steps),
     producerOf,
-    labelOf: labels.map(uniqueNames()),
+    labelOf,
+    labelOfType,
   };
 }
 

@@ -111,6 +111,8 @@ export interface Plan {
   readonly producerOf: readonly (PlannedStep | undefined)[];
   /** By slot: a name that no other has, which is usually its type's. */
   readonly labelOf: readonly string[];
+  /** The label of each type's first slot, among those that do not go by their step too. */
+  readonly labelOfType: ReadonlyMap<TwType, string>;
 }
 
 /** All that must be settled before a step can start. */

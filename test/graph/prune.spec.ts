@@ -1,5 +1,7 @@
 import { afterEach, beforeEach, expect, jest, test } from '@jest/globals';
 import { TwConstraint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import { fingerprintOf } from '../../lib/bullmq/formats/fingerprint.js';
+import { workflowOf } from '../../lib/container/workflow-runner.js';
 import { startApp } from '../support/app.js';
 import { expectMessages, problemCodesOf } from './golden.js';
 import { build, component, nestModule, Page, Price, Product, ProductId, Stock } from './shop.js';
@@ -109,4 +111,13 @@ test('a prune option that cannot work is refused', () => {
     'a circular import': () => pruning({ keep: [undefined] }),
     'a component that is not included': () => pruning({ keep: [Audit] }),
   });
+});
+
+test("an input that replaces one member of a tuple leaves stored jobs' fingerprint as it was", () => {
+  const Offers = component('Offers', { load: { params: [Product], returns: [Price, Stock] } });
+  const runner = build([Offers], { input: [Product, Price], output: [Price, Stock], prune: true });
+  // As release e2cb17b gives it.
+  expect(fingerprintOf(workflowOf(runner).definition.plan)).toBe(
+    'c3961df44488c4849bf4b7875d321501',
+  );
 });
