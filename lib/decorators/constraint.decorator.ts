@@ -13,12 +13,16 @@ type StepsOf<Target> = Target extends { prototype: infer Instance } ? Instance &
 
 type Decorator<S, Is> = [NamesIn<S>] extends [never]
   ? ClassDecorator & MethodDecorator
-  : <Target extends object>(
-      target: Target &
-        NoInfer<object extends Target ? unknown : ConstraintFits<S, Is, StepsOf<Target>>>,
-      key?: string | symbol,
-      descriptor?: PropertyDescriptor,
-    ) => void;
+  : {
+      <Target extends object>(
+        target: Target &
+          NoInfer<object extends Target ? unknown : ConstraintFits<S, Is, StepsOf<Target>>>,
+        key?: string | symbol,
+        descriptor?: PropertyDescriptor,
+      ): void;
+      // Nothing can call it. Only with an overload is the first assignable to `ClassDecorator`.
+      (a: never, b: never, c: never, d: never): void;
+    };
 
 /**
  * Runs a step only when `source` has a value. On a class it applies to all of its steps, and to
@@ -43,5 +47,5 @@ export function TwConstraint<
     // Decorators apply from the bottom up; this keeps them in reading order.
     ownMetadata(target).constraints.unshift({ method: key as string | undefined, source, options });
   };
-  return decorate as Decorator<S, Is>;
+  return decorate;
 }

@@ -253,3 +253,6 @@ export class Nested {
   }
 }
 export class Inner extends WorkflowRunner.for({ output: resultOf(Nested, 'count') }) {}
+
+export const onClass: ClassDecorator = TwConstraint('check');
+export const onMethod: MethodDecorator = TwConstraint('check', { is: true });
