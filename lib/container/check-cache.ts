@@ -1,8 +1,7 @@
 import type { Cache } from 'cache-manager';
 import { KeyvRedis } from '../cache/stores/redis/keyv-redis.js';
-import type { Graph } from '../graph/check-links.js';
 import type { Signature } from '../graph/compile.js';
-import type { Shape } from '../graph/plan.js';
+import type { Graph, Shape } from '../graph/plan.js';
 import type { CacheOptions } from '../model/cache-options.js';
 import type { Report } from '../model/errors.js';
 import { partsOf } from '../model/types.js';

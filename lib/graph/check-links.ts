@@ -9,8 +9,6 @@ import { type DeclaredSource, type Origin, originKey, readsOf, usesIn } from './
 import { allLinksOf, type Graph, sourcesOf, type Step, typesOf } from './plan.js';
 import type { DeclaredOutput } from './read-sources.js';
 
-export type { Graph };
-
 const INPUT = "the workflow's input";
 
 export interface Linked {
@@ -163,9 +161,14 @@ function checkUnused({ graph, linker }: Linked, report: Report): void {
 
 /** Reports a cycle of steps, in which each depends on the next. */
 export function reportCycle(cycle: readonly Step[], report: Report): void {
-  const links = cycle.map((step, index) => {
+  const edges = cycle.map((step, index) => {
     const { name } = cycle[(index + 1) % cycle.length]!;
     const link = sourcesOf(step).find((it) => readsOf(it).some((read) => read.step === name))!;
+    return { step, name, link };
+  });
+  // That link has been reported, and may well be meant for another of its producers.
+  if (edges.some(({ link }) => link.kind === 'unresolved')) return;
+  const links = edges.map(({ step, name, link }) => {
     if (step.after.includes(link)) return `  ${step.name} runs after ${name}`;
     const what = link.text === name ? `the result of ${name}` : `${link.text} from ${name}`;
     const how = step.params.some(({ source }) => source === link) ? '' : ', for a @TwConstraint';

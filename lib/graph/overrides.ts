@@ -1,6 +1,6 @@
 import { type Report, WorkflowError } from '../model/errors.js';
 import { unwrapOptional } from '../model/option.js';
-import { isRead, type Link, originKey, readsOf } from './links.js';
+import { isRead, type Link, originKey, type Read, readsOf } from './links.js';
 import { allLinksOf, type Graph, mapSources, type Step } from './plan.js';
 import { neededSteps } from './prune.js';
 import { isComplete, readSource } from './read-sources.js';
@@ -66,7 +66,14 @@ function targetOf(declared: unknown, graph: Graph, workflow: string): Link {
   isComplete(source, place);
   while (source.kind === 'maybe' || source.kind === 'optional') source = source.of[0]!;
 
-  const link = graph.linkTo(source);
+  const isPruned = ({ step }: Read) => graph.pruned?.some(({ name }) => name === step);
+  const givesTuple = ({ step }: Read) =>
+    graph.steps.some(({ name, returns }) => name === step && returns.isTuple);
+  let link = graph.linkTo(source);
+  if (link.kind === 'unresolved') {
+    const kept = link.of.filter((of) => !readsOf(of).some(isPruned));
+    link = kept.length === 1 ? kept[0]! : { ...link, of: kept };
+  }
   const noStep = `No step of workflow "${workflow}" gives ${link.text}, so no value can stand in for it.`;
   if (link.kind === 'unresolved' && link.of.length > 1) {
     const what = `Several steps of workflow "${workflow}" give ${link.text}.`;
@@ -88,9 +95,9 @@ function targetOf(declared: unknown, graph: Graph, workflow: string): Link {
     );
   } else if (link.step === undefined) {
     refuse(noStep, 'It is the input: pass it to run().');
-  } else if (graph.pruned?.some(({ name }) => name === link.step)) {
+  } else if (isPruned(link)) {
     refuse(noStep, "Name a step's result type.");
-  } else if (!link.type && graph.steps.some((s) => s.name === link.step && s.returns.isTuple)) {
+  } else if (!link.type && givesTuple(link)) {
     refuse(
       `${link.step} of workflow "${workflow}" gives a tuple.`,
       'Name the types of its members.',

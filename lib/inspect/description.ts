@@ -181,7 +181,8 @@ function describeParameter({ kind, source }: Parameter, plan: Plan) {
 
 function describeSource(link: Link, plan: Plan): SourceDescription {
   const type = labelOf(link, plan);
-  if (link.type && isRead(link)) return { type };
+  // A value from `withValues` needs an origin only if a step gives its type too.
+  if (link.type && (isRead(link) || !plan.labelOfType.has(link.type))) return { type };
   const from = link.kind === 'constant' ? [undefined] : readsOf(link).map(({ step }) => step);
   return { type, from: [...new Set(from)].map((step) => step ?? 'input') };
 }

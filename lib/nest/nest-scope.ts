@@ -73,7 +73,7 @@ export class NestScope implements IScopedResolver {
     const ofRequest = ContextIdFactory.getByRequest(options.request);
     if (!ofRequest.getParent) return;
     // As Nest does. Nest 11 gives a durable provider the request, and not the payload alone.
-    Object.assign(options.request, ofRequest.payload);
+    if (!Object.isFrozen(options.request)) Object.assign(options.request, ofRequest.payload);
     own.payload = ofRequest.payload;
     own.getParent = (info) => {
       const home = ofRequest.getParent!(info);

@@ -11,7 +11,7 @@ import {
   TwInject,
   WorkflowError,
 } from 'nestjs-typed-workflow';
-import { errorOf, expectGolden, expectMessages } from './golden.js';
+import { errorOf, expectGolden, expectMessages, problemCodesOf } from './golden.js';
 import { build, component, namedClass, Page, Price, Product, ProductId, Stock } from './shop.js';
 
 const steps = (declarations, options?) => build([component('Steps', declarations)], options);
@@ -222,3 +222,13 @@ test('NO_ENTRYPOINTS', () =>
     'no step': () => build([class Catalog {}], { input: ProductId, output: Page }),
     'all pruned': () => steps({ log: {} }, { prune: true }),
   }));
+
+test('a step that takes and gives a type with another producer is no CYCLE as well', async () => {
+  const Steps = component('Steps', {
+    load: { params: [], returns: Price },
+    discount: { params: [Price], returns: Price },
+  });
+  expect(await problemCodesOf(() => build([Steps], { output: Price }))).toEqual([
+    'DUPLICATE_PRODUCER',
+  ]);
+});

@@ -283,6 +283,12 @@ describe('a durable component', () => {
     expect(log).toEqual(['new TenantSteps', 'new TenantSteps']);
   });
 
+  test('is found for a request that is frozen', async () => {
+    const { runner } = await start([TenantSteps], { output: Page });
+    const { value } = await runner.run(undefined, { request: Object.freeze({ tenant: 'a' }) });
+    expect(value.request).toEqual({ tenant: 'a' });
+  });
+
   test("is its tenant's under a request too, and no run disposes it", async () => {
     const { runner } = await start([TenantSteps], { output: Page });
     const seen = [await runner.run(undefined, { contextId: contextOf('a') })];

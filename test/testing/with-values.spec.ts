@@ -1,4 +1,4 @@
-import { beforeEach, expect, test } from '@jest/globals';
+import { beforeEach, expect, jest, test } from '@jest/globals';
 import { Option, optional, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
 import { withValues } from 'nestjs-typed-workflow/testing';
 import { expectMessages } from '../graph/golden.js';
@@ -74,6 +74,18 @@ test("in an app it keeps the runner's class, passes the cache by, and closes too
 
   await app.close();
   await expect(runner.run(id)).rejects.toMatchObject({ code: 'CLOSED' });
+});
+
+test("the copy's description names a replaced type as any other", () => {
+  const { steps } = withValues(build([Steps], signature), [[Product, new Product(2)]]).describe();
+  expect(steps[0]!.params).toEqual([{ type: 'Product', kind: 'plain' }]);
+});
+
+test('a producer that prune dropped does not make a type ambiguous', async () => {
+  jest.spyOn(console, 'log').mockImplementationOnce(() => {});
+  const Spare = component('Spare', { stock: { params: [], returns: Stock } });
+  const runner = build([Steps, Spare], { input: ProductId, output: Price, prune: true });
+  expect(await withValues(runner, [[Stock, new Stock(0)]]).run(id)).toEqual(new Price(10));
 });
 
 test('what cannot stand in is refused', () => {
