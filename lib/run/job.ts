@@ -1,3 +1,5 @@
+import type { Success } from './undo/journal.js';
+
 /** What a run needs to know of the queued job that it is an attempt at. */
 export interface JobHooks {
   readonly id: string;
@@ -9,6 +11,9 @@ export interface JobHooks {
   isUnrecoverable(error: unknown): boolean;
   /** Surrounds each undo. A rejection is a failed undo. */
   aroundUndo?<T>(undo: () => Promise<T>): Promise<T>;
-  /** Asked once the run has rejected: whether a later attempt completes the job. */
-  succeedsLater(): Promise<boolean>;
+  /**
+   * Asked once the run has rejected, about a success that came too late for it: whether another
+   * attempt has the same effect, and so keeps or undoes it. `isOwn` is false for a sub-workflow's.
+   */
+  isUsedElsewhere(success: Success, isOwn: boolean): Promise<boolean>;
 }

@@ -24,6 +24,7 @@ export type Fields = Record<string, string>;
 interface JobIdentity {
   readonly id?: string;
   readonly timestamp: number;
+  readonly attemptsStarted: number;
 }
 
 /** A client with `stringNumbers` gives integers as strings. */
@@ -126,6 +127,12 @@ export class JobRecords {
   async noteUndo(job: JobIdentity, failed: FailedUndo | undefined, field: Fields = {}) {
     const args = [this.key(job.id!), `${job.timestamp}`, failed ? JSON.stringify(failed) : ''];
     await this.run('noteUndo', [...args, ...Object.entries(field).flat()]);
+  }
+
+  async usedBy(job: JobIdentity, field: string, claims: boolean) {
+    const args = [this.key(job.id!), `${job.timestamp}`, field, `${job.attemptsStarted}`];
+    const [starts, used] = await this.run<string[]>('usedBy', [...args, claims ? '1' : '']);
+    return { starts: Number(starts), digest: used?.split(':')[1] };
   }
 
   async readGraph(fingerprint: string): Promise<string | null> {

@@ -19,6 +19,7 @@ export const FIELD = {
   finalFailure: 'tw:verdict',
   progress: 'tw:progress',
   renewed: 'tw:renewed:',
+  used: 'tw:used:',
   failedUndos: 'tw:failed-undos',
   /** Of the queue's `meta` hash, not of a job's. */
   graph: 'tw:graph:',
@@ -98,6 +99,20 @@ if ARGV[2] ~= '' and #(job[2] or '') < ${MAX_FAILED_UNDOS} then
   redis.call('HSET', KEYS[1], '${FIELD.failedUndos}', others .. ARGV[2] .. ']')
 end
 if ARGV[3] then redis.call('HSET', KEYS[1], ARGV[3], ARGV[4]) end`,
+  ),
+
+  /**
+   * Keys: job. Arguments: its timestamp, a field, an attempt's number, and '1' to set the field if
+   * no attempt since has. Gives the number of the job's last attempt, and the field if one has.
+   */
+  usedBy: script(
+    1,
+    `
+local job = redis.call('HMGET', KEYS[1], 'timestamp', 'ats', ARGV[2])
+if tonumber(job[1]) ~= tonumber(ARGV[1]) then return { '0' } end
+if job[3] and tonumber(job[3]:match('^%d+')) >= tonumber(ARGV[3]) then return { job[2], job[3] } end
+if ARGV[4] == '1' then redis.call('HSET', KEYS[1], ARGV[2], (job[2] or ARGV[3]) .. ':') end
+return { job[2] or '0' }`,
   ),
 
   /**

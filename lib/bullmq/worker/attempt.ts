@@ -4,6 +4,7 @@ import type { WorkflowEvent } from '../../events/workflow-event.js';
 import { eachPosition } from '../../run/arguments.js';
 import type { JobHooks } from '../../run/job.js';
 import type { Checkpoint, CheckpointStore, UndoScope } from '../../run/undo/checkpoint.js';
+import type { Success } from '../../run/undo/journal.js';
 import { inOwnContext } from '../../support/clean-context.js';
 import { ignore } from '../../support/maybe-async.js';
 import { cancelledError } from '../errors.js';
@@ -11,7 +12,7 @@ import { failureOf, reviveError } from '../formats/failure.js';
 import { userIdOf } from '../formats/ids.js';
 import type { JobData } from '../formats/job-codec.js';
 import type { QueueParts } from '../queue-parts.js';
-import { type Fields, isCancelled, type JobRecords } from '../redis/job-records.js';
+import { type Fields, isCancelled } from '../redis/job-records.js';
 import { CANCELLED } from '../redis/scripts.js';
 import { ArgumentWatch } from './argument-watch.js';
 import { Checkpoints, hasCheckpoints, savedStepsIn } from './checkpoints.js';
@@ -19,6 +20,7 @@ import { Decider } from './decider.js';
 import { Effects } from './effects.js';
 import type { Graphs } from './graphs.js';
 import { hasRunBefore, JobLock } from './job-lock.js';
+import { type JobReader, OtherAttempts } from './other-attempts.js';
 import { Progress } from './progress.js';
 import { isControlError, isUnrecoverable, saysJobWasMoved } from './retries.js';
 
@@ -28,8 +30,7 @@ const REPORT_INTERVAL = 500;
 const WAIT_FOR_STEPS = 20_000;
 
 /** What the attempts of one worker share. */
-export interface WorkerParts {
-  readonly records: JobRecords;
+export interface WorkerParts extends JobReader {
   readonly graphs: Graphs;
   /** Waits for a job to end, wherever it runs. */
   readonly completes: (jobId: string) => Promise<boolean>;
@@ -44,6 +45,7 @@ export class Attempt implements CheckpointStore {
   private readonly progress: Progress;
   private readonly decider: Decider;
   private readonly effects: Effects;
+  private readonly others: OtherAttempts;
   private checkpoints: Checkpoints | undefined = undefined;
   private watch: ArgumentWatch | undefined = undefined;
   private hasUndone = false;
@@ -62,6 +64,7 @@ export class Attempt implements CheckpointStore {
     this.progress = new Progress(parts.codec.stepNames, job, this.lock);
     this.decider = new Decider(parts, job);
     this.effects = new Effects(parts, worker.records, job, this, this.decider);
+    this.others = new OtherAttempts(parts, worker, job);
     if (isCancelled(job.progress)) this.cancel();
   }
 
@@ -82,6 +85,8 @@ export class Attempt implements CheckpointStore {
 
   save(checkpoint: Checkpoint): Promise<void> | undefined {
     const { checkpoints, watch } = this;
+    const used = this.others.noteOf(checkpoint);
+    if (used) this.effects.note(undefined, used);
     if (!checkpoints) {
       this.orFailForGood(() => this.parts.codec.checkOutputIn(checkpoint));
       return void this.saved.push(checkpoint);
@@ -187,13 +192,18 @@ export class Attempt implements CheckpointStore {
         outside &&
         ((undo) =>
           outside.runInAsyncScope(() => inOwnContext(() => context.restore(data.context, undo)))),
-      succeedsLater: async () => {
-        await this.ending!.catch(ignore);
-        const hasFailed = this.decider.decision?.next === 'fail' && !this.lock.lost.aborted;
-        this.effects.jobHasFailed = hasFailed || !(await this.worker.completes(job.id!));
-        return !this.effects.jobHasFailed;
-      },
+      isUsedElsewhere: (success, isOwn) => this.isUsedElsewhere(success, isOwn),
     };
+  }
+
+  private async isUsedElsewhere(success: Success, isOwn: boolean): Promise<boolean> {
+    await this.ending!.catch(ignore);
+    const completes = () => this.worker.completes(this.job.id!);
+    if (!success.step.options.idempotent) return this.others.gotSameResult(success, completes);
+    const hasFailed = this.decider.decision?.next === 'fail' && !this.lock.lost.aborted;
+    if (!hasFailed && (await completes())) return true;
+    this.effects.jobHasFailed = true;
+    return isOwn && !(await this.others.mustUndo(success));
   }
 
   private async readJob(): Promise<JobData> {

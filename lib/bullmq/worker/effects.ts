@@ -89,7 +89,7 @@ export class Effects {
     return Number(this.fields[FIELD.renewed + callIdOf(call)] ?? 0);
   }
 
-  private note(failed: FailedUndo | undefined, field?: Fields): void {
+  note(failed: FailedUndo | undefined, field?: Fields): void {
     this.noted = this.records
       .noteUndo(this.job, failed, field)
       .catch((error) => this.parts.logRedisError(error));

@@ -72,7 +72,8 @@ export class JobWorker {
     this.worker = worker;
     this.connections = new Connections(worker, parts);
     const records = new JobRecords(this.connections.backend);
-    this.shared = { records, graphs: new Graphs(records, parts.checkpointCodec), completes };
+    const graphs = new Graphs(records, parts.checkpointCodec);
+    this.shared = { records, connections: this.connections, graphs, completes };
 
     if (options.checkpoints) records.noticeNewJobs();
     worker.on('active', (job) => this.startOnlyToUndo(job));

@@ -79,11 +79,13 @@ export class UndoLog {
     const { run } = this;
     const { step } = success;
     const { job } = run;
-    if (!job || !step.options.idempotent) return this.undoInBackground(success);
+    const { idempotent } = step.options;
+    const mayBeUsed = idempotent ?? (run.isEnding && !run.parent);
+    if (!job || !mayBeUsed) return this.undoInBackground(success);
     const { ended } = run.parent?.root ?? run;
-    const succeedsLater = ended.then((failure) => failure !== undefined && job.succeedsLater());
-    const decided = succeedsLater.then(
-      (isUsed) => isUsed || run.undo(success),
+    const asked = ended.then((failure) => failure && job.isUsedElsewhere(success, !run.parent));
+    const decided = asked.then(
+      (isUsed) => (isUsed ? (idempotent ?? run.stepLog.keptLateSuccess(step)) : run.undo(success)),
       (error: unknown) => run.stepLog.leftToJob(step, error),
     );
     run.holdComponent(step, decided);

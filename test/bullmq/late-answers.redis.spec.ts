@@ -1,0 +1,104 @@
+import { describe, expect, test } from '@jest/globals';
+import { deferred, until } from '../support/async.js';
+import { A, Out, placeOn, raise } from './support/flow.js';
+import { errorOf, useRedis } from './support/harness.js';
+
+const redis = useRedis();
+
+describe.each([true, false])(
+  'a late answer from an earlier attempt (checkpoints: %s)',
+  (checkpoints) => {
+    /** The first `slow` charges time out, and give the payment `first` when `answer` resolves. */
+    async function start({
+      idempotent,
+      slow = 1,
+      again = () => ({ id: 'first' }),
+      ship = () => 'sent',
+    }) {
+      const [refunds, answer] = [[] as string[], deferred()];
+      let calls = 0;
+      const steps = {
+        charge: {
+          returns: A,
+          compensate: 'refund',
+          timeout: 20,
+          idempotent,
+          run: () => (++calls <= slow ? answer.promise.then(() => ({ id: 'first' })) : again()),
+        },
+        refund: ({ id }) => refunds.push(id),
+        ship: { params: [A], returns: Out, run: ship },
+      };
+      const started = await placeOn(redis).start(steps, { output: Out, checkpoints });
+      return { ...started, refunds, answer, job: started.run(undefined, { attempts: 2 }) };
+    }
+
+    /** Answers, and waits until Redis has told `count` attempts whether to undo. */
+    async function answerLate(answer, count = 1) {
+      let asked = 0;
+      const monitor = await redis.client.monitor();
+      monitor.on(
+        'monitor',
+        (_, args) => args[0] === 'HMGET' && /^tw:used/.test(args.at(-1)) && asked++,
+      );
+      answer.resolve();
+      await until(() => asked >= count);
+      await redis.client.ping();
+      monitor.disconnect();
+    }
+
+    test('is not refunded when the job completed with the same payment', async () => {
+      const { job, answer, refunds, warnings } = await start({});
+      await job;
+
+      answer.resolve();
+
+      await until(() => warnings('Set "idempotent: true"').length === 1);
+      expect(refunds).toEqual([]);
+    });
+
+    test('is not refunded when it comes while the next attempt gets the same payment', async () => {
+      const again = () => (answer.resolve(), { id: 'first' });
+      const { job, answer, refunds, warnings } = await start({ again });
+
+      await job;
+
+      await until(() => warnings('Set "idempotent: true"').length === 1);
+      expect(refunds).toEqual([]);
+    });
+
+    test.each([
+      ['another payment', { again: () => ({ id: 'second' }) }],
+      ['"idempotent: false"', { idempotent: false }],
+    ])('is refunded when the job completed with %s', async (_, options) => {
+      const { job, answer, refunds } = await start(options);
+      await job;
+
+      answer.resolve();
+
+      await until(() => refunds.length > 0);
+      expect(refunds).toEqual(['first']);
+    });
+
+    test.each([true, undefined])(
+      'is not refunded again when the next attempt has (idempotent: %s)',
+      async (idempotent) => {
+        const { job, answer, refunds } = await start({ idempotent, ship: raise });
+        await errorOf(job);
+
+        await answerLate(answer);
+
+        expect(refunds).toEqual(['first']);
+      },
+    );
+
+    test('is refunded once when every attempt at an idempotent step was late', async () => {
+      const { job, answer, refunds } = await start({ idempotent: true, slow: 2 });
+      await errorOf(job);
+
+      await answerLate(answer, 2);
+
+      await until(() => refunds.length > 0);
+      expect(refunds).toEqual(['first']);
+    });
+  },
+);
