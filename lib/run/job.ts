@@ -11,6 +11,8 @@ export interface JobHooks {
   isUnrecoverable(error: unknown): boolean;
   /** Surrounds each undo. A rejection is a failed undo. */
   aroundUndo?<T>(undo: () => Promise<T>): Promise<T>;
+  /** Given when a run succeeds with undos of inner runs, for the attempt may still fail. */
+  keepUndos(undoAll: (cause: unknown) => Promise<void>): void;
   /**
    * Asked once the run has rejected, about a success that came too late for it: whether another
    * attempt has the same effect, and so keeps or undoes it. `isOwn` is false for a sub-workflow's.

@@ -290,6 +290,7 @@ export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
     const { failure, madeUndoLog: undoLog, madeScope: scope } = this;
     this.isEnding = true;
     this.madeWait?.stopTimer();
+    if (!failure && this.job && !this.parent) undoLog?.offerTo(this.job);
     if (!failure && undoLog && this.parent?.handOver(undoLog, scope)) this.settle(failure);
     else if (scope || (failure && undoLog)) void cleanUp(this, failure, undoLog, scope);
     else this.settle(failure);

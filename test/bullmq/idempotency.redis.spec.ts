@@ -231,6 +231,24 @@ describe('a sub-workflow with undos, under "parent"', () => {
     ]);
   });
 
+  test("is undone in its place when the context's restore fails after the run", async () => {
+    const { steps, calls } = booking();
+    const pay = { params: [A], returns: B, compensate: 'refund', run: () => calls.push('pay') };
+    const commit = flaky();
+    const context = { restore: (_, next) => next().then(commit) };
+    const { run } = await placeOn(redis).start(
+      { ...steps, pay, refund: () => calls.push('refund') },
+      { workflow: { context } },
+    );
+
+    const error = await errorOf(run());
+
+    expect([error.code, calls]).toEqual([
+      'CONTEXT_FAILED',
+      ['reserve', 'pay', 'refund', 'release'],
+    ]);
+  });
+
   test('is refused with checkpoints, at once and before it runs', async () => {
     const { steps, calls } = booking();
     const { run, queue } = await placeOn(redis).start(steps, { checkpoints: true });

@@ -49,6 +49,7 @@ export class Attempt implements CheckpointStore {
   private checkpoints: Checkpoints | undefined = undefined;
   private watch: ArgumentWatch | undefined = undefined;
   private hasUndone = false;
+  private undoAll: ((cause: unknown) => Promise<void>) | undefined = undefined;
   /** What a step threw after it had moved the job. Whatever failed first, the job will run again. */
   private moveError: unknown = undefined;
   private ending: Promise<unknown> | undefined = undefined;
@@ -151,9 +152,11 @@ export class Attempt implements CheckpointStore {
       const output = await inOwnContext(() => context?.restore(data.context, run) ?? run());
       return this.orFailForGood(() => codec.writeResult(output, this.progress.steps));
     } catch (error) {
-      // The failure came before or after the run, as from `restore`, so nothing is undone yet.
-      // A run that is aborted from its start calls no step, and undoes what is saved.
-      if (!this.hasUndone && this.saved.some(({ toUndo }) => toUndo.length > 0)) {
+      if (this.hasUndone) throw error;
+      // The failure came before or after the run, as from `restore`.
+      if (this.undoAll) await this.undoAll(error);
+      else if (this.saved.some(({ toUndo }) => toUndo.length > 0)) {
+        // A run that is aborted from its start calls no step, and undoes what is saved.
         this.controller.abort(error);
         await run().catch(ignore);
       }
@@ -192,6 +195,7 @@ export class Attempt implements CheckpointStore {
         outside &&
         ((undo) =>
           outside.runInAsyncScope(() => inOwnContext(() => context.restore(data.context, undo)))),
+      keepUndos: (undoAll) => (this.undoAll = undoAll),
       isUsedElsewhere: (success, isOwn) => this.isUsedElsewhere(success, isOwn),
     };
   }

@@ -47,6 +47,12 @@ export class UndoLog {
     run.journal?.succeeded(success);
   }
 
+  /** For a run that has succeeded. Its job has a record of its own undos, but not of inner runs'. */
+  offerTo(job: JobHooks): void {
+    const hasInner = [...this.undos].some(({ run }) => run !== this.run);
+    if (hasInner) job.keepUndos((cause) => this.undoAll(cause));
+  }
+
   moveTo(outer: UndoLog): Undo[] {
     const moved = this.take([...this.undos]);
     for (const undo of moved) outer.undos.add(undo);
