@@ -45,7 +45,7 @@ export function TwEntrypoint<
   const P extends readonly Source[] | undefined = undefined,
   const R extends Slots | undefined = undefined,
   const C extends string | undefined = undefined,
-  const A extends Source = never,
+  const A extends Source = string,
   F extends string | Fallback<P, R> | undefined = undefined,
 >(
   options: EntrypointOptions<P, R, C, A, F> = {},

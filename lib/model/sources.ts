@@ -11,15 +11,17 @@ export type Source =
 type Result<Method> = { readonly source: 'resultOf'; readonly returned?: Method };
 type Derived<Kind, S> = { readonly source: Kind; readonly of: readonly S[] };
 
-// By key alone: a look at every member's type would be circular in a class that injects its runner.
-type NameIn<C extends Class> = Exclude<keyof C['prototype'] | keyof C, 'prototype'> & string;
-
 /**
  * The result of a step of any component. Also for a workflow's `output`.
  *
  * @example send(@TwParam(resultOf(UserSteps, 'sender')) from: User) {}
  */
-export function resultOf<C extends Class, const M extends NameIn<C>>(
+export function resultOf<
+  C extends Class,
+  // By key alone: a look at every member's type would be circular in a class that injects its
+  // runner. With no alias, the compiler's error lists the names.
+  const M extends Exclude<keyof C['prototype'] | keyof C, 'prototype'> & string,
+>(
   component: C,
   step: M,
 ): Result<M extends keyof C['prototype'] ? C['prototype'][M] : C[M & keyof C]> {
