@@ -26,7 +26,7 @@ import { ProductsController } from './products.controller.js';
           ...store.options,
           ttl: 60_000,
           refreshAfter: 30_000,
-          tags: (id) => [stockTag(id)],
+          tags: (id: number) => [stockTag(id)],
         },
         // It only reads, and should not wait for reviews that it has given up on.
         waitForSteps: false,
@@ -40,7 +40,7 @@ import { ProductsController } from './products.controller.js';
       inject: [CacheStore],
       useFactory: (store: CacheStore) => ({
         // No card is as old as the page that is refreshed from it.
-        cache: { ...store.options, ttl: 30_000, batch: true, tags: (id) => [priceTag(id)] },
+        cache: { ...store.options, ttl: 30_000, batch: true, tags: (id: number) => [priceTag(id)] },
       }),
     }),
   ],

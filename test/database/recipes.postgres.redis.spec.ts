@@ -42,7 +42,7 @@ afterAll(async () => {
 
 const to = (price: string) => ({ productId: id, price: new Decimal(price) });
 const priceIn = async (tenant: string) =>
-  String((await app.as<any>(tenant, () => app.products.run(id))).price);
+  String((await app.as(tenant, () => app.products.run(id))).price);
 const recorded = async () =>
   (await admin.query('select tenant, price from price_changes where product_id = $1', [id])).rows;
 
@@ -51,7 +51,7 @@ function cachedIn(tenant: string) {
   const loads = jest.spyOn(app.db, 'product');
   return until(async () => {
     loads.mockClear();
-    const product = await app.as<any>(tenant, () => app.products.run(id));
+    const product = await app.as(tenant, () => app.products.run(id));
     return loads.mock.calls.length === 0 && product;
   });
 }
@@ -91,7 +91,7 @@ function readInTransactions(count: number) {
 async function readBeforeCommit(change: () => Promise<unknown>) {
   const [written, committing] = [deferred(), deferred()];
   const transaction = app.db.transaction.bind(app.db);
-  jest.spyOn(app.db, 'transaction').mockImplementation((work: any) =>
+  jest.spyOn(app.db, 'transaction').mockImplementation((work) =>
     transaction(async () => {
       await work();
       written.resolve();

@@ -44,7 +44,7 @@ const bookSchema = new EntitySchema<Book>({
   },
 });
 const mikroSchemas = [
-  new MikroSchema<any>({
+  new MikroSchema({
     name: 'Author',
     properties: {
       id,
@@ -52,7 +52,7 @@ const mikroSchemas = [
       books: { kind: '1:m', entity: 'Book', mappedBy: 'author' },
     },
   }),
-  new MikroSchema<any>({
+  new MikroSchema({
     name: 'Book',
     properties: { id, author: { kind: 'm:1', entity: 'Author' } },
   }),
@@ -78,7 +78,7 @@ let workflows = 0;
 
 /** Reads until Redis has answered or a refusal is logged. */
 async function cacheRow(load: () => Promise<object>) {
-  const Row = token<any>('Row');
+  const Row = token('Row');
   let loads = 0;
   class Steps {
     @TwEntrypoint({ returns: Row })
@@ -130,7 +130,7 @@ describe('a TypeORM entity with a lazy relation', () => {
 
 describe('a MikroORM entity with a collection', () => {
   const findAuthor = () =>
-    orm.em.fork().findOneOrFail<any>('Author', 1, { populate: ['books'] as never });
+    orm.em.fork().findOneOrFail('Author', 1, { populate: ['books'] as never });
 
   it('is stored as what toObject() gives', async () => {
     const { hit } = await cacheRow(async () => wrap(await findAuthor()).toObject());

@@ -1,4 +1,4 @@
-import { each, listOf, optional, TwConstraint, TwEntrypoint } from 'nestjs-typed-workflow';
+import { each, listOf, optional, TwEntrypoint } from 'nestjs-typed-workflow';
 import { Customer, Price, Product, ProductId, value } from './shop.js';
 
 export class WrongParameters {
