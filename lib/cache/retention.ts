@@ -27,6 +27,10 @@ export class Retention {
     private readonly reporter: Reporter,
   ) {}
 
+  get hasTags(): boolean {
+    return this.options.tags !== undefined;
+  }
+
   /** `risen` are the tags of the cached results that its run read. */
   of(item: unknown, value: unknown, risen?: Tags): Retained {
     const own = this.tagsOf(item, value);
@@ -38,7 +42,7 @@ export class Retention {
 
   /** `'unknown'` if the callback fails. */
   tagsOf(item: unknown, value: unknown): Tags | undefined {
-    if (!this.options.tags) return undefined;
+    if (!this.hasTags) return undefined;
     const tags = this.call('tags', item, value, faultOfTags);
     return tags === UNUSABLE ? 'unknown' : [...new Set(tags as string[])].map(tagId);
   }

@@ -1,4 +1,5 @@
 import { describe, expect, test } from '@jest/globals';
+import PQueue from 'p-queue';
 import { TwContainerBuilder, TwEntrypoint, WorkflowCache } from 'nestjs-typed-workflow';
 import { deferred, flush, watch } from '../support/async.js';
 import {
@@ -47,6 +48,16 @@ describe.each(STORES)('with %s', (_, makeStore) => {
 
       const values = [early, ...late, await ask(1)].map(({ value }) => value);
       expect([values, runs.length]).toEqual([['old', 'new', 'new', 'new'], 2]);
+    });
+
+    test('keeps the failure of a run in progress from later callers', async () => {
+      const { ask, fail, finish, cache } = workflow();
+      const early = await ask(1);
+      await cache.invalidateTags('price:1');
+      const late = await ask(1);
+      const error = await fail(0);
+      await finish(1, 'found');
+      expect([early.error, late.value]).toEqual([error, 'found']);
     });
 
     test('leaves a run in progress alone if it turns out not to have the tag', async () => {
@@ -139,6 +150,16 @@ describe.each(STORES)('with %s', (_, makeStore) => {
     test('from a run that bypasses its cache', () =>
       expectRise(shop((price, id) => price.run(id, { cache: 'bypass' }))));
 
+    test('through a cached workflow that fails', () => {
+      let check;
+      const caught = (price, id) => {
+        const refuse = async (given) => Promise.reject(await price.run(given));
+        check ??= cachedWorkflow({ ttl: 1_000 }, refuse).runner;
+        return check.run(id).catch((cents) => cents);
+      };
+      return expectRise(shop(caught));
+    });
+
     test('from what peek gives', async () => {
       const peek = async (price, id) =>
         (await new WorkflowCache([]).peek(price, id)).value ?? price.run(id);
@@ -176,6 +197,29 @@ describe.each(STORES)('with %s', (_, makeStore) => {
       expect(db.pages).toBe(2);
     });
   });
+});
+
+test('a page that found no price is dropped by the tag of the new one', async () => {
+  let cents = 0;
+  const price = cachedWorkflow({ ttl: 1_000, tags }, () => cents || Promise.reject('none')).runner;
+  const page = cachedWorkflow({ ttl: 1_000 }, (id) => price.run(id).catch(String)).runner;
+  expect(await page.run(new Id(1))).toBe('none');
+  cents = 2;
+  await new WorkflowCache([page, price]).invalidateTags('price:1');
+  expect(await page.run(new Id(1))).toBe(2);
+});
+
+test('tags rise to the right page when `restore` waits in a limiter', async () => {
+  let cents = 1;
+  const queue = new PQueue({ concurrency: 1 });
+  const context = { restore: (_, run) => queue.add(run) };
+  const price = cachedWorkflow({ ttl: 1_000, tags }, () => cents).runner;
+  const page = cachedWorkflow({ ttl: 1_000 }, (id) => price.run(id), { context }).runner;
+  const both = () => Promise.all([1, 2].map((id) => page.run(new Id(id))));
+  await both();
+  cents = 2;
+  await new WorkflowCache([page, price]).invalidateTags('price:2');
+  expect(await both()).toEqual([1, 2]);
 });
 
 test('a page made while a slow store invalidates its price is dropped too', async () => {

@@ -7,7 +7,7 @@ import type { Retained, Retention } from '../retention.js';
 import type { Tags } from '../stores/store.js';
 import { kindOf } from '../tags.js';
 import type { Inputs } from './inputs.js';
-import type { Load, LoadInput } from './load.js';
+import { asPartOf, type Load, type LoadInput } from './load.js';
 
 /** Starts a run of the workflow whose results are cached. */
 export type RunWorkflow = (input: unknown, load: Load) => Promise<unknown>;
@@ -16,8 +16,8 @@ export type RunWorkflow = (input: unknown, load: Load) => Promise<unknown>;
 export interface Outcome extends Retained {
   /** Its input is no longer that of its key, so it is only for whoever passed that object. */
   readonly isInputChanged: boolean;
-  /** Why it did not run at all. */
-  readonly refusal?: WorkflowError;
+  /** In place of a value: what its run threw, or why it did not run at all. */
+  readonly failure?: { readonly error: unknown };
 }
 
 export interface ComputeParts {
@@ -32,7 +32,7 @@ export interface ComputeParts {
 
 /** Each entry of a batch gets all the tags that rose in its run. This bounds the product. */
 const MOST_RISEN_TAGS_IN_A_RUN = 200_000;
-const REFUSED = { value: undefined, ttl: 0, tags: undefined, isSingleUse: false };
+const NO_RESULT = { value: undefined, ttl: 0, tags: undefined, isSingleUse: false };
 
 /** Makes one run for some keys of a load, in that load's context. */
 export class Compute {
@@ -41,8 +41,16 @@ export class Compute {
   /** In the order of `group`. */
   outcomesOf(load: Load, group: readonly LoadInput[]): Promise<Outcome[]> {
     const { context, keys } = this.parts;
-    const run = () => this.run(load, group);
-    return context ? context.restore(keys.copy(load.context?.value), run) : run();
+    if (!context) return this.run(load, group);
+    // A `restore` that waits in a limiter or a pool calls back in another load's async context.
+    const run = () => asPartOf(load, () => this.run(load, group));
+    return context.restore(keys.copy(load.context?.value), run);
+  }
+
+  /** A failure can be out of date too, as "not found" is once the row has been made. */
+  failureOf(load: Load, error: unknown): Outcome {
+    const tags = this.parts.retention.hasTags ? 'unknown' : load.risenTags.tags;
+    return { ...NO_RESULT, tags, isInputChanged: false, failure: { error } };
   }
 
   /** A batch's values in the order of `group`, and `undefined` for each that it leaves out. */
@@ -77,8 +85,8 @@ export class Compute {
     const changed = new Set(group.filter((one) => inputs.textOf(one) !== one.text));
     const outcomes = new Map<LoadInput, Outcome>();
     for (const one of changed) {
-      const refusal = inputs.refusalOf(one);
-      if (refusal) outcomes.set(one, { ...REFUSED, isInputChanged: true, refusal });
+      const error = inputs.refusalOf(one);
+      if (error) outcomes.set(one, { ...NO_RESULT, isInputChanged: true, failure: { error } });
     }
     const accepted = group.filter((one) => !outcomes.has(one));
     if (accepted.length > 0) {

@@ -106,9 +106,10 @@ export class Loader {
   private async run(load: Load, group: PendingKey[], leases: LeaseState): Promise<void> {
     const { compute, loads, store } = this.parts;
     const held = typeof leases === 'string' ? undefined : leases;
-    const release = () => this.release([...(held?.values() ?? [])]);
     // At once, for an aborted run may go on for long.
-    const stopListening = load.cancellation.onAbort(release);
+    const stopListening = load.cancellation.onAbort(() =>
+      this.release([...(held?.values() ?? [])]),
+    );
     const mark = await this.withinBudget(group, (budget) => store.mark(budget));
     const began = tick();
     const startedAt = stamp();
@@ -119,8 +120,9 @@ export class Loader {
       load.cancellation.throwIfAborted();
     } catch (error) {
       if (load.cancellation.aborted) return;
-      release();
-      return this.failed(load, group, error);
+      if (load.kind === 'refresh') this.refreshFailed(group, error);
+      const failure = compute.failureOf(load, error);
+      outcomes = group.map(() => failure);
     } finally {
       stopListening();
     }
@@ -169,7 +171,7 @@ export class Loader {
     const replaced: string[] = [];
     for (const { pending, outcome } of results) {
       const { key, stale, load } = pending;
-      if (outcome.ttl !== 0 || outcome.refusal || !loads.isCurrent(pending)) continue;
+      if (outcome.ttl !== 0 || outcome.failure || !loads.isCurrent(pending)) continue;
       if (stale && outcome.isInputChanged) freshness.refreshFailed(key, stale);
       else if (stale || load.kind === 'forced') replaced.push(key);
     }
@@ -192,13 +194,10 @@ export class Loader {
     joinedLate.forEach((result, index) => valid[index] || (result.validAt = began));
   }
 
-  private failed(load: Load, group: PendingKey[], error: unknown): void {
-    const { loads, freshness, reporter } = this.parts;
-    if (load.kind === 'refresh') {
-      for (const { key, stale } of group) freshness.refreshFailed(key, stale!);
-    }
-    loads.fail(group, error);
-    if (load.kind === 'refresh') reporter.refreshFailed(error);
+  private refreshFailed(group: PendingKey[], error: unknown): void {
+    const { freshness, reporter } = this.parts;
+    for (const { key, stale } of group) freshness.refreshFailed(key, stale!);
+    reporter.refreshFailed(error);
   }
 
   private release(leases: readonly Lease[]): void {

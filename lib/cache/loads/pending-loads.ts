@@ -98,27 +98,26 @@ export class PendingLoads {
 
   deliver(deliveries: readonly Delivery[]): void {
     const waiting = new Set<Waiter>();
+    const failed = new Map<Waiter, unknown>();
     for (const { pending, outcome, validAt } of deliveries) {
       let isUsedUp = false;
       for (const [waiter, item] of this.end(pending)) {
         const { caller } = waiter;
         waiting.add(waiter);
         if (outcome.isInputChanged && item !== pending.item) continue;
-        if (outcome.refusal) waiter.leave(outcome.refusal);
-        else if (isUsedUp) caller.loadKind = 'unshared';
+        if (isUsedUp) caller.loadKind = 'unshared';
         else if (caller.arrivedAt < validAt) {
-          waiter.values.set(pending.key, outcome.value);
+          if (outcome.failure) failed.set(waiter, outcome.failure.error);
+          else waiter.values.set(pending.key, outcome.value);
           caller.parent?.risenTags.add(outcome.tags);
           isUsedUp = outcome.isSingleUse === true;
         }
       }
     }
-    for (const waiter of waiting) if (waiter.keys.size === 0) waiter.resolve();
-  }
-
-  fail(keys: Iterable<PendingKey>, error: unknown): void {
-    const waiters = new Set([...keys].flatMap((pending) => [...this.end(pending).keys()]));
-    for (const waiter of waiters) waiter.leave(error);
+    for (const waiter of waiting) {
+      if (failed.has(waiter)) waiter.leave(failed.get(waiter));
+      else if (waiter.keys.size === 0) waiter.resolve();
+    }
   }
 
   abort(reason: unknown, which: (load: Load) => boolean): void {
@@ -165,7 +164,10 @@ export class PendingLoads {
       this.start(repetition);
       return repetition;
     });
-    load.cancellation.onAbort((reason) => this.fail(load.keys, reason));
+    load.cancellation.onAbort((reason) => {
+      const waiters = new Set([...load.keys].flatMap((pending) => [...this.end(pending).keys()]));
+      for (const waiter of waiters) waiter.leave(reason);
+    });
     this.loads.add(load);
     return load;
   }

@@ -69,6 +69,18 @@ describe('a waiting replica takes over at once', () => {
   });
 });
 
+test('who comes after an invalidation elsewhere does not get the failure of an earlier run', async () => {
+  const loader = replica();
+  const early = await loader.ask(1);
+  await until(() => loader.runs.length);
+  await replica().invalidate(1);
+  const late = loader.runner.run(new Id(1));
+  const error = await loader.fail(0);
+  await until(() => loader.runs.length === 2);
+  await loader.finish(1, 'found');
+  expect([early.error, await late]).toEqual([error, 'found']);
+});
+
 test('batches on two replicas load each key once, and at the same time', async () => {
   const [first, second] = [1, 2].map(() => replica({ batch: true }, BATCH));
   const ask = ({ runner }, ...ids) =>
