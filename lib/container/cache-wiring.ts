@@ -140,17 +140,22 @@ export class CachedProgram {
 
   /** An output as a run would have given it. */
   private asResult(output: unknown): unknown {
-    const shape = this.program.plan.output;
+    const { ports, isTuple } = this.program.plan.output;
+    const shape = {
+      isTuple,
+      ports: ports.map(({ type, optional, source }) => ({
+        type,
+        optional: optional || source.kind === 'maybe',
+      })),
+    };
     const values: unknown[] = [];
     const isNoMap = this.parts.isBatch && !isMap(output);
     const fault = isNoMap ? 'no Map' : unpack(shape, output, values, 0);
     if (fault !== undefined) {
       throw this.invalid(`was given ${fault} to store. Give set() what run() would give.`);
     }
-    const parts = shape.ports.map(({ optional }, i) =>
-      optional ? Option.from(values[i]) : values[i],
-    );
-    return shape.isTuple ? parts : parts[0];
+    const parts = ports.map(({ optional }, i) => (optional ? Option.from(values[i]) : values[i]));
+    return isTuple ? parts : parts[0];
   }
 
   private invalid(predicate: string): WorkflowError {

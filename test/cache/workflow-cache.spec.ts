@@ -1,5 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import {
+  maybe,
   Option,
   optional,
   TwContainerBuilder,
@@ -85,6 +86,23 @@ describe.each(STORES)('with %s', (_, makeStore) => {
     await cache.set(runner, new Id(2), 'bare');
     expect(await cache.peek(runner, new Id(1))).toEqual(Option.some(Option.none()));
     expect((await ask(2)).value).toEqual(Option.some('bare'));
+  });
+
+  test('set takes undefined for an output of maybe()', async () => {
+    class Steps {
+      @TwEntrypoint({ params: [Id], returns: optional(Anything) })
+      static load() {
+        return 'loaded';
+      }
+    }
+    const runner = new TwContainerBuilder()
+      .addComponents(Steps)
+      .withCache({ ttl: 1_000, store: makeStore() })
+      .build({ name: 'Maybe', input: Id, output: maybe(Anything) });
+    const cache = new WorkflowCache([runner]);
+    await cache.set(runner, new Id(1), undefined);
+    await cache.set(runner, new Id(2), 'set');
+    expect([await runner.run(new Id(1)), await runner.run(new Id(2))]).toEqual([undefined, 'set']);
   });
 
   test('set and peek of a batch take lists and maps', async () => {
