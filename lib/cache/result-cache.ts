@@ -67,6 +67,7 @@ export class ResultCache {
   /** Ends background work, and starts no more. Callers are still served. */
   drain(): void {
     if (this.state === 'open') this.state = 'draining';
+    this.parts.store.drain();
     this.parts.loads.abort(this.closed(), (load) => load.kind === 'refresh' && !load.hasWaiters);
   }
 

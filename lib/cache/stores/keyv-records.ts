@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { type Cache, createCache } from 'cache-manager';
+import { keyPrefixOf } from '../keys.js';
 import type { Reporter } from '../reporter.js';
 import type { InvalidationRecords } from './backend.js';
 import type { EntryFormat } from './entry-format.js';
@@ -101,7 +102,7 @@ export class KeyvRecords implements InvalidationRecords {
 
   private async deleteEntriesIn(tier: Keyv): Promise<void> {
     const { entries, format, guard } = this.parts;
-    const prefix = `typed-workflow/${this.reporter.workflow.replace(/[^\w.-]/g, '_').slice(0, 64)}/`;
+    const prefix = keyPrefixOf(this.reporter.workflow);
     const listing = tier.iterator!(tier.namespace) as AsyncIterator<[string, unknown], void>;
     const keys: string[] = [];
     for (;;) {

@@ -169,6 +169,8 @@ export class MemoryStore implements EntryStore {
     return Promise.resolve();
   }
 
+  drain(): void {}
+
   close(): void {
     this.entries.clear();
   }

@@ -31,7 +31,8 @@ export function openStore(
   const inMemory = () => new MemoryEntries(options, (value) => sizeOf(value, classes.codecs));
   if (!cache) return new MemoryStore(inMemory(), ttl);
 
-  const guard = new StoreGuard(storeTimeout, reporter);
+  const redis = KeyvRedis.lowestIn(cache);
+  const guard = new StoreGuard(storeTimeout, reporter, redis);
   const format = new EntryFormat(options, classes, reporter);
   const hasOnlyRedis = KeyvRedis.of(cache) !== undefined;
   if (near && !hasOnlyRedis) {
@@ -40,7 +41,6 @@ export function openStore(
     );
   }
 
-  const redis = KeyvRedis.lowestIn(cache);
   if (!redis) {
     const backend = new KeyvBackend(cache, Boolean(options.batch));
     const records = new KeyvRecords(cache, { entries: backend, format, guard }, ttl, reporter);

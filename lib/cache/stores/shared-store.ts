@@ -7,6 +7,7 @@ import {
   type Entry,
   type EntryStore,
   type KeyedEntry,
+  type Leases,
   type Mark,
   stamp,
   type TagStore,
@@ -33,6 +34,7 @@ export interface SerializedEntry extends KeyedEntry {
 /** A user's cache-manager cache, whose calls may be slow and may take effect in any order. */
 export class SharedStore implements EntryStore {
   readonly tags: TagStore;
+  readonly leases?: Leases;
   private readonly local: LocalInvalidations;
   /** By key: an entry whose run began before this stamp has been invalidated or replaced. */
   private readonly validFrom = boundedMap<number>();
@@ -76,7 +78,8 @@ export class SharedStore implements EntryStore {
 
     return keys.map((key, index) => {
       const entry = newer?.[index] ?? found?.[index];
-      if (!entry || this.isOutdated(key, entry)) return undefined;
+      // Under leases no write comes too late, and another replica's clock must not cause misses.
+      if (!entry || (!this.leases && this.isOutdated(key, entry))) return undefined;
       // Redis has checked an entry with a position, and by no clock.
       return typeof entry.mark === 'object' || this.local.isValid(entry) ? entry : undefined;
     });
@@ -143,6 +146,10 @@ export class SharedStore implements EntryStore {
     this.local.clear();
   }
 
+  drain(): void {
+    this.parts.guard.drain();
+  }
+
   close(): void {
     const { guard, backend, records } = this.parts;
     guard.close();
@@ -171,7 +178,7 @@ export class SharedStore implements EntryStore {
     }
   }
 
-  protected async remove(keys: readonly string[]): Promise<void> {
+  private async remove(keys: readonly string[]): Promise<void> {
     const { backend, guard } = this.parts;
     for (const page of pagesOf(keys, backend.pageSize)) {
       await guard.call('delete', () => backend.delete(page));

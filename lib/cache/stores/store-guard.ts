@@ -12,18 +12,34 @@ const LOG_INTERVAL = 60_000;
 /** A timer that fires this many milliseconds late was held up by this process. */
 const STALL = 20;
 
+/** One that opens by itself when it is used. */
+export interface Connection {
+  readonly isOpen: boolean;
+  /** It is opened only while one of these allows that. */
+  readonly users: Set<{ readonly mayConnect: boolean }>;
+}
+
 /** Every call to a shared store goes through here, since any of them may hang. */
 export class StoreGuard {
   private readonly breaker: CircuitBreaker;
   private readonly deadlines = new Deadlines();
   /** A call after the close would open the connection again. */
   private isClosed = false;
+  private isDraining = false;
+  private changesInProgress = 0;
 
   constructor(
     readonly timeout: number,
     private readonly reporter: Reporter,
+    private readonly connection: Connection | undefined,
   ) {
     this.breaker = new CircuitBreaker(reporter);
+    connection?.users.add(this);
+  }
+
+  /** A connection that is opened during a shutdown keeps the process alive. Only a change is worth that. */
+  get mayConnect(): boolean {
+    return !this.isDraining || this.changesInProgress > 0;
   }
 
   /**
@@ -35,7 +51,8 @@ export class StoreGuard {
     work: () => Promise<T>,
     budget: TimeBudget,
   ): Promise<T | undefined> {
-    if (this.isClosed || this.breaker.isPaused) return Promise.resolve(undefined);
+    if (this.isClosed || this.isDisconnected || this.breaker.isPaused)
+      return Promise.resolve(undefined);
     return new Promise((resolve) => {
       const { remaining, signal } = budget;
       const since = Date.now();
@@ -85,12 +102,24 @@ export class StoreGuard {
   /** The store's answer, even during a pause. Rejects if it fails or takes too long. */
   call<T>(operation: Operation, work: () => Promise<T>): Promise<T> {
     if (this.isClosed) return Promise.reject(closedError(this.reporter.workflow));
-    return new Promise((resolve, reject) => this.start(operation, work, resolve, reject));
+    this.changesInProgress++;
+    return new Promise<T>((resolve, reject) =>
+      this.start(operation, work, resolve, reject),
+    ).finally(() => this.changesInProgress--);
+  }
+
+  drain(): void {
+    this.isDraining = true;
   }
 
   close(): void {
     this.isClosed = true;
+    this.connection?.users.delete(this);
     this.deadlines.expireAll();
+  }
+
+  private get isDisconnected(): boolean {
+    return !this.mayConnect && this.connection?.isOpen === false;
   }
 
   private start<T>(
@@ -100,7 +129,9 @@ export class StoreGuard {
     onFailure: (error: unknown, isTimeout: boolean) => void,
   ): void {
     const fail = (error: unknown, isTimeout: boolean) => {
-      if (this.isClosed) return onFailure(closedError(this.reporter.workflow), false);
+      if (this.isClosed || this.isDisconnected) {
+        return onFailure(closedError(this.reporter.workflow), false);
+      }
       this.reporter.failed(operation, error);
       this.breaker.failed(error);
       onFailure(error, isTimeout);

@@ -56,6 +56,8 @@ export interface EntryStore {
   set(entries: readonly KeyedEntry[]): Promise<unknown>;
   delete(keys: readonly string[]): Promise<unknown>;
   clear(): Promise<unknown>;
+  /** The app has begun to shut down, and may close the store's connection at any time. */
+  drain(): void;
   close(): void;
   readonly tags: TagStore;
   /** If there are any, entries are written through them, not with `write`. */

@@ -1,5 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { CACHE_MANAGER, CacheModule } from '@nestjs/cache-manager';
+import { createCache } from 'cache-manager';
 import { Keyv } from 'keyv';
 import { TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
 import { startApp } from '../../support/app.js';
@@ -75,4 +76,56 @@ test('app.close() aborts a refresh, gives its lease back, and leaves the connect
   expect(await (await redis.client()).keys('*/lease')).toEqual([]);
   expect(keyv.store.client.isOpen).toBe(false);
   expect(app.logs.filter(({ level }) => level !== 'log')).toEqual([]);
+});
+
+describe.each([{}, { lease: 300_000, near: true }])('at shutdown, with %j', (options) => {
+  const connections = async () =>
+    (await redis.server.command('CLIENT', 'LIST')).trim().split('\n').length;
+
+  test('no call in progress leaves a connection open, however far it has got', async () => {
+    const before = await connections();
+    for (let roundTrips = 0; roundTrips < 8; roundTrips++) {
+      const keyv = redis.keyv();
+      const client = await keyv.store.getClient();
+      await client.flushAll();
+      const { app, runner } = await start([keyv], { ...options, tags: () => ['stamps'] });
+      const call = runner.run(new Id(1)).catch(({ code }) => expect(code).toBe('CLOSED'));
+      for (let i = 0; i < roundTrips; i++) await client.ping();
+      await app.close();
+      await call;
+
+      await until(async () => client.isOpen || (await connections()) === before);
+      expect(client.isOpen).toBe(false);
+    }
+  });
+
+  test('a read goes without a connection that the app has closed, and an invalidation does not', async () => {
+    const keyv = redis.keyv();
+    const seen = [];
+    const cache = { ttl: 600_000, storeTimeout: 30_000, store: createCache({ stores: [keyv] }) };
+    class Steps {
+      runner;
+
+      @TwEntrypoint({ returns: Stamp })
+      stamp(_: Id) {
+        return new Stamp(seen.length);
+      }
+
+      async beforeApplicationShutdown() {
+        await keyv.disconnect();
+        seen.push('closed');
+        seen.push(await this.runner.run(new Id(1)), keyv.store.client.isOpen);
+        await this.runner.invalidate(new Id(1));
+      }
+    }
+    const feature = { name: 'Stamps', input: Id, output: Stamp, cache: { ...cache, ...options } };
+    const imports = [TypedWorkflowModule.forFeature(feature)];
+    const app = await startApp({ imports, providers: [Steps] });
+    await (app.get(Steps).runner = app.get(WorkflowRunner)).run(new Id(1));
+    await app.close();
+
+    expect(seen).toEqual(['closed', new Stamp(1), false]);
+    expect(await redis.server.command('KEYS', '*}')).toEqual([]);
+    expect(app.logs.filter(({ level }) => level !== 'log')).toEqual([]);
+  });
 });

@@ -128,7 +128,8 @@ export class KeyTracker {
       // A new connection would have missed changes, and would not track.
       socket: { ...primary.options?.socket, reconnectStrategy: false },
     });
-    session.clients.push(client);
+    // Not before: a client that is destroyed while its socket is opening leaves that open for good.
+    client.on('connect', () => session.clients.push(client));
     const prefix = this.redis.keyOf(PREFIX);
     client.on('error', (error) => this.end(session, error));
     client.on('invalidate', (key) =>
@@ -138,7 +139,6 @@ export class KeyTracker {
     );
     client.unref();
     await client.connect();
-    // It may have ended while the socket was opening, when there was nothing to destroy yet.
     if (this.session !== session) return destroy(client);
     // The client has turned on tracking of the keys that it reads itself.
     await Promise.all([

@@ -3,6 +3,7 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { Cache } from 'cache-manager';
 import { messageOf } from '../../../support/text.js';
 import { type Keyv, prefixedKey } from '../keyv-backend.js';
+import type { Connection } from '../store-guard.js';
 
 /** node-redis's client for one server. */
 export interface NodeClient {
@@ -42,10 +43,12 @@ interface RedisAdapter {
 }
 
 const CONNECT_POLL = 5;
+const closed = () => new Error('The connection to Redis was closed.');
 const byKeyv = new WeakMap<Keyv, KeyvRedis>();
 
 /** The connection behind a Keyv. Commands go to primaries, since a replica may lag behind a delete. */
-export class KeyvRedis {
+export class KeyvRedis implements Connection {
+  readonly users: Connection['users'] = new Set();
   private connecting: Promise<void> | undefined = undefined;
   private turn: Promise<void> | undefined = undefined;
   private sentinelTurn: Promise<void> | undefined = undefined;
@@ -142,7 +145,7 @@ export class KeyvRedis {
     return (this.turn ??= setImmediate().then(() => {
       this.turn = undefined;
       // To send now would open the connection again.
-      if (wasOpen && !this.isOpen) throw new Error('The connection to Redis was closed.');
+      if (wasOpen && !this.isOpen) throw closed();
     }));
   }
 
@@ -167,6 +170,7 @@ export class KeyvRedis {
   }
 
   private async open(): Promise<void> {
+    if (!this.isOpen && ![...this.users].some(({ mayConnect }) => mayConnect)) throw closed();
     await this.adapter.getClient();
     while (this.isDiscovering) await setTimeout(CONNECT_POLL, undefined, { ref: false });
     if (!this.isOpen) throw new Error('The client could not connect to Redis.');

@@ -38,7 +38,7 @@ const SETTLE = `
  * lease with the entry, so no run that began before it can write, however late its write arrives.
  */
 export class LeasedStore extends SharedStore implements Leases {
-  readonly leases: Leases = this;
+  override readonly leases: Leases = this;
   private readonly backend: RedisBackend;
   private readonly held = new Set<Lease>();
   private renewal: NodeJS.Timeout | undefined = undefined;
@@ -109,10 +109,6 @@ export class LeasedStore extends SharedStore implements Leases {
     const answers = await this.parts.guard.tryPages('lease', pages, release, budget);
     if (answers.includes(undefined)) return undefined;
     return answers.flatMap((page) => page!.map(({ wasHeld }) => wasHeld));
-  }
-
-  override delete(keys: readonly string[]): Promise<void> {
-    return this.remove(keys);
   }
 
   override close(): void {

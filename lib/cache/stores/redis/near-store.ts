@@ -106,6 +106,10 @@ export class NearStore implements EntryStore {
     return this.remote.clear().finally(() => this.forgetAll());
   }
 
+  drain(): void {
+    this.remote.drain();
+  }
+
   close(): void {
     this.stopListening();
     this.forgetAll();

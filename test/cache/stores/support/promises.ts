@@ -111,6 +111,14 @@ export function testPromises(connect, options = {}, { isRedis = true } = {}) {
     await expectFrom(second, 2, 2);
   });
 
+  test('a set that was not awaited does not undo a later invalidation', async () => {
+    const one = replica();
+    const setting = one.cache.set(one.runner, 1, 'old');
+    await one.runner.invalidate(1);
+    await setting;
+    expect([await one.get(), await replica().get()]).toEqual([1, 1]);
+  });
+
   test('set replaces an entry, and a run that began earlier does not undo it', async () => {
     const [first, second] = [replica(), replica()];
     const slow = await (lease ? second : first).startSlowRun();
