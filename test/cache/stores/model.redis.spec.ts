@@ -107,7 +107,7 @@ class World {
   }
 }
 
-test.each([{}, { lease: 500, near: true }])(
+test.each([{}, { near: true }, { lease: 500 }, { lease: 500, near: true }])(
   'with skewed clocks, evictions and cut connections, no result is older than a change: %j',
   async (options) => {
     world = new World(options);

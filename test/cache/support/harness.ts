@@ -7,6 +7,7 @@ import {
   TwContainerBuilder,
   TwEntrypoint,
 } from 'nestjs-typed-workflow';
+import { workflowOf } from '../../../lib/container/workflow-runner.js';
 import { deferred, flush, watch } from '../../support/async.js';
 import { slowStore } from './slow-store.js';
 
@@ -18,6 +19,13 @@ export const STORES = [
   ['the built-in store', () => undefined],
   ['a serialising store', () => slowStore().cache],
 ] as const;
+
+const made = [];
+
+/** Ends the timers of all workflows made here, which could else connect again in a later suite. */
+export function closeWorkflows() {
+  return Promise.all(made.splice(0).map((runner) => workflowOf(runner).close()));
+}
 
 /** A cached workflow of one step, which gives what `compute` gives. */
 export function cachedWorkflow(
@@ -33,6 +41,7 @@ export function cachedWorkflow(
   }
   const options = { name: 'Cached', input, output, ...rest };
   const runner = new TwContainerBuilder().addComponents(Steps).withCache(cache).build(options);
+  made.push(runner);
   const events = [];
   runner.events$.subscribe((event) => event.type.startsWith('cache:') && events.push(event));
   return { runner, events };

@@ -2,6 +2,7 @@ import { afterEach, beforeEach } from '@jest/globals';
 import { createKeyv } from '@keyv/redis';
 import { createCache } from 'cache-manager';
 import { RedisServer } from '../../support/redis-server.js';
+import { closeWorkflows } from './harness.js';
 
 /** A Redis for each test, and connections to it that are closed afterwards. */
 export function useRedis({ isRunning = true } = {}) {
@@ -17,6 +18,7 @@ export function useRedis({ isRunning = true } = {}) {
     redis.server = await (isRunning ? RedisServer.start() : RedisServer.reserve());
   });
   afterEach(async () => {
+    await closeWorkflows();
     for (const keyv of opened.splice(0)) await keyv.store.disconnect(true);
     await redis.server.kill();
   });

@@ -1,10 +1,12 @@
 import { afterEach } from '@jest/globals';
 import { createCache } from 'cache-manager';
+import { closeWorkflows } from '../../support/harness.js';
 
 /** Gives a function that makes a cache of Keyvs, which are disconnected after the test. */
 export function useCaches() {
   const opened = [];
   afterEach(async () => {
+    await closeWorkflows();
     for (const { store } of opened.splice(0)) await store.disconnect?.(true);
   });
   return (...stores) => (opened.push(...stores), createCache({ stores }));

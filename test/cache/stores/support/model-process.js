@@ -9,7 +9,9 @@ Date.now = () => realNow() + skew;
 console.warn = console.log = () => {};
 
 const Versions = token('Versions');
-const store = createCache({ stores: [createKeyv({ url, socket: { reconnectStrategy: 5 } })] });
+// With its offline queue, node-redis can be stuck for good after a cut connection.
+const client = { url, disableOfflineQueue: true, socket: { reconnectStrategy: 5 } };
+const store = createCache({ stores: [createKeyv(client)] });
 const queries = [];
 const counts = { hits: 0, near: 0 };
 let failedAt = -Infinity;
