@@ -61,7 +61,7 @@ export function partsFor(setup: CacheSetup) {
     return () => inContextOf(load, inTrace ? () => inTrace(perform) : perform);
   }
 
-  const captures = Boolean(settings.context && settings.context.capture);
+  const captures = settings.context && settings.context.capture !== undefined;
   /** Calls the user's `capture`, so it belongs in the caller's async context. */
   const capture = () => (captures ? keys.contextOf(context!.capture()) : undefined);
 

@@ -6,7 +6,6 @@ import {
   nounFor,
   type ObjectShape,
   propertiesOf,
-  refusalOf,
   shapeOf,
 } from './shape.js';
 import {
@@ -100,11 +99,9 @@ class Encoder {
       case 'Object':
       case 'Bare':
         return this.record([kind], item, shape, depth);
-      case 'Instance': {
-        const reason = this.classes.whyNotStorable(shape.type);
-        if (reason) throw refusalOf(shape, `, ${reason}`);
+      case 'Instance':
+        this.classes.checkStorable(shape);
         return this.record([kind, shape.type.name], item, shape, depth);
-      }
       case 'Coded': {
         const { codec } = shape;
         const outer = this.coded;

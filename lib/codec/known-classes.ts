@@ -1,7 +1,8 @@
 import type { ValueCodec } from '../model/value-codec.js';
 import type { Class } from '../support/classes.js';
 import { Codecs } from './codecs.js';
-import { isOrdinary } from './shape.js';
+import { isOrdinary, nounFor, type ObjectShape, refusalOf } from './shape.js';
+import { addCodecFor, UnsupportedValueError } from './unsupported-value.js';
 
 /** The only classes that are ever stored or revived. In a store they go by name. */
 export class KnownClasses {
@@ -31,9 +32,13 @@ export class KnownClasses {
     return this.byName.get(name);
   }
 
-  /** Completes "an instance of X, …", or is `undefined` for a class that can be stored. */
-  whyNotStorable(type: Class): string | undefined {
-    if (!this.all.has(type)) return 'which is not listed in "classes"';
-    return this.named(type.name) === type ? undefined : 'whose name another class has too';
+  /** Throws `UnsupportedValueError` for an ordinary instance that could not be revived. */
+  checkStorable(shape: Extract<ObjectShape, { kind: 'Instance' }>): void {
+    const { type } = shape;
+    if (this.named(type.name) === type) return;
+    if (this.all.has(type)) throw refusalOf(shape, ', whose name another class has too');
+    throw new UnsupportedValueError(`${nounFor(shape)}, which is not listed in "classes"`, {
+      fix: `If it is a class of your own, list it there. Otherwise: ${addCodecFor(type.name)}`,
+    });
   }
 }

@@ -13,7 +13,8 @@ export class CacheStore implements OnApplicationShutdown {
 
   constructor() {
     if (!config.redisUrl) return;
-    this.redis = new KeyvRedis(config.redisUrl);
+    // With its offline queue, node-redis can get stuck when a connection is cut under load.
+    this.redis = new KeyvRedis({ url: config.redisUrl, disableOfflineQueue: true });
     const keyv = new Keyv(this.redis, { namespace: 'shop', useKeyPrefix: false });
     this.options = {
       store: createCache({ stores: [keyv] }),

@@ -1,5 +1,6 @@
 import type { Cache } from 'cache-manager';
 import type { Backend, Item } from './backend.js';
+import type { EntryText } from './entry-format.js';
 
 export type Keyv = Cache['stores'][number];
 
@@ -48,7 +49,7 @@ export class KeyvBackend implements Backend {
     return found;
   }
 
-  set(items: readonly Item<object | string>[]): Promise<unknown> {
+  set(items: readonly Item<EntryText | string>[]): Promise<unknown> {
     const list = items.map(({ key, text, ttl }) => ({ key, value: text.toString(), ttl }));
     return this.checked<unknown>(() =>
       // Keyv's `setMany` skips the hooks.

@@ -41,7 +41,8 @@ describe('format 2, as committed, is read whole', () => {
 });
 
 describe('a damaged entry', () => {
-  const { price: _, ...withoutCodec } = everything;
+  const withoutCodec = { ...everything };
+  delete withoutCodec.price;
   const value = {
     ...withoutCodec,
     rows: [new Money(1), new Money(2)],
