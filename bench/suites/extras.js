@@ -30,7 +30,7 @@ export async function time(name, quick) {
 }
 
 export async function report({ quick }) {
-  const µs = await inRounds(quick ? 1 : 5, Object.keys(CASES), (name) =>
+  const µs = await inRounds(quick ? 1 : 7, Object.keys(CASES), (name) =>
     isolated(import.meta.url, 'time', name, quick),
   );
   const rows = Object.entries(µs).map(([name, time]) => ({

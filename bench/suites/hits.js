@@ -68,7 +68,7 @@ export async function time(contestant, quick) {
 }
 
 export async function report({ quick }) {
-  const µs = await inRounds(quick ? 1 : 5, Object.keys(CONTESTANTS), (contestant) =>
+  const µs = await inRounds(quick ? 1 : 7, Object.keys(CONTESTANTS), (contestant) =>
     isolated(import.meta.url, 'time', contestant, quick),
   );
   const rows = Object.entries(µs).map(([cache, time]) => ({

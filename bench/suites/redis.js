@@ -82,7 +82,7 @@ export async function report({ quick }) {
         columns.push(Object.fromEntries(names.map((name, i) => [name, µs[i]])));
       } else {
         columns.push(
-          await inRounds(3, names, async (name) => (await inProcess([[name, index]], 800))[0]),
+          await inRounds(5, names, async (name) => (await inProcess([[name, index]], 500))[0]),
         );
       }
     }

@@ -43,7 +43,11 @@ export async function time(size, quick) {
 export async function report({ quick }) {
   const rows = [];
   for (const steps of [100, 1_000, 10_000, 30_000]) {
-    const { start, run } = await isolated(import.meta.url, 'time', steps, quick);
+    const rounds = [];
+    while (rounds.length < (quick ? 1 : 3)) {
+      rounds.push(await isolated(import.meta.url, 'time', steps, quick));
+    }
+    const [start, run] = ['start', 'run'].map((key) => Math.min(...rounds.map((one) => one[key])));
     rows.push({
       steps,
       'app start, ms': start,

@@ -22,7 +22,7 @@ export async function time(shapeName, contestant, quick) {
 export async function report({ quick }) {
   const rows = [];
   for (const shape of Object.keys(SHAPES)) {
-    const µs = await inRounds(quick ? 1 : 5, Object.keys(CONTESTANTS), (contestant) =>
+    const µs = await inRounds(quick ? 1 : 7, Object.keys(CONTESTANTS), (contestant) =>
       isolated(import.meta.url, 'time', shape, contestant, quick),
     );
     const fastestPeer = Math.min(...Object.keys(PEERS).map((peer) => µs[peer]));

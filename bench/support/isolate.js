@@ -17,13 +17,16 @@ export async function isolated(module, name, ...args) {
   return result;
 }
 
-/** Each contestant's median over several rounds, so that a slow spell hits all of them alike. */
+/**
+ * Each contestant's shortest time in several rounds. A shared machine has slow spells of many
+ * seconds, which only ever add time, and would decide a median.
+ */
 export async function inRounds(rounds, contestants, measure) {
   const samples = Object.fromEntries(contestants.map((name) => [name, []]));
   for (let round = 0; round < rounds; round++) {
     for (const name of contestants) samples[name].push(await measure(name));
   }
-  return Object.fromEntries(contestants.map((name) => [name, median(samples[name])]));
+  return Object.fromEntries(contestants.map((name) => [name, Math.min(...samples[name])]));
 }
 
 export function median(numbers) {
