@@ -1,5 +1,6 @@
 // The main paths of a queue, on the clients that differ most from plain options.
-import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
+import { afterAll, beforeAll, describe, expect, jest, test } from '@jest/globals';
+import { Worker } from 'bullmq';
 import { Cluster, Redis } from 'ioredis';
 import { until } from '../support/async.js';
 import { RedisCluster } from '../support/redis-cluster.js';
@@ -53,6 +54,18 @@ describe.each([
       attempts: 2,
       failedUndos: [{ step: 'Shop.pay' }],
     });
+  });
+
+  test("the app closes though BullMQ's worker never does", async () => {
+    const { app, queue } = await shop().start({ worker: {}, redisTimeout: 2_000 });
+    await queue.result(await queue.enqueue(orderOf('a')));
+    const stuck = jest.spyOn(Worker.prototype, 'whenCurrentJobsFinished');
+    stuck.mockReturnValueOnce(new Promise(() => {}));
+
+    await app.close();
+
+    expect(stuck).toHaveBeenCalled();
+    stuck.mockRestore();
   });
 
   test('a waiting job is cancelled', async () => {

@@ -22,6 +22,8 @@ export function connectionOptionsOf({ connection, prefix = 'bull' }: WorkflowQue
 /** The connections of one BullMQ object, with deadlines and a close that cannot hang. */
 export class Connections {
   readonly backend: Backend;
+  /** Milliseconds that a call may take. */
+  readonly timeout: number;
   private client: Client | undefined = undefined;
   private readonly ownClients: Client[] = [];
   private readonly unsent = new Set<() => void>();
@@ -35,6 +37,7 @@ export class Connections {
     private readonly parts: QueueParts,
   ) {
     const backend = (this.backend = backendOf(owner));
+    this.timeout = parts.options.redisTimeout ?? DEFAULT_TIMEOUT;
     (owner as EventEmitter).on('error', (error) => {
       this.lastError = error;
       if (!this.isDisconnected) parts.logRedisError(error);
@@ -57,7 +60,7 @@ export class Connections {
    * Work that has not begun by then never does, so an outage builds up no backlog.
    */
   call<T>(work: () => Promise<T>): Promise<T> {
-    const { name, redisTimeout = DEFAULT_TIMEOUT } = this.parts.options;
+    const { name } = this.parts.options;
     if (this.isDisconnected) return Promise.reject(queueClosed(name));
     let fail!: (error: Error) => void;
     let send!: () => void;
@@ -68,11 +71,11 @@ export class Connections {
     const late = () => {
       const reason = this.lastError === undefined ? '' : reasonOf(this.lastError);
       giveUp(
-        `it did not answer in ${redisTimeout} ms${reason ? ` (${reason})` : ''}`,
+        `it did not answer in ${this.timeout} ms${reason ? ` (${reason})` : ''}`,
         this.lastError,
       );
     };
-    const timer = setTimeout(late, redisTimeout);
+    const timer = setTimeout(late, this.timeout);
     const call = new Promise<T>((resolve, reject) => {
       fail = reject;
       send = () => void work().then(resolve, (error) => giveUp(reasonOf(error), error));

@@ -129,7 +129,7 @@ export class JobWorker {
 
   private async drain(): Promise<void> {
     const watching = new AbortController();
-    await Promise.race([this.worker.close(), this.untilRedisIsSilent(watching.signal)]);
+    await Promise.race([this.worker.close(), this.untilStuck(watching.signal)]);
     watching.abort();
     for (const { lock } of this.attempts.keys()) lock.giveUp('its app closed without Redis.');
     await this.worker.stopTimers();
@@ -137,11 +137,16 @@ export class JobWorker {
     await Promise.allSettled(this.attempts.values());
   }
 
-  private async untilRedisIsSilent(signal: AbortSignal): Promise<void> {
+  /**
+   * Until Redis is silent, or no job has been active for as long. On a cluster, BullMQ's `close()`
+   * can wait for ever: a blocking read that starts just then opens its connection again.
+   */
+  private async untilStuck(signal: AbortSignal): Promise<void> {
     try {
-      for (;;) {
+      for (let idleFor = 0; idleFor <= this.connections.timeout + PROBE_INTERVAL;) {
         await this.connections.call(() => this.shared.records.outcomes([]));
         await setTimeout(PROBE_INTERVAL, undefined, { signal });
+        idleFor = this.attempts.size > 0 ? 0 : idleFor + PROBE_INTERVAL;
       }
     } catch {
       // Redis did not answer, or the worker has closed.
