@@ -37,7 +37,7 @@ export function clear(parts: CacheParts): Promise<void> {
 export async function invalidateTags(all: readonly CacheParts[], tags: readonly string[]) {
   const ids = [...new Set(tags)].map(tagId);
   const stores = all.map(({ store }) => store);
-  all.some(warnsOfTransaction);
+  warnIfInTransaction(all);
   try {
     await invalidateInStores(stores, ids);
   } catch (cause) {
@@ -58,7 +58,7 @@ async function change(
   inStore: () => Promise<unknown>,
 ): Promise<void> {
   const { loads, freshness, reporter } = parts;
-  warnsOfTransaction(parts);
+  warnIfInTransaction([parts]);
   loads.supersede(keys);
   for (const key of keys ?? []) freshness.forget(key);
   try {
@@ -71,19 +71,22 @@ async function change(
 }
 
 /** `bypassCache` usually means an open transaction, whose rows other callers cannot see yet. */
-function warnsOfTransaction({ context, reporter }: CacheParts): boolean {
-  try {
-    if (!context?.bypassesCache()) return false;
-  } catch {
-    // It is asked only for this advice, which is no reason to leave an entry in place.
-    return false;
-  }
-  reporter.warnOnce(
+function warnIfInTransaction(changed: readonly CacheParts[]): void {
+  const inTransaction = changed.find(bypassesCache);
+  inTransaction?.reporter.warnOnce(
     'change in a transaction',
     'had its cache changed while "context.bypassCache" was true. If that means a transaction, ' +
       'another caller can cache the old rows again before it commits: invalidate after the commit.',
   );
-  return true;
+}
+
+function bypassesCache({ context }: CacheParts): boolean {
+  try {
+    return context?.bypassesCache() ?? false;
+  } catch {
+    // It is asked only for a warning, which is no reason to leave an entry in place.
+    return false;
+  }
 }
 
 function storeFailed(what: string, cause: unknown): WorkflowError {
