@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { setTimeout } from 'node:timers/promises';
 import { Queue } from 'bullmq';
+import { median } from '../support/isolate.js';
 import { startRedis } from './redis.js';
 import { CONTESTANTS, expected } from './work.js';
 
@@ -85,5 +86,3 @@ async function until(isTrue) {
     await setTimeout(20);
   }
 }
-
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
