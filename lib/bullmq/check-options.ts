@@ -1,5 +1,6 @@
 import { type Problem, reportTo, WorkflowError, WorkflowGraphError } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
+import { isRecord } from '../support/objects.js';
 import * as is from '../support/option-rules.js';
 import type { EnqueueOptions } from './job.js';
 import {
@@ -90,11 +91,11 @@ function settingsProblemsOf(
   name: string,
 ): Problem[] {
   const problems = problemsOf(withoutUrl(settings), rules, owner);
-  if (is.isRecord(settings) && hasKeyPrefix(settings.connection)) {
+  if (isRecord(settings) && hasKeyPrefix(settings.connection)) {
     const what = `Option "connection" of ${owner} has a "keyPrefix", which BullMQ cannot work with.`;
     reportTo(problems, '')('INVALID_OPTIONS', what, 'Leave it out, and set the option "prefix".');
   }
-  if (is.isRecord(settings) && lacksHashTag(settings, name)) {
+  if (isRecord(settings) && lacksHashTag(settings, name)) {
     reportTo(problems, '')(
       'INVALID_OPTIONS',
       `Option "connection" of ${owner} is a cluster client, and "prefix" has no hash tag.`,
@@ -106,13 +107,13 @@ function settingsProblemsOf(
 
 /** Redis takes what is between the first `{` and the next `}`, unless that is nothing. */
 function lacksHashTag({ connection, prefix }: Record<string, unknown>, name: string): boolean {
-  const isCluster = is.isRecord(connection) && connection.isCluster === true;
+  const isCluster = isRecord(connection) && connection.isCluster === true;
   return isCluster && !/^[^{]*\{[^}]+\}/.test(`${String(prefix)}:${name}`);
 }
 
 /** In options, in their URL, or in a client. */
 function hasKeyPrefix(connection: unknown): boolean {
-  if (!is.isRecord(connection)) return false;
+  if (!isRecord(connection)) return false;
   const { keyPrefix, url, options } = connection;
   return (
     !!keyPrefix ||
@@ -138,6 +139,6 @@ function named(options: { queue?: unknown } | undefined, problems: Problem[]): P
 
 /** A refused value is shown in the message, and a URL may hold a password. */
 function withoutUrl(options: unknown): unknown {
-  const isUrl = is.isRecord(options) && typeof options.connection === 'string';
+  const isUrl = isRecord(options) && typeof options.connection === 'string';
   return isUrl ? { ...options, connection: 'redis://…' } : options;
 }

@@ -1,4 +1,5 @@
 import { isRedisInstance, PRIORITY_LIMIT } from 'bullmq';
+import { isRecord } from '../support/objects.js';
 import * as is from '../support/option-rules.js';
 import type { EnqueueOptions } from './job.js';
 import type { QueueWorkerOptions } from './options.js';
@@ -8,13 +9,13 @@ type RulesFor<Options> = Record<keyof Options, is.Rule>;
 
 const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
 const count = is.rule('a whole number, 0 or more', isCount);
-const object = is.rule('an object', is.isRecord);
+const object = is.rule('an object', isRecord);
 const keepJobs = is.group({ age: count, count, limit: is.wholeNumber });
 const retention: is.Rule = {
   ...keepJobs,
   ...is.rule(
     'true, false, a number of jobs or { age, count }',
-    (value) => typeof value === 'boolean' || isCount(value) || is.isRecord(value),
+    (value) => typeof value === 'boolean' || isCount(value) || isRecord(value),
   ),
 };
 const backoff: is.Rule = {
@@ -25,7 +26,7 @@ const backoff: is.Rule = {
   }),
   ...is.rule(
     'a whole number of milliseconds or { type, delay }',
-    (value) => isCount(value) || is.isRecord(value),
+    (value) => isCount(value) || isRecord(value),
   ),
 };
 
@@ -33,7 +34,7 @@ const checkpoints: is.Rule = {
   ...is.group({ acrossChanges: is.flag }),
   ...is.rule(
     'true, false or { acrossChanges }',
-    (value) => typeof value === 'boolean' || is.isRecord(value),
+    (value) => typeof value === 'boolean' || isRecord(value),
   ),
 };
 
@@ -77,7 +78,7 @@ const WORKER_RULES: RulesFor<QueueWorkerOptions> = {
 // Given no address, BullMQ would try whatever listens on this machine's port 6379.
 const hasAddress = (value: unknown) =>
   isRedisInstance(value) ||
-  (is.isRecord(value) && ['url', 'host', 'path', 'sentinels'].some((key) => value[key]));
+  (isRecord(value) && ['url', 'host', 'path', 'sentinels'].some((key) => value[key]));
 
 const CONNECTION = 'a Redis client, or options with an address: { url } or { host, port }';
 
@@ -110,7 +111,7 @@ export const QUEUE_RULES: is.Rules = { ...IDENTITY_RULES, ...SETTINGS_RULES };
 /** `checkWorkflows` may run where the environment has no address of Redis. */
 export const RULES_WITHOUT_ADDRESS: is.Rules = {
   ...QUEUE_RULES,
-  connection: is.required(is.rule(CONNECTION, is.isRecord)),
+  connection: is.required(is.rule(CONNECTION, isRecord)),
 };
 export const ASYNC_RULES: is.Rules = {
   ...IDENTITY_RULES,

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Queue } from 'bullmq';
 import { WorkflowError } from '../model/errors.js';
-import { isRecord } from '../support/option-rules.js';
+import { isRecord } from '../support/objects.js';
 import { checkEnqueueOptions } from './check-options.js';
 import { reviveError } from './formats/failure.js';
 import { jobIdOf } from './formats/ids.js';

@@ -5,6 +5,7 @@ import { AmbientContext } from '../model/context.js';
 import { mayUndo } from '../run/program.js';
 import type { Log } from '../support/log.js';
 import { messageOf } from '../support/text.js';
+import { Throttle } from '../support/throttle.js';
 import { CheckpointCodec } from './formats/checkpoint-codec.js';
 import { hasUndo } from './formats/fingerprint.js';
 import { JobCodec } from './formats/job-codec.js';
@@ -24,8 +25,7 @@ export class QueueParts {
   readonly codec: JobCodec;
   readonly checkpointCodec: CheckpointCodec;
   readonly log: Log = new Logger('TypedWorkflow');
-  private readonly warned = new Set<string>();
-  private quietUntil = 0;
+  private readonly throttle = new Throttle();
 
   constructor(
     readonly options: WorkflowQueueOptions,
@@ -42,14 +42,12 @@ export class QueueParts {
 
   /** For a mistake in a workflow, which every job would repeat. */
   warnOnce(subject: string, message: string): void {
-    if (!this.warned.has(subject)) this.log.warn(message);
-    this.warned.add(subject);
+    if (this.throttle.allows(subject)) this.log.warn(message);
   }
 
   /** An outage raises errors on every connection, at every try. One line now and then is enough. */
   logRedisError(error: unknown): void {
-    if (performance.now() < this.quietUntil) return;
-    this.quietUntil = performance.now() + WARNING_INTERVAL;
+    if (!this.throttle.allows('trouble with Redis', WARNING_INTERVAL)) return;
     this.log.warn(`Queue "${this.options.name}" has trouble with Redis: ${messageOf(error)}`);
   }
 }

@@ -1,6 +1,7 @@
 import { type EventHub, now } from '../events/event-hub.js';
 import { type Log, logError } from '../support/log.js';
 import { messageOf } from '../support/text.js';
+import { Throttle } from '../support/throttle.js';
 
 export type Operation = 'read' | 'write' | 'delete' | 'lease' | 'refresh';
 type Counted = 'cache:hit' | 'cache:stale' | 'cache:miss' | 'cache:refresh';
@@ -12,7 +13,7 @@ interface Served {
 /** What one workflow's cache tells the world: events, and lines in the log. */
 export class Reporter {
   readonly workflow: string;
-  private readonly warnedAt = new Map<string, number>();
+  private readonly throttle = new Throttle();
 
   constructor(
     private readonly events: EventHub,
@@ -61,10 +62,7 @@ export class Reporter {
 
   /** Warns of each topic once, or once in `interval` milliseconds. */
   warnOnce(topic: string, predicate: string, interval = Infinity): void {
-    const last = this.warnedAt.get(topic);
-    if (last !== undefined && Date.now() - last < interval) return;
-    this.warnedAt.set(topic, Date.now());
-    this.warn(predicate);
+    if (this.throttle.allows(topic, interval)) this.warn(predicate);
   }
 
   note(predicate: string): void {

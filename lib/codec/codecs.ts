@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import type { ValueCodec } from '../model/value-codec.js';
-import { isRecord, rule } from '../support/option-rules.js';
+import { isRecord } from '../support/objects.js';
+import { rule } from '../support/option-rules.js';
 import { messageOf, nameOf } from '../support/text.js';
 import { UnsupportedValueError } from './unsupported-value.js';
 

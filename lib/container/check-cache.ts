@@ -5,6 +5,7 @@ import type { Graph, Shape } from '../graph/plan.js';
 import type { CacheOptions } from '../model/cache-options.js';
 import type { Report } from '../model/errors.js';
 import { partsOf } from '../model/types.js';
+import { isRecord } from '../support/objects.js';
 import * as is from '../support/option-rules.js';
 import { nameOf } from '../support/text.js';
 
@@ -23,7 +24,7 @@ export const CACHE_RULES: is.Rules = {
   maxEntries: is.wholeNumber,
   store: is.rule(
     'a cache-manager cache, or the injection token of one',
-    (value) => isToken(value) || is.isRecord(value),
+    (value) => isToken(value) || isRecord(value),
   ),
   storeTimeout: is.duration,
   classes: is.classList,
@@ -31,7 +32,7 @@ export const CACHE_RULES: is.Rules = {
   batch: {
     ...is.rule(
       'true, false, or an object with any of: window, maxSize',
-      (value) => is.flag.accepts(value) || is.isRecord(value),
+      (value) => is.flag.accepts(value) || isRecord(value),
     ),
     members: { window: is.delay, maxSize: is.limit },
   },
@@ -97,7 +98,7 @@ export function checkCache(options: CacheOptions, workflow: CachedWorkflow, repo
       'Add one, or remove "near": without a store, all entries are in this process already.',
     );
   }
-  if (is.isRecord(store)) checkStore(store, options, report);
+  if (isRecord(store)) checkStore(store, options, report);
 }
 
 const LEASE_NEEDS_REDIS = [
@@ -107,9 +108,7 @@ const LEASE_NEEDS_REDIS = [
 
 export function checkStore(store: unknown, { lease }: CacheOptions, report: Report): void {
   const methods = ['get', 'set', 'mget', 'mset', 'del'];
-  const missing = methods.filter(
-    (name) => !is.isRecord(store) || typeof store[name] !== 'function',
-  );
+  const missing = methods.filter((name) => !isRecord(store) || typeof store[name] !== 'function');
   if (missing.length > 0) {
     report(
       'INVALID_OPTIONS',

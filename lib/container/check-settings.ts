@@ -2,12 +2,13 @@ import { checkCodecs, codecList } from '../codec/codecs.js';
 import { type Report, WorkflowError } from '../model/errors.js';
 import type { RunOptions, SharedSettings, WorkflowSettings } from '../model/settings.js';
 import { StepContext } from '../model/step-context.js';
+import { isRecord } from '../support/objects.js';
 import * as is from '../support/option-rules.js';
 import { CACHE_RULES } from './check-cache.js';
 
 // Not a group of options: a context may be a provider, with members of its own.
 function isContext(value: unknown): boolean {
-  if (!is.isRecord(value)) return false;
+  if (!isRecord(value)) return false;
   const { restore, capture = restore, bypassCache = restore } = value;
   return [restore, capture, bypassCache].every(is.callback.accepts);
 }
@@ -40,7 +41,7 @@ export function checkSettings(
   report: Report,
 ): void {
   is.checkOptions(options, rules, owner, report);
-  if (is.isRecord(options) && 'codecs' in rules) checkCodecs(options.codecs, owner, report);
+  if (isRecord(options) && 'codecs' in rules) checkCodecs(options.codecs, owner, report);
 }
 
 /** The settings among a workflow's options, with the app's where it has none of its own. */
@@ -67,10 +68,10 @@ export function checkRunOptions(options: RunOptions, workflow: string): void {
 
 function fixFor(options: unknown): string | undefined {
   if (options instanceof StepContext) return 'Call run(input, { parent: context }).';
-  if (!is.isRecord(options) || isSignal(options) || (options.signal && !isSignal(options.signal))) {
+  if (!isRecord(options) || isSignal(options) || (options.signal && !isSignal(options.signal))) {
     return 'Call run(input, { signal }), where signal is an AbortSignal. Give a tuple as one array.';
   }
-  if (options.contextId && !is.isRecord(options.contextId)) {
+  if (options.contextId && !isRecord(options.contextId)) {
     return '"contextId" is the object that ContextIdFactory gives.';
   }
   if (options.cache !== undefined && options.cache !== 'bypass' && options.cache !== 'refresh') {
@@ -83,5 +84,5 @@ function fixFor(options: unknown): string | undefined {
 }
 
 function isSignal(value: unknown): boolean {
-  return is.isRecord(value) && typeof value.addEventListener === 'function';
+  return isRecord(value) && typeof value.addEventListener === 'function';
 }

@@ -5,7 +5,7 @@ import type { Report, Warn, Warning } from '../model/errors.js';
 import type { WorkflowSettings } from '../model/settings.js';
 import type { Class } from '../support/classes.js';
 import type { Log } from '../support/log.js';
-import { isRecord } from '../support/option-rules.js';
+import { isRecord } from '../support/objects.js';
 import { checkCache } from './check-cache.js';
 
 /** A workflow that has passed its checks. */

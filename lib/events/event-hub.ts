@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import type { Observable, Subscriber } from 'rxjs';
 import { type Log, logError } from '../support/log.js';
 import { messageOf } from '../support/text.js';
+import { Throttle } from '../support/throttle.js';
 import { GuardedObservable } from './guarded-observable.js';
 import type { WorkflowEvent } from './workflow-event.js';
 
@@ -37,7 +38,7 @@ export class EventHub {
   // Replaced, never changed, so that `emit` is safe from handlers that unsubscribe.
   private subscribers: readonly Subscriber<WorkflowEvent>[] = [];
   private closed = false;
-  private hasReported = false;
+  private readonly throttle = new Throttle();
 
   constructor(
     readonly workflow: string,
@@ -81,8 +82,7 @@ export class EventHub {
   }
 
   private reportOnce(error: unknown): void {
-    if (this.hasReported) return;
-    this.hasReported = true;
+    if (!this.throttle.allows('a listener failed')) return;
     const what = `A subscriber to the events of workflow "${this.workflow}" failed`;
     logError(this.log, `${what}: ${messageOf(error)}. Further failures are not logged.`, error);
   }

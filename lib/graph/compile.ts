@@ -2,6 +2,7 @@ import { isErased } from '../decorators/declarations.js';
 import type { Report } from '../model/errors.js';
 import type { Prune } from '../model/settings.js';
 import type { Class } from '../support/classes.js';
+import { isRecord } from '../support/objects.js';
 import * as is from '../support/option-rules.js';
 import { nameOf } from '../support/text.js';
 import { checkLinks, reportCycle } from './check-links.js';
@@ -35,7 +36,7 @@ export const GRAPH_RULES: is.Rules = {
   input: is.anything,
   output: is.anything,
   prune: {
-    ...is.rule('true, false or { keep: […] }', (v) => is.flag.accepts(v) || is.isRecord(v)),
+    ...is.rule('true, false or { keep: […] }', (v) => is.flag.accepts(v) || isRecord(v)),
     members: { keep: is.required(is.classList) },
   },
 };

@@ -1,13 +1,14 @@
 // Stored jobs and cache keys hold these, so a change here is a change of format.
 import { nameOf } from '../support/text.js';
-import { isRead, type Link, type Read, readsOf } from './links.js';
-import type { Constraint, Plan, PlannedStep, Port, Shape } from './plan.js';
-
-export function slotOf({ kind, step, member }: Read, plan: Plan): number {
-  if (step === undefined) return member;
-  const { firstSlot, results } = plan.stepNamed.get(step)!;
-  return firstSlot + (kind === 'end' ? results.ports.length : member);
-}
+import { isRead, type Link, readsOf } from './links.js';
+import {
+  type Constraint,
+  type Plan,
+  type PlannedStep,
+  type Port,
+  type Shape,
+  slotOf,
+} from './plan.js';
 
 /** Such as `Order`, `CheckoutSteps.total` or `allOf(Fee)`. */
 export function labelOf(link: Link, plan: Plan): string {

@@ -2,7 +2,7 @@ import type { Warning } from '../model/errors.js';
 import type { StepOptions, TwPriority } from '../model/step-options.js';
 import type { TwType } from '../model/types.js';
 import type { Class } from '../support/classes.js';
-import { type DeclaredSource, type Link, readsOf } from './links.js';
+import { type DeclaredSource, type Link, type Read, readsOf } from './links.js';
 
 /** A place where a value of one type is given or taken. */
 export interface Port {
@@ -170,4 +170,11 @@ export function uniqueNames(): (name: string) => string {
     uses.set(name, use);
     return use === 1 ? name : unique(`${name}#${use}`);
   };
+}
+
+/** Where a run keeps the value that a link reads, in its array of values. */
+export function slotOf({ kind, step, member }: Read, plan: Plan): number {
+  if (step === undefined) return member;
+  const { firstSlot, results } = plan.stepNamed.get(step)!;
+  return firstSlot + (kind === 'end' ? results.ports.length : member);
 }

@@ -2,7 +2,7 @@ import type { Source } from '../model/sources.js';
 import { StepContext } from '../model/step-context.js';
 import { listOf } from '../model/types.js';
 import { isClass } from '../support/classes.js';
-import { isRecord } from '../support/option-rules.js';
+import { isRecord } from '../support/objects.js';
 import { nameOf } from '../support/text.js';
 import { type DeclaredSource, type Operator, usesIn } from './links.js';
 import type { Parameter, Shape } from './plan.js';

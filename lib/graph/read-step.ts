@@ -2,6 +2,7 @@ import { isErased, type StepDeclaration } from '../decorators/declarations.js';
 import { type StepOptions, TwPriority } from '../model/step-options.js';
 import type { Report } from '../model/errors.js';
 import { listOf } from '../model/types.js';
+import { isRecord } from '../support/objects.js';
 import * as is from '../support/option-rules.js';
 import { count } from '../support/text.js';
 import type { DeclaredSource } from './links.js';
@@ -28,7 +29,7 @@ const STEP_RULES: is.Rules = {
   retry: RETRY,
   policy: is.rule(
     'an object with execute(fn, signal)',
-    (value) => is.isRecord(value) && typeof value.execute === 'function',
+    (value) => isRecord(value) && typeof value.execute === 'function',
   ),
   fallback: is.rule(
     'a function, or the name of a method',
@@ -37,7 +38,7 @@ const STEP_RULES: is.Rules = {
   compensate: {
     ...is.rule(
       'the name of a method, or { method, timeout, retry }',
-      (value) => is.label.accepts(value) || is.isRecord(value),
+      (value) => is.label.accepts(value) || isRecord(value),
     ),
     members: { method: is.required(is.label), timeout: is.duration, retry: RETRY },
   },
@@ -58,7 +59,7 @@ export function readStep(
 ): Step<DeclaredSource> {
   const { component, method, isStatic } = declared;
   is.checkOptions(declared.options, STEP_RULES, name, report);
-  const options: StepOptions = is.isRecord(declared.options) ? declared.options : {};
+  const options: StepOptions = isRecord(declared.options) ? declared.options : {};
   const declaration = { ...declared, options };
 
   const params = readParams(declaration, name, report);
@@ -210,6 +211,6 @@ function checkNamedMethods(declared: StepDeclaration, name: string, report: Repo
     );
   };
   const undo: unknown = options.compensate;
-  check('compensate', is.isRecord(undo) ? undo.method : undo, 'be undone by');
+  check('compensate', isRecord(undo) ? undo.method : undo, 'be undone by');
   check('fallback', options.fallback, 'fall back on');
 }

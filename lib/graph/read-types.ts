@@ -1,7 +1,7 @@
 import type { Report } from '../model/errors.js';
 import { StepContext } from '../model/step-context.js';
 import { isType, Token, type TwType } from '../model/types.js';
-import { isRecord } from '../support/option-rules.js';
+import { isRecord } from '../support/objects.js';
 import { nameOf } from '../support/text.js';
 import type { Shape } from './plan.js';
 

@@ -3,7 +3,7 @@ import { disposeAll, type IScopedResolver } from '../container/resolver.js';
 import { WorkflowError } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
 import type { ProviderToken } from '../support/classes.js';
-import { isRecord } from '../support/option-rules.js';
+import { isRecord } from '../support/objects.js';
 import {
   declaredTreeOf,
   injectsRequest,

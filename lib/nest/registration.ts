@@ -1,6 +1,6 @@
 import { isRunnerClass, WorkflowRunner } from '../container/workflow-runner.js';
 import type { Class } from '../support/classes.js';
-import { isRecord } from '../support/option-rules.js';
+import { isRecord } from '../support/objects.js';
 import type { WorkflowIdentity } from './module-options.js';
 
 let calls = 0;

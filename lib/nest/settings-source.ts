@@ -2,6 +2,7 @@
 import type { Provider as ProviderDefinition } from '@nestjs/common';
 import { checkSettings } from '../container/check-settings.js';
 import type { Report } from '../model/errors.js';
+import { isRecord } from '../support/objects.js';
 import * as is from '../support/option-rules.js';
 import type { AppView, NestModule } from './app-view.js';
 import type { AsyncSettings, SettingsFactory } from './module-options.js';
@@ -63,7 +64,7 @@ export class SettingsSource<Settings extends object> {
   get given(): Partial<Settings> {
     const { method, options } = this.registration;
     const settings: unknown = method.endsWith('Async') ? this.factory?.instance : options;
-    return is.isRecord(settings) ? (settings as Partial<Settings>) : {};
+    return isRecord(settings) ? (settings as Partial<Settings>) : {};
   }
 
   checkFactory(rules: is.Rules, owner: string, report: Report): void {

@@ -1,5 +1,4 @@
-import { slotOf } from '../graph/labels.js';
-import type { Plan, PlannedStep } from '../graph/plan.js';
+import { type Plan, type PlannedStep, slotOf } from '../graph/plan.js';
 import { Option } from '../model/option.js';
 import { type Reader, readerOf } from './sources/readers.js';
 

@@ -7,7 +7,7 @@ import { type Attempt, InnerRuns, type LinkedRun } from './inner-runs.js';
 import type { OpenRuns } from './open-runs.js';
 import type { Owner } from './scope.js';
 import type { StepLog } from './step-log.js';
-import type { Success } from './undo/journal.js';
+import type { Success } from './checkpoints/journal.js';
 import type { LateSuccesses } from './undo/late-successes.js';
 
 /** What a step's wrappers may touch of the run. */

@@ -1,5 +1,5 @@
+import type { Failure } from './failure.js';
 import type { Scope } from './scope.js';
-import type { Failure } from './trace.js';
 import type { UndoLog } from './undo/undo-log.js';
 
 interface EndingRun {

@@ -1,7 +1,7 @@
 import type { Trigger } from '../events/workflow-event.js';
 import type { JobHooks } from './job.js';
 import type { Listener } from './trace.js';
-import type { CheckpointStore } from './undo/checkpoint.js';
+import type { CheckpointStore } from './checkpoints/checkpoint.js';
 
 /** What the library's own callers may add to a run. */
 export interface RunExtras {

@@ -1,7 +1,7 @@
 import { conditionsOf, Nones } from '../graph/conditions.js';
-import { expectedBy, labelOf, slotOf } from '../graph/labels.js';
+import { expectedBy, labelOf } from '../graph/labels.js';
 import { isRead, type Link } from '../graph/links.js';
-import type { Constraint, Plan, Step } from '../graph/plan.js';
+import { type Constraint, type Plan, type Step, slotOf } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
 import { ignore, isThenable } from '../support/maybe-async.js';
 import { readerOf } from './sources/readers.js';

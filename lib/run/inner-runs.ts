@@ -3,10 +3,11 @@ import type { PlannedStep } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
 import type { AbortListener, Cancellation } from '../support/cancellation.js';
 import type { MaybePromise } from '../support/maybe-async.js';
+import type { Failure } from './failure.js';
 import type { JobHooks } from './job.js';
 import type { Scope } from './scope.js';
-import type { Failure, Trace } from './trace.js';
-import type { Journal } from './undo/journal.js';
+import type { Trace } from './trace.js';
+import type { Journal } from './checkpoints/journal.js';
 import type { Undo, UndoLog } from './undo/undo-log.js';
 
 /** A run, as the runs inside it and around it see it. */

@@ -1,4 +1,4 @@
-import type { Success } from './undo/journal.js';
+import type { Success } from './checkpoints/journal.js';
 
 /** What a run needs to know of the queued job that it is an attempt at. */
 export interface JobHooks {

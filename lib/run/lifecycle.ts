@@ -6,6 +6,7 @@ import type { MaybePromise } from '../support/maybe-async.js';
 import type { RunHandle } from './call.js';
 import { cleanUp } from './clean-up.js';
 import type { RunExtras } from './extras.js';
+import type { Failure } from './failure.js';
 import { ParentLink } from './inner-runs.js';
 import type { JobHooks } from './job.js';
 import { takes } from './method.js';
@@ -15,8 +16,8 @@ import type { Owner, Scope } from './scope.js';
 import { AttemptContext, idempotencyKeyOf } from './step-context.js';
 import type { StepLog } from './step-log.js';
 import { StepWait } from './step-wait.js';
-import { type Failure, Trace } from './trace.js';
-import { Journal, type Success } from './undo/journal.js';
+import { Trace } from './trace.js';
+import { Journal, type Success } from './checkpoints/journal.js';
 import { type UndoHost, UndoLog } from './undo/undo-log.js';
 import { undo } from './undo/undo.js';
 

@@ -1,4 +1,5 @@
 import { closedError } from '../model/errors.js';
+import { withDeadline } from '../support/deadline.js';
 import { ignore } from '../support/maybe-async.js';
 
 /** How long shutdown puts off the abort for a run that may be waiting for just that. */
@@ -93,15 +94,5 @@ function endOf(run: AwaitedRun): Promise<unknown> {
 
 function withinLimit(run: AwaitedRun, end: Promise<unknown>, onLimit: (limit: number) => void) {
   const limit = limitOf(run.waitForSteps);
-  if (limit === undefined) return end;
-  return new Promise<void>((resolve) => {
-    const timer = setTimeout(() => {
-      onLimit(limit);
-      resolve();
-    }, limit);
-    void end.then(() => {
-      clearTimeout(timer);
-      resolve();
-    });
-  });
+  return limit === undefined ? end : withDeadline(end, limit, () => onLimit(limit));
 }

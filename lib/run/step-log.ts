@@ -2,6 +2,7 @@ import type { Plan, PlannedStep } from '../graph/plan.js';
 import type { Class } from '../support/classes.js';
 import { type Log, logError } from '../support/log.js';
 import { count, messageOf } from '../support/text.js';
+import { Throttle } from '../support/throttle.js';
 
 const MINUTE = 60_000;
 
@@ -9,8 +10,7 @@ const logs = new WeakMap<Plan, StepLog>();
 
 /** What is logged about one workflow's steps. No warning comes at a rate that could flood a log. */
 export class StepLog {
-  private readonly lastFallback = new Map<PlannedStep, number>();
-  private readonly given = new Set<string>();
+  private readonly throttle = new Throttle();
 
   private constructor(
     private readonly workflow: string,
@@ -24,9 +24,7 @@ export class StepLog {
   }
 
   fellBack(step: PlannedStep, error: unknown): void {
-    const now = Date.now();
-    if (Math.abs(now - (this.lastFallback.get(step) ?? -Infinity)) < MINUTE) return;
-    this.lastFallback.set(step, now);
+    if (!this.throttle.allows(step, MINUTE)) return;
     this.log.warn(
       `${this.about(step)} used its fallback, which hid an error (logged once a minute at most): ` +
         messageOf(error),
@@ -87,8 +85,6 @@ export class StepLog {
   }
 
   private once(message: string): void {
-    if (this.given.has(message)) return;
-    this.given.add(message);
-    this.log.warn(message);
+    if (this.throttle.allows(message)) this.log.warn(message);
   }
 }

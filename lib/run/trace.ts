@@ -1,11 +1,11 @@
 import { type EventHub, now } from '../events/event-hub.js';
 import type { Trigger, WorkflowEvent } from '../events/workflow-event.js';
 import type { PlannedStep } from '../graph/plan.js';
+import type { Failure } from './failure.js';
 import type { Gate } from './gates.js';
 import type { JobHooks } from './job.js';
-import type { Journal } from './undo/journal.js';
+import type { Journal } from './checkpoints/journal.js';
 
-export type Failure = { readonly error: unknown };
 export type Listener = (event: WorkflowEvent) => void;
 
 interface Retry {

@@ -1,4 +1,5 @@
 import { isClass } from './classes.js';
+import { isRecord } from './objects.js';
 import { nameOf } from './text.js';
 
 /** What one option accepts. */
@@ -50,10 +51,6 @@ export const classList = rule(
   'an array of classes (an undefined one comes from a circular import)',
   (value) => Array.isArray(value) && value.every(isClass),
 );
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 /** Reports each unknown, missing or unacceptable option of `owner`. Returns whether all is well. */
 export function checkOptions(

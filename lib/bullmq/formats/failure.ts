@@ -1,6 +1,6 @@
 import * as nest from '@nestjs/common';
 import { WorkflowError } from '../../model/errors.js';
-import { isRecord } from '../../support/option-rules.js';
+import { isRecord } from '../../support/objects.js';
 import { messageOf } from '../../support/text.js';
 
 const MAX_CAUSES = 32;

@@ -1,7 +1,7 @@
 import { outputSteps, signatureOf } from '../../graph/labels.js';
 import type { Plan, PlannedStep } from '../../graph/plan.js';
 import { outputValuesIn } from '../../run/slots.js';
-import type { Checkpoint } from '../../run/undo/checkpoint.js';
+import type { Checkpoint } from '../../run/checkpoints/checkpoint.js';
 import { cancelledError, graphChanged, noContext, stalledError } from '../errors.js';
 import type { FailedUndo } from '../job.js';
 import { type Failure, failureOf } from './failure.js';

@@ -3,7 +3,7 @@ import { encode, type Encoded } from '../../codec/encode.js';
 import type { KnownClasses } from '../../codec/known-classes.js';
 import { UnsupportedValueError } from '../../codec/unsupported-value.js';
 import { WorkflowError } from '../../model/errors.js';
-import { isRecord } from '../../support/option-rules.js';
+import { isRecord } from '../../support/objects.js';
 import { messageOf } from '../../support/text.js';
 
 /** Of every record but a job with a context. docs/queues.md describes them. */

@@ -1,6 +1,6 @@
 import { takesInput } from '../../graph/labels.js';
 import type { PlannedStep } from '../../graph/plan.js';
-import type { Checkpoint } from '../../run/undo/checkpoint.js';
+import type { Checkpoint } from '../../run/checkpoints/checkpoint.js';
 import { listed } from '../../support/text.js';
 import type { QueueParts } from '../queue-parts.js';
 

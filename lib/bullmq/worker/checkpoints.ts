@@ -1,5 +1,5 @@
 import type { Job } from 'bullmq';
-import type { Checkpoint } from '../../run/undo/checkpoint.js';
+import type { Checkpoint } from '../../run/checkpoints/checkpoint.js';
 import { listed } from '../../support/text.js';
 import { graphChanged } from '../errors.js';
 import type { CheckpointCodec, StoredCheckpoint } from '../formats/checkpoint-codec.js';

@@ -1,6 +1,6 @@
 import type { Job } from 'bullmq';
 import type { WorkflowEvent } from '../../events/workflow-event.js';
-import type { CheckpointStore } from '../../run/undo/checkpoint.js';
+import type { CheckpointStore } from '../../run/checkpoints/checkpoint.js';
 import { messageOf } from '../../support/text.js';
 import { callIdOf, digestOf } from '../formats/ids.js';
 import type { FailedUndo } from '../job.js';

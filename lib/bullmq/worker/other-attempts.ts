@@ -1,7 +1,7 @@
 import type { Job } from 'bullmq';
 import { unwrapOptional } from '../../model/option.js';
-import type { Checkpoint } from '../../run/undo/checkpoint.js';
-import type { Success } from '../../run/undo/journal.js';
+import type { Checkpoint } from '../../run/checkpoints/checkpoint.js';
+import type { Success } from '../../run/checkpoints/journal.js';
 import { abandonsAttempts } from '../../run/wrappers/compensate.js';
 import { ignore } from '../../support/maybe-async.js';
 import { callIdOf, digestOf } from '../formats/ids.js';

@@ -5,7 +5,6 @@ import type { KnownClasses } from '../../codec/known-classes.js';
 import { pack, unpack } from '../../codec/packed.js';
 import { UnsupportedValueError } from '../../codec/unsupported-value.js';
 import type { CacheOptions } from '../../model/cache-options.js';
-import { boundedMap } from '../../support/bounded-map.js';
 import { messageOf } from '../../support/text.js';
 import { hash } from '../keys.js';
 import type { Reporter } from '../reporter.js';
@@ -30,7 +29,6 @@ export class EntryText {
 
 /** Writes format 2, and reads 1 and 2. docs/redis.md describes both. */
 export class EntryFormat {
-  private readonly reported = boundedMap<number>(100);
   private readonly hasOwnTags: boolean;
   private readonly seed: number;
 
@@ -69,7 +67,10 @@ export class EntryFormat {
     } catch (error) {
       if (error instanceof DecodeError) {
         this.reporter.failed('read', error);
-        this.warnOnce(error.name, `treats a stored result as missing: ${error.message}`);
+        this.reporter.warnOnce(
+          `unreadable ${error.name}`,
+          `treats a stored result as missing: ${error.message}`,
+        );
       }
       return undefined;
     }
@@ -120,13 +121,10 @@ export class EntryFormat {
       (isUnsupported && error.advice) ||
       ' A store holds data, and instances of the classes in the graph or in "cache.classes".';
     const cause = isUnsupported ? error.what : what;
-    this.warnOnce(cause, `returns a result without caching it: ${what}.${advice}`);
-  }
-
-  private warnOnce(cause: string, predicate: string): void {
-    if (this.reported.has(cause)) return;
-    this.reported.set(cause, 1);
-    this.reporter.warn(predicate);
+    this.reporter.warnOnce(
+      `unstorable ${cause}`,
+      `returns a result without caching it: ${what}.${advice}`,
+    );
   }
 }
 

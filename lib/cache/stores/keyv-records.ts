@@ -39,7 +39,6 @@ export class KeyvRecords implements InvalidationRecords {
   readonly mark = undefined;
   readonly updateMark = undefined;
   private readonly records: KeyvBackend;
-  private hasWarned = false;
 
   constructor(
     private readonly cache: Cache,
@@ -88,9 +87,9 @@ export class KeyvRecords implements InvalidationRecords {
   async clear(): Promise<void> {
     const tiers = this.cache.stores ?? [];
     for (const tier of tiers) if (tier.iterator) await this.deleteEntriesIn(tier);
-    if (this.hasWarned || (tiers.length > 0 && tiers.every((tier) => tier.iterator))) return;
-    this.hasWarned = true;
-    this.reporter.warn(
+    if (tiers.length > 0 && tiers.every((tier) => tier.iterator)) return;
+    this.reporter.warnOnce(
+      'cannot list keys',
       'is cleared in this process only, since its store cannot list keys. To drop its entries ' +
         'for other processes too, give them all a tag and invalidate that.',
     );

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers';
 import { closedError, WorkflowError } from '../../model/errors.js';
 import { watchSignal } from '../../support/cancellation.js';
 import { messageOf } from '../../support/text.js';
+import { Throttle } from '../../support/throttle.js';
 import type { Operation, Reporter } from '../reporter.js';
 import type { TimeBudget } from './store.js';
 
@@ -221,7 +222,7 @@ class CircuitBreaker {
   private failures = 0;
   private pause = 0;
   private pausedAt = 0;
-  private loggedAt = -Infinity;
+  private readonly throttle = new Throttle();
   private isOutageLogged = false;
 
   constructor(private readonly reporter: Reporter) {}
@@ -231,8 +232,7 @@ class CircuitBreaker {
   }
 
   failed(error: unknown): void {
-    if (Date.now() - this.loggedAt >= LOG_INTERVAL) {
-      this.loggedAt = Date.now();
+    if (this.throttle.allows('outage', LOG_INTERVAL)) {
       this.isOutageLogged = true;
       this.reporter.warn(`goes on without its cache store, which failed: ${messageOf(error)}`);
     }

@@ -1,7 +1,7 @@
 // Turns a link into a function that reads its value from a run's slots, where none is `undefined`.
-import { slotOf } from '../../graph/labels.js';
 import { isRead, type Link, unsettledReadsOf } from '../../graph/links.js';
 import { hasEach, type Plan } from '../../graph/plan.js';
+import { slotOf } from '../../graph/plan.js';
 import { Option } from '../../model/option.js';
 import { Rejection } from './rejection.js';
 

@@ -6,7 +6,7 @@ import type { PlannedStep } from '../../graph/plan.js';
 import { unwrapOptional } from '../../model/option.js';
 import type { ValueCodec } from '../../model/value-codec.js';
 import type { StepLog } from '../step-log.js';
-import type { Success } from './journal.js';
+import type { Success } from '../checkpoints/journal.js';
 import type { UndoLog } from './undo-log.js';
 
 interface Host {

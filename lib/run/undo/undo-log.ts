@@ -1,8 +1,8 @@
 import type { PlannedStep } from '../../graph/plan.js';
+import type { Failure } from '../failure.js';
 import type { JobHooks } from '../job.js';
 import type { StepLog } from '../step-log.js';
-import type { Failure } from '../trace.js';
-import type { Journal, Success } from './journal.js';
+import type { Journal, Success } from '../checkpoints/journal.js';
 
 /** What an undo log needs of its run. */
 export interface UndoHost {

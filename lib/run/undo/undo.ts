@@ -3,13 +3,14 @@ import type { PlannedStep } from '../../graph/plan.js';
 import { WorkflowError } from '../../model/errors.js';
 import { undoOf } from '../../model/step-options.js';
 import { Cancellation } from '../../support/cancellation.js';
+import { withDeadline } from '../../support/deadline.js';
 import { andThen, isThenable, type MaybePromise, orElse } from '../../support/maybe-async.js';
 import { InnerRuns, type LinkedRun } from '../inner-runs.js';
 import { argumentsFor, methodOf, outcomeOf } from '../method.js';
 import { retryAfter } from '../retries.js';
 import type { Owner } from '../scope.js';
 import type { StepLog } from '../step-log.js';
-import type { Success } from './journal.js';
+import type { Success } from '../checkpoints/journal.js';
 
 interface Host extends LinkedRun {
   readonly stepLog: StepLog;
@@ -66,16 +67,13 @@ function makeAttempt(run: Host, owner: Owner, success: Success, number: number):
   if (timeout === undefined || !isThenable(outcome)) return outcome;
 
   run.holdComponent(step, outcome);
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => {
-      const what = `The undo of ${step.name} of workflow "${run.workflow}"`;
-      const error = new WorkflowError(
-        'TIMEOUT',
-        `${what} took longer than its timeout of ${timeout} ms.`,
-      );
-      reject(error);
-      cancellation.abort(error);
-    }, timeout);
-    void outcome.then(resolve, reject).then(() => clearTimeout(timer));
+  return withDeadline(outcome, timeout, () => {
+    const what = `The undo of ${step.name} of workflow "${run.workflow}"`;
+    const error = new WorkflowError(
+      'TIMEOUT',
+      `${what} took longer than its timeout of ${timeout} ms.`,
+    );
+    cancellation.abort(error);
+    throw error;
   });
 }

@@ -3,7 +3,7 @@ import { WorkflowError } from '../../model/errors.js';
 import { Cancellation, watchSignal } from '../../support/cancellation.js';
 import { isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import type { Call, Invoke, Wrapper } from '../call.js';
-import type { Success } from '../undo/journal.js';
+import type { Success } from '../checkpoints/journal.js';
 
 /** The call whose policy the current async context comes from. */
 const current = new AsyncLocalStorage<object>();

@@ -1,7 +1,9 @@
 import { performance } from 'node:perf_hooks';
 import { clearInterval, setInterval } from 'node:timers';
-import { setImmediate, setTimeout } from 'node:timers/promises';
+import { setImmediate } from 'node:timers/promises';
 import { inCleanContext } from '../../../support/clean-context.js';
+import { withDeadline } from '../../../support/deadline.js';
+import { ignore } from '../../../support/maybe-async.js';
 import { messageOf } from '../../../support/text.js';
 import { InvalidationLog, LOG_KEY } from './invalidation-log.js';
 import type { KeyvRedis, NodeClient } from './keyv-redis.js';
@@ -82,9 +84,7 @@ export class KeyTracker {
     if (!this.heartbeat) {
       this.heartbeat = inCleanContext(() => setInterval(() => this.beat(), HEARTBEAT).unref());
       const connecting = inCleanContext(() => this.connect());
-      const enough = new AbortController();
-      this.starting = Promise.race([connecting, setTimeout(ms, undefined, enough)]).finally(() => {
-        enough.abort();
+      this.starting = withDeadline(connecting, ms, ignore).finally(() => {
         this.starting = undefined;
       });
     }
