@@ -1,12 +1,13 @@
 import { createRequire } from 'node:module';
 import { findProgram, PROGRAMS } from './test/support/programs.js';
-import { hasRelease, RELEASE } from './test/support/released.js';
+import { hasRelease, RELEASES } from './test/support/released.js';
 
 // What some suites need and this machine lacks, by the mark in those suites' file names.
 const missing = Object.entries(PROGRAMS)
   .filter(([, names]) => !findProgram(names))
   .map(([mark, [name]]) => [mark, `${name} is not on PATH`]);
-if (!hasRelease()) missing.push(['released', `Commit ${RELEASE} is not in the git history`]);
+const lost = RELEASES.find((commit) => !hasRelease(commit));
+if (lost) missing.push(['released', `Commit ${lost} is not in the git history`]);
 for (const [mark, lack] of missing) {
   const notice = `${lack}, so the *.${mark}.* suites cannot run.`;
   if (process.env.CI === 'true') throw new Error(`${notice} CI must provide it.`);
