@@ -2,7 +2,18 @@
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 
-const SUITES = ['shapes', 'hits', 'redis', 'extras', 'route', 'latency', 'scale', 'heap', 'queue'];
+const SUITES = [
+  'shapes',
+  'hits',
+  'redis',
+  'extras',
+  'route',
+  'latency',
+  'scale',
+  'heap',
+  'queue',
+  'import',
+];
 
 const { values, positionals } = parseArgs({
   options: { quick: { type: 'boolean', default: false } },

@@ -4,14 +4,19 @@ import { TARBALL } from './outside-app.js';
 import { run } from './shell.js';
 
 describe('the tarball', () => {
-  it('holds two builds of lib/, the README and the licence, and nothing else', async () => {
+  it('holds two bundles of lib/ with its declarations, the manual and the licence, and nothing else', async () => {
     const modules = readdirSync('lib', { recursive: true, encoding: 'utf8' })
       .filter((file) => file.endsWith('.ts'))
       .map((file) => file.slice(0, -'.ts'.length));
-    const build = (format: string) =>
-      modules.flatMap((name) => [`dist/${format}/${name}.js`, `dist/${format}/${name}.d.ts`]);
+    const entries = ['', 'bullmq/', 'devtools/', 'otel/', 'testing/'].map((path) => `${path}index`);
+    const build = (format: string) => [
+      ...[...entries, 'core', 'rolldown-runtime'].map((name) => `dist/${format}/${name}.js`),
+      ...modules.map((name) => `dist/${format}/${name}.d.ts`),
+    ];
+    const pages = readdirSync('docs').filter((file) => file.endsWith('.md'));
     const expected = [
       ...['LICENSE', 'README.md', 'package.json', 'dist/cjs/package.json'],
+      ...pages.map((page) => `docs/${page}`),
       ...build('esm'),
       ...build('cjs'),
     ];
