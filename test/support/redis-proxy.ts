@@ -12,6 +12,7 @@ export class RedisProxy {
   readonly sent: string[] = [];
   private readonly links = new Set<Link>();
   private readonly server = createServer((client) => this.link(client));
+  private isSevered = false;
 
   private constructor(private readonly target: number) {}
 
@@ -42,12 +43,19 @@ export class RedisProxy {
     }
   }
 
+  /** Cuts every connection, and each one that is made from now on. */
+  sever(): void {
+    this.isSevered = true;
+    this.cut();
+  }
+
   async stop(): Promise<void> {
     this.cut();
     await once(this.server.close(), 'close');
   }
 
   private link(client: Socket): void {
+    if (this.isSevered) return void client.destroy();
     const server = connect(this.target, '127.0.0.1');
     const link: Link = { sockets: [client, server], isTracking: false };
     this.links.add(link);
