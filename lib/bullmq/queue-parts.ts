@@ -35,7 +35,8 @@ export class QueueParts {
     this.compensates = plan.steps.some(hasUndo);
     this.mayUndo = mayUndo(plan);
     this.context = AmbientContext.of(plan.name, settings.context);
-    this.values = new JobValues(plan.name, knownClassesOf(plan, options.classes, settings.codecs));
+    const classes = knownClassesOf(plan, options.classes, settings.codecs);
+    this.values = new JobValues(plan.name, classes, (topic, text) => this.warnOnce(topic, text));
     this.codec = new JobCodec(plan, this.values, this.context !== undefined);
     this.checkpointCodec = new CheckpointCodec(plan, this.values);
   }

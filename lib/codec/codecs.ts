@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import type { ValueCodec } from '../model/value-codec.js';
+import type { Class } from '../support/classes.js';
 import { isRecord } from '../support/objects.js';
 import { rule } from '../support/option-rules.js';
 import { messageOf, nameOf } from '../support/text.js';
@@ -108,6 +109,10 @@ export class Codecs {
   of(value: object): CheckedCodec | undefined {
     if (this.byPrototype.size === 0) return undefined;
     return this.byPrototype.get(Object.getPrototypeOf(value) as object | null);
+  }
+
+  ofClass(type: Class): CheckedCodec | undefined {
+    return this.byPrototype.get(type.prototype as object);
   }
 
   named(name: string): CheckedCodec | undefined {

@@ -15,16 +15,18 @@ export interface Layout {
   uses: number;
 }
 
+export interface DecodeOptions {
+  readonly layouts?: readonly Layout[];
+  /** Reads what the `errorText` of `encode` gave. */
+  readonly errorFrom?: (text: string) => unknown;
+}
+
 /**
  * The value that `encode` was given. Outside of codecs it calls no constructor and no setter. It
  * throws on anything that `encode` could not have written with these classes.
  */
-export function decode(
-  root: unknown,
-  classes: KnownClasses,
-  layouts: readonly Layout[] = [],
-): unknown {
-  return new Decoder(classes, layouts).value(root, 0);
+export function decode(root: unknown, classes: KnownClasses, options?: DecodeOptions): unknown {
+  return new Decoder(classes, options?.layouts ?? [], options?.errorFrom).value(root, 0);
 }
 
 class Decoder {
@@ -34,6 +36,7 @@ class Decoder {
   constructor(
     private readonly classes: KnownClasses,
     private readonly layouts: readonly Layout[],
+    private readonly errorFrom: DecodeOptions['errorFrom'],
   ) {}
 
   value(encoded: unknown, depth: number): unknown {
@@ -77,6 +80,9 @@ class Decoder {
       case 'Builtin':
         text(encoded[2]);
         return this.coded(BUILTIN_CODECS.get(text(first)), encoded, depth);
+      case 'Error':
+        if (!this.errorFrom) throw malformed();
+        return this.add(this.errorFrom(text(first)) as object);
       case 'Buffer':
         return this.add(Buffer.from(text(first), 'base64'));
       case 'Uint8Array':

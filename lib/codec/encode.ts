@@ -37,9 +37,15 @@ const PLAIN: Notation = {
   array: (members) => ['Array', ...members],
 };
 
+export interface EncodeOptions {
+  readonly notation?: Notation;
+  /** Gives the text to store for an error, and nothing for another object. Without it, errors are refused. */
+  readonly errorText?: (item: object) => string | undefined;
+}
+
 /** Throws `UnsupportedValueError` for a value that `decode` would not give back the same. */
-export function encode(root: unknown, classes: KnownClasses, notation = PLAIN): Encoded {
-  return new Encoder(classes, notation).value(root, 0);
+export function encode(root: unknown, classes: KnownClasses, options?: EncodeOptions): Encoded {
+  return new Encoder(classes, options?.notation ?? PLAIN, options?.errorText).value(root, 0);
 }
 
 class Encoder {
@@ -53,6 +59,7 @@ class Encoder {
   constructor(
     private readonly classes: KnownClasses,
     private readonly notation: Notation,
+    private readonly errorText: EncodeOptions['errorText'],
   ) {}
 
   value(item: unknown, depth: number): Encoded {
@@ -93,6 +100,8 @@ class Encoder {
   }
 
   private object(item: object, number: number, depth: number): Encoded {
+    const error = this.errorText?.(item);
+    if (error !== undefined) return ['Error', error];
     const shape = shapeOf(item, this.classes.codecs);
     const { kind } = shape;
     switch (kind) {

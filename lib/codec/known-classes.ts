@@ -7,14 +7,13 @@ import { addCodecFor, UnsupportedValueError } from './unsupported-value.js';
 /** The only classes that are ever stored or revived. In a store they go by name. */
 export class KnownClasses {
   readonly codecs: Codecs;
-  /**
-   * `undefined` where two classes of one rank share the name, so that neither can have it, and for
-   * a class such as Number or URL, which cannot be revived from properties.
-   */
+  /** `undefined` where two classes of one rank share the name, so that neither can have it. */
   private readonly byName = new Map<string, Class | undefined>();
+  /** Those that can be revived from their properties alone, which a URL or an error cannot. */
+  private readonly ordinaryByName = new Map<string, Class>();
   private readonly all = new Set<Class>();
 
-  /** A class of an earlier rank keeps its name against one of a later. */
+  /** Where names clash, a class of an earlier rank keeps its name. */
   constructor(ranks: readonly (readonly Class[])[], codecs: readonly ValueCodec[] = []) {
     this.codecs = Codecs.from(codecs);
     for (const rank of ranks) {
@@ -22,14 +21,26 @@ export class KnownClasses {
       for (const type of new Set(rank)) {
         this.all.add(type);
         if (taken.has(type.name)) continue;
-        const canHaveName = !this.byName.has(type.name) && isOrdinary(type);
-        this.byName.set(type.name, canHaveName ? type : undefined);
+        this.byName.set(type.name, this.byName.has(type.name) ? undefined : type);
       }
+    }
+    for (const [name, type] of this.byName) {
+      if (type && isOrdinary(type)) this.ordinaryByName.set(name, type);
     }
   }
 
+  /** The ordinary class that is stored under this name. */
   named(name: string): Class | undefined {
+    return this.ordinaryByName.get(name);
+  }
+
+  /** The class that has this name, ordinary or not. */
+  listedAs(name: string): Class | undefined {
     return this.byName.get(name);
+  }
+
+  isListed(type: Class): boolean {
+    return this.listedAs(type.name) === type;
   }
 
   /** Throws `UnsupportedValueError` for an ordinary instance that could not be revived. */

@@ -1,7 +1,7 @@
 // The values of cache format 2. Property names are written once for each kind of record, so rows
 // take about half the text of JSON, and a setter is looked for once and not in every row.
 import { decode, type Layout, malformed, readHead, text } from './decode.js';
-import { encode, type Encoded } from './encode.js';
+import { encode, type Encoded, type Notation } from './encode.js';
 import type { KnownClasses } from './known-classes.js';
 
 /** The value, then the layouts that its records refer to by number. */
@@ -11,7 +11,7 @@ export type Packed = [value: Encoded, ...layouts: string[][]];
 export function pack(value: unknown, classes: KnownClasses): Packed {
   const layouts: string[][] = [];
   const numbers = new Map<string, number>();
-  const encoded = encode(value, classes, {
+  const notation: Notation = {
     record(head, names, values) {
       const layout = [...head, ...names];
       const key = JSON.stringify(layout);
@@ -19,7 +19,8 @@ export function pack(value: unknown, classes: KnownClasses): Packed {
       return [numbers.get(key)!, ...values];
     },
     array: (members) => asRows(members) ?? ['Array', ...members],
-  });
+  };
+  const encoded = encode(value, classes, { notation });
   return [encoded, ...layouts];
 }
 
@@ -40,7 +41,7 @@ export function unpack(packed: unknown, classes: KnownClasses): unknown {
   if (!Array.isArray(packed) || packed.length === 0) throw malformed();
   const layouts: Layout[] = [];
   for (let i = 1; i < packed.length; i++) layouts.push(readLayout(packed[i], classes));
-  return decode(packed[0], classes, layouts);
+  return decode(packed[0], classes, { layouts });
 }
 
 function readLayout(layout: unknown, classes: KnownClasses): Layout {

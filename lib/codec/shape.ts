@@ -52,6 +52,15 @@ export function isOrdinary({ prototype }: Class): boolean {
   return classify(prototype as object, prototype as object).kind === 'Instance';
 }
 
+export function isNative(type: Class): boolean {
+  return NATIVE.test(Function.prototype.toString.call(type));
+}
+
+/** Judged from the source of this class alone, not of those that it extends. */
+export function hasPrivateState(type: Class): boolean {
+  return PRIVATE_STATE.test(Function.prototype.toString.call(type));
+}
+
 /** The names of all that an object or an instance holds. */
 export function propertiesOf(value: object, shape: ObjectShape): string[] {
   if (Object.getOwnPropertySymbols(value).length > 0) {
@@ -123,9 +132,8 @@ function classify(prototype: object | null, sample: object): ObjectShape | Hidde
       if (owner?.prototype === prototype) return hidden(owner, 'which is not an ordinary class');
       return { kind: 'Hidden', what: 'an object that inherits from another object' };
     }
-    const source = Function.prototype.toString.call(type);
     const codec = BUILTIN_CODECS.get(type.name);
-    if (NATIVE.test(source) || type === Buffer || codec?.prototype === level) {
+    if (isNative(type) || type === Buffer || codec?.prototype === level) {
       if (type.name === 'Object') break;
       const kind = BUILT_IN.find((name) => name === type.name);
       if (kind && classes.length === 0) return { kind };
@@ -133,7 +141,7 @@ function classify(prototype: object | null, sample: object): ObjectShape | Hidde
       return hidden(classes[0] ?? type, 'whose state is hidden in the runtime');
     }
     classes.push(type);
-    if (PRIVATE_STATE.test(source)) return hidden(classes[0]!, 'which has #private state');
+    if (hasPrivateState(type)) return hidden(classes[0]!, 'which has #private state');
     hasMethods ||= keys.length > 1;
   }
   if (classes[0]) return { kind: 'Instance', type: classes[0], hasMethods };

@@ -4,13 +4,14 @@ import { unpack } from '../../run/slots.js';
 import { Rejection } from '../../run/sources/rejection.js';
 import type { Checkpoint } from '../../run/checkpoints/checkpoint.js';
 import { isRecord } from '../../support/objects.js';
-import { type Failure, failureOf, isFailure, reviveError } from './failure.js';
+import { type Failure, isFailure } from './failure.js';
 import { fingerprintOf, hasUndo, type StepRecord, stepRecordOf } from './fingerprint.js';
 import { callIdOf } from './ids.js';
 import { type JobValues, malformed, open, VERSION } from './job-values.js';
+import type { StoredError } from './stored-errors.js';
 
 /** Where in a result a `Rejection` stood: nowhere for the whole, else by indexes into lists. */
-type StoredRejection = [path: number[], failure: Failure];
+type StoredRejection = [path: number[], reason: StoredError];
 
 /** A checkpoint whose values have not been decoded: its step may be of an earlier graph. */
 export interface StoredCheckpoint {
@@ -70,11 +71,13 @@ export class CheckpointCodec {
   /** Throws `INVALID_RESULT`. */
   encode({ step, item, result, toUndo }: Checkpoint, order: number): StoredCheckpoint {
     const encoded = (value: unknown) =>
-      this.values.encode(value, 'INVALID_RESULT', `The result of ${step}`, 'result');
+      this.values.encodeResult(value, `The result of ${step}`, 'result');
     const undo = toUndo.map((value) => (Object.is(value, result) ? [] : [encoded(value)]));
     if (!this.steps.get(step)!.mayFail) return { order, step, item, result: encoded(result), undo };
-    const rejections: StoredRejection[] = [];
-    const rest = withoutRejections(result, [], rejections);
+    const found: [number[], unknown][] = [];
+    const rest = withoutRejections(result, [], found);
+    const { errors } = this.values;
+    const rejections = found.map(([path, reason]): StoredRejection => [path, errors.write(reason)]);
     return { order, step, item, result: encoded(rest), undo, rejections };
   }
 
@@ -92,7 +95,10 @@ export class CheckpointCodec {
     const { step, item, undo, rejections = [] } = stored;
     return this.reading(() => {
       const planned = this.steps.get(step);
-      const result = rejections.reduce(withRejection, values.decode(stored.result));
+      const result = rejections.reduce(
+        (rest, [path, reason]) => withRejection(rest, path, values.errors.read(reason)),
+        values.decode(stored.result),
+      );
       if (!planned || !fits(planned, item, result)) throw malformed();
       // An earlier graph may have had an undo that this one has not.
       const toUndo = (hasUndo(planned) ? undo : []).map((own) =>
@@ -139,9 +145,9 @@ function fits(step: PlannedStep, item: number | undefined, result: unknown): boo
 }
 
 /** A `Rejection` is a whole result, an item of a list, or an item of a list in a tuple. */
-function withoutRejections(value: unknown, path: number[], found: StoredRejection[]): unknown {
+function withoutRejections(value: unknown, path: number[], found: [number[], unknown][]): unknown {
   if (value instanceof Rejection) {
-    found.push([path, failureOf(value.reason)]);
+    found.push([path, value.reason]);
     return null;
   }
   if (!Array.isArray(value) || path.length === 2) return value;
@@ -150,11 +156,10 @@ function withoutRejections(value: unknown, path: number[], found: StoredRejectio
   return found.length === before ? value : members;
 }
 
-function withRejection(result: unknown, [path, failure]: StoredRejection): unknown {
-  if (!isFailure(failure)) throw malformed();
-  if (path.length === 0) return new Rejection(reviveError(failure));
+function withRejection(result: unknown, path: number[], reason: unknown): unknown {
+  if (path.length === 0) return new Rejection(reason);
   const [index, ...rest] = path;
   if (!Array.isArray(result) || !isIndex(index) || index >= result.length) throw malformed();
-  result[index] = withRejection(result[index], [rest, failure]);
+  result[index] = withRejection(result[index], rest, reason);
   return result;
 }

@@ -3,7 +3,7 @@ import { WorkflowError } from '../../model/errors.js';
 import { isRecord } from '../../support/objects.js';
 import { messageOf } from '../../support/text.js';
 
-const MAX_CAUSES = 32;
+export const MAX_CAUSES = 32;
 
 /** What of an error travels from the worker to `result()`. */
 export interface Failure {
@@ -79,7 +79,10 @@ function httpPartOf(error: nest.HttpException): Failure['http'] {
 }
 
 /** Nest's own exceptions come back as their class, so that `@Catch(NotFoundException)` works. */
-function httpException(name: string, { status, response, errorCode }: Failure['http'] & {}): Error {
+export function httpException(
+  name: string,
+  { status, response, errorCode }: Failure['http'] & {},
+): Error {
   const { HttpException } = nest;
   const own = (nest as Record<string, unknown>)[name];
   const type = typeof own === 'function' && own.prototype instanceof HttpException && own;

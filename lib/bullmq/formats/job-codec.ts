@@ -59,7 +59,7 @@ export class JobCodec {
   }
 
   writeResult(output: unknown, steps: readonly string[]): Stored {
-    const encoded = this.values.encode(output, 'INVALID_RESULT', 'The output', 'output');
+    const encoded = this.values.encodeResult(output, 'The output', 'output');
     return { v: VERSION, steps, output: encoded };
   }
 

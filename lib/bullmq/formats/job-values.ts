@@ -1,10 +1,10 @@
-import { decode } from '../../codec/decode.js';
 import { encode, type Encoded } from '../../codec/encode.js';
 import type { KnownClasses } from '../../codec/known-classes.js';
 import { UnsupportedValueError } from '../../codec/unsupported-value.js';
 import { WorkflowError } from '../../model/errors.js';
 import { isRecord } from '../../support/objects.js';
 import { messageOf } from '../../support/text.js';
+import { StoredErrors } from './stored-errors.js';
 
 /** Of every record but a job with a context. docs/queues.md describes them. */
 export const VERSION = 1;
@@ -13,30 +13,42 @@ export type Stored = Record<string, unknown>;
 
 /** Stores and reads the values in one workflow's jobs, with errors that say which one failed. */
 export class JobValues {
+  readonly errors: StoredErrors;
+
   constructor(
     private readonly workflow: string,
     private readonly classes: KnownClasses,
-  ) {}
+    warnOnce: (topic: string, message: string) => void,
+  ) {
+    this.errors = new StoredErrors(classes, (className, loss) =>
+      warnOnce(
+        `error class ${className}`,
+        `An error of class ${className} that is stored in a job of workflow "${workflow}" ${loss}`,
+      ),
+    );
+  }
 
-  /** `subject` begins the message, and `root` the path in it. */
+  /** For an input or a context. `subject` begins the message, and `root` the path in it. */
   encode(value: unknown, code: string, subject: string, root: string): Encoded {
     try {
       return encode(value, this.classes);
     } catch (error) {
-      if (!(error instanceof UnsupportedValueError)) throw error;
-      throw new WorkflowError(
-        code,
-        `${subject} of workflow "${this.workflow}" cannot be stored in a job: ` +
-          `${error.describe(root)}. Keep to plain data, and list its classes in the queue's ` +
-          `"classes".${error.advice}`,
-        error.cause === undefined ? undefined : { cause: error.cause },
-      );
+      throw this.refusal(error, code, subject, root);
+    }
+  }
+
+  /** For what a step or the workflow gave, which may hold errors. Throws `INVALID_RESULT`. */
+  encodeResult(value: unknown, subject: string, root: string): Encoded {
+    try {
+      return this.errors.encode(value);
+    } catch (error) {
+      throw this.refusal(error, 'INVALID_RESULT', subject, root);
     }
   }
 
   decode(encoded: unknown): unknown {
     if (encoded === undefined) throw malformed();
-    return decode(encoded, this.classes);
+    return this.errors.decode(encoded);
   }
 
   /** Turns whatever `read` throws into `UNREADABLE_JOB`. */
@@ -52,6 +64,17 @@ export class JobValues {
           'process on the queue the same "classes" and "codecs", and the same release of this library.',
       );
     }
+  }
+
+  private refusal(error: unknown, code: string, subject: string, root: string): unknown {
+    if (!(error instanceof UnsupportedValueError)) return error;
+    return new WorkflowError(
+      code,
+      `${subject} of workflow "${this.workflow}" cannot be stored in a job: ` +
+        `${error.describe(root)}. Keep to plain data, and list its classes in the queue's ` +
+        `"classes".${error.advice}`,
+      error.cause === undefined ? undefined : { cause: error.cause },
+    );
   }
 }
 
