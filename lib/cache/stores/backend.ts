@@ -1,6 +1,7 @@
 // The two halves of a shared store. Each has one form for Redis, and one for any other store.
 import type { MaybePromise } from '../../support/maybe-async.js';
 import type { EntryText } from './entry-format.js';
+import type { ReadSchedule } from './shared-reads.js';
 import type { Entry, Mark } from './store.js';
 
 export interface Item<Text = EntryText> {
@@ -11,7 +12,7 @@ export interface Item<Text = EntryText> {
 }
 
 /** Moves the text of entries. A call rejects if it is known to have failed. */
-export interface Backend {
+export interface Backend extends ReadSchedule {
   /** The most keys to give to one call. */
   readonly pageSize: number;
   get(keys: string[]): Promise<unknown[]>;
@@ -29,7 +30,7 @@ export interface InvalidationRecords {
   /** Brings `mark` up to date, or gives `undefined` if it is. */
   readonly updateMark: (() => Promise<unknown>) | undefined;
   /** What a read finds, without the entries that have been dropped. */
-  keepValid(reading: Promise<(Entry | undefined)[]>): Promise<(Entry | undefined)[]>;
+  keepValid<E extends Entry>(reading: Promise<(E | undefined)[]>): Promise<(E | undefined)[]>;
   /** Whether no replica has dropped these results. Absent if the store cannot tell. */
   areValid?(entries: readonly Entry[]): Promise<boolean[]>;
   /** The entries as they are to be stored, or `undefined` for one that must not be. */

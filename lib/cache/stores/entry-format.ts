@@ -27,6 +27,11 @@ export class EntryText {
   }
 }
 
+/** An entry that has been read. Each call of its `value` makes new objects, and may throw. */
+export interface ParsedEntry extends Entry {
+  readonly value: () => unknown;
+}
+
 /** Writes format 2, and reads 1 and 2. docs/redis.md describes both. */
 export class EntryFormat {
   private readonly hasOwnTags: boolean;
@@ -59,11 +64,21 @@ export class EntryFormat {
   }
 
   /** `undefined` for anything damaged, foreign or unknown. */
-  read(key: string, stored: unknown): Entry | undefined {
+  parse(key: string, stored: unknown): ParsedEntry | undefined {
     try {
       if (typeof stored === 'string' && stored.startsWith('tw1:')) return this.read1(key, stored);
       const text = stored instanceof EntryText ? stored : split(stored);
       return text && text.head === this.headOf(key, text.body) ? this.read2(text.body) : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** The entry with objects of its own, or `undefined` if its value cannot be decoded. */
+  revive(parsed: ParsedEntry): Entry | undefined {
+    const { storedAt, startedAt, ttl, tags, mark } = parsed;
+    try {
+      return { value: parsed.value(), storedAt, startedAt, ttl, tags, mark };
     } catch (error) {
       if (error instanceof DecodeError) {
         this.reporter.failed('read', error);
@@ -82,7 +97,7 @@ export class EntryFormat {
     return text !== undefined && text.head !== this.headOf(key, text.body);
   }
 
-  private read2(body: string): Entry | undefined {
+  private read2(body: string): ParsedEntry | undefined {
     const [storedAt, startedAt, ttl, hadOwnTags, tags, mark, packed] = JSON.parse(
       body,
     ) as unknown[];
@@ -90,7 +105,7 @@ export class EntryFormat {
     if (!isTags(tags) || (mark !== null && !isMark(mark))) return undefined;
     if (ttl !== null && !(typeof ttl === 'number' && ttl > 0)) return undefined;
     return {
-      value: unpack(packed, this.classes),
+      value: () => unpack(packed, this.classes),
       storedAt,
       startedAt,
       ttl: ttl === null ? undefined : Math.min(ttl, this.options.ttl),
@@ -99,13 +114,13 @@ export class EntryFormat {
     };
   }
 
-  private read1(key: string, stored: string): Entry | undefined {
+  private read1(key: string, stored: string): ParsedEntry | undefined {
     const body = stored.slice(FORMAT_1_BODY_AT);
     if (!stored.startsWith(`tw1:${hash(key + body).slice(0, 16)}:`)) return undefined;
     const [storedAt, startedAt, value] = JSON.parse(body) as unknown[];
     if (typeof storedAt !== 'number' || typeof startedAt !== 'number') return undefined;
     const tags = this.hasOwnTags ? 'unknown' : undefined;
-    return { value: decode(value, this.classes), storedAt, startedAt, tags };
+    return { value: () => decode(value, this.classes), storedAt, startedAt, tags };
   }
 
   // The checksum covers the key, so an entry copied to another key is foreign there.

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Cache } from 'cache-manager';
 import type { Backend, Item } from './backend.js';
 import type { EntryText } from './entry-format.js';
@@ -20,6 +21,8 @@ export function hooksOf(keyv: Keyv): string[] {
 /** Any cache-manager cache, through its own methods. */
 export class KeyvBackend implements Backend {
   readonly pageSize = Infinity;
+  readonly keysPerRead = 1;
+  private readsInProgress = 0;
   private readonly tiers: readonly Keyv[];
   /** Those whose `emitErrors` is off. */
   private readonly silentTiers: readonly Keyv[];
@@ -38,15 +41,28 @@ export class KeyvBackend implements Backend {
     for (const emitter of this.emitters) emitter.on?.('error', this.onError);
   }
 
+  /**
+   * A store in memory answers sooner than the event loop turns, so a read does not wait for that.
+   * Only while earlier reads are unanswered is it worth gathering the callers of a whole turn.
+   */
+  readTime(): Promise<void> {
+    return this.readsInProgress > 0 ? setImmediate() : Promise.resolve();
+  }
+
   async get(keys: string[]): Promise<unknown[]> {
     const { cache, lastReported } = this;
     // `getMany` has hooks of its own, and skips those of `get`.
     const isList = this.usesLists && (this.hasHook(/GetMany$/) || !this.hasHook(/Get$/));
-    const found = await (isList
-      ? cache.mget(keys)
-      : Promise.all(keys.map((key) => cache.get(key))));
-    if (found.every((one) => one === undefined)) this.throwIfReportedSince(lastReported);
-    return found;
+    this.readsInProgress++;
+    try {
+      const found = await (isList
+        ? cache.mget(keys)
+        : Promise.all(keys.map((key) => cache.get(key))));
+      if (found.every((one) => one === undefined)) this.throwIfReportedSince(lastReported);
+      return found;
+    } finally {
+      this.readsInProgress--;
+    }
   }
 
   set(items: readonly Item<EntryText | string>[]): Promise<unknown> {

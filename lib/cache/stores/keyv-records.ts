@@ -56,7 +56,9 @@ export class KeyvRecords implements InvalidationRecords {
     this.records = new KeyvBackend(lowest, true);
   }
 
-  async keepValid(reading: Promise<(Entry | undefined)[]>): Promise<(Entry | undefined)[]> {
+  async keepValid<E extends Entry>(
+    reading: Promise<(E | undefined)[]>,
+  ): Promise<(E | undefined)[]> {
     const entries = await reading;
     if (!entries.some((entry) => entry?.tags)) return entries;
     const tokens = await this.read(entries.flatMap((entry) => (entry ? recordsOf(entry) : [])));

@@ -1,8 +1,9 @@
 import { boundedMap } from '../../support/bounded-map.js';
 import { ignore, type MaybePromise } from '../../support/maybe-async.js';
 import type { Backend, InvalidationRecords, Item } from './backend.js';
-import type { EntryFormat } from './entry-format.js';
+import type { EntryFormat, ParsedEntry } from './entry-format.js';
 import { ReadsInProgress } from './reads-in-progress.js';
+import { SharedReads } from './shared-reads.js';
 import {
   type Entry,
   type EntryStore,
@@ -40,11 +41,13 @@ export class SharedStore implements EntryStore {
   private readonly validFrom = boundedMap<number>();
   /** They learn what this process has written meanwhile. */
   private readonly reads = new ReadsInProgress<Entry>();
+  private readonly sharedReads: SharedReads<ParsedEntry | undefined>;
   private writesInProgress = 0;
 
   constructor(protected readonly parts: StoreParts) {
     const { records, guard, ttl } = parts;
     this.local = new LocalInvalidations(ttl);
+    this.sharedReads = new SharedReads(parts.backend, (keys) => this.fetch(keys));
     this.tags = {
       dropLocally: (tags) => this.local.dropTags(tags),
       shared: {
@@ -157,11 +160,9 @@ export class SharedStore implements EntryStore {
     records.close();
   }
 
-  /** The valid entries of these keys. */
+  /** The valid entries of these keys, with objects that no other caller has. */
   protected get(keys: string[]): Promise<(Entry | undefined)[]> {
-    const { backend, records, format } = this.parts;
-    const parse = (stored: unknown[]) => keys.map((key, i) => format.read(key, stored[i]));
-    return records.keepValid(backend.get(keys).then(parse));
+    return this.sharedReads.get(keys, (parsed) => parsed && this.parts.format.revive(parsed));
   }
 
   /** Gives the keys that it has written. */
@@ -202,6 +203,12 @@ export class SharedStore implements EntryStore {
       if (!entry || this.isOutdated(key, entry) || !this.local.isValid(entry)) return [];
       return { key, text: format.write(key, entry, serialized), ttl: Math.ceil(entry.ttl ?? ttl) };
     });
+  }
+
+  private fetch(keys: string[]): Promise<(ParsedEntry | undefined)[]> {
+    const { backend, records, format } = this.parts;
+    const parse = (stored: unknown[]) => keys.map((key, i) => format.parse(key, stored[i]));
+    return records.keepValid(backend.get(keys).then(parse));
   }
 
   private async getInPages(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]> {

@@ -111,10 +111,15 @@ export class InvalidationLog {
 
   /** Once it resolves, the copy has all that Redis had at the call. A turn's calls share one read. */
   sync(): Promise<void> {
-    return (this.nextSync ??= this.redis
-      .endOfTurn()
-      .finally(() => (this.nextSync = undefined))
-      .then(() => this.syncNow()));
+    return this.redis.endOfTurn().then(() => this.syncAtOnce());
+  }
+
+  /** For a caller that has already waited for the end of the turn, as others may have too. */
+  syncAtOnce(): Promise<void> {
+    return (this.nextSync ??= Promise.resolve().then(() => {
+      this.nextSync = undefined;
+      return this.syncNow();
+    }));
   }
 
   livesFor(ms: number): boolean {

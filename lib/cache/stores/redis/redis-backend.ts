@@ -27,7 +27,6 @@ export class RedisBackend implements Backend {
   readonly pageSize = 250;
   private readonly viaKeyv: KeyvBackend;
   private readonly isOnlyStore: boolean;
-  private gathered: { keys: string[]; values: Promise<unknown[]> } | undefined = undefined;
   private isDirectThisTurn: boolean | undefined = undefined;
 
   constructor(
@@ -39,6 +38,15 @@ export class RedisBackend implements Backend {
     // The adapter's own lists fail on a cluster, so they are only for hooks that ask for them.
     const hasListHooks = hooksOf(redis.keyv).some((name) => name.endsWith('GetMany'));
     this.viaKeyv = new KeyvBackend(cache, isBatch && hasListHooks);
+  }
+
+  /** On a cluster each key has its own command, and one server's failure should fail no other's. */
+  get keysPerRead(): number {
+    return this.isOnlyStore && !this.redis.isSharded ? KEYS_PER_MGET : 1;
+  }
+
+  readTime(): Promise<void> {
+    return this.isOnlyStore ? this.redis.endOfTurn() : this.viaKeyv.readTime();
   }
 
   get(keys: string[]): Promise<unknown[]> {
@@ -106,17 +114,7 @@ export class RedisBackend implements Backend {
   }
 
   private getDirectly(keys: string[]): Promise<unknown[]> {
-    const { redis } = this;
-    if (!this.gathered || this.gathered.keys.length >= KEYS_PER_MGET) {
-      const all: string[] = [];
-      const values = redis
-        .endOfTurn()
-        .finally(() => (this.gathered = undefined))
-        .then(() => this.reported(this.mget(all)));
-      this.gathered = { keys: all, values };
-    }
-    const from = this.gathered.keys.push(...keys) - keys.length;
-    return this.gathered.values.then((values) => keys.map((_, i) => unwrap(values[from + i])));
+    return this.reported(this.mget(keys)).then((values) => values.map(unwrap));
   }
 
   // MGET, because GET would fail on a foreign key of another type.

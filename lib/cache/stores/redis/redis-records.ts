@@ -53,11 +53,14 @@ export class RedisRecords implements InvalidationRecords {
     };
   }
 
-  async keepValid(reading: Promise<(Entry | undefined)[]>): Promise<(Entry | undefined)[]> {
+  async keepValid<E extends Entry>(
+    reading: Promise<(E | undefined)[]>,
+  ): Promise<(E | undefined)[]> {
     const log = this.owner;
     const isFromTier = !this.settings.hasOnlyRedis && (await this.isFromMemoryTier(reading));
     const hasTags = log.followsTags && !isFromTier;
-    const [entries] = await Promise.all([reading, isFromTier || log.sync()]);
+    // The log is read along with the entries, in the same round trip.
+    const [entries] = await Promise.all([reading, isFromTier || log.syncAtOnce()]);
     if (!hasTags && entries.some((entry) => entry?.tags)) {
       log.followsTags = true;
       await log.sync();
