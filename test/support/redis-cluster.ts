@@ -43,20 +43,38 @@ export class RedisCluster {
 
   /** Moves the slot of a key that exists, with all its keys. By default, to the next node. */
   async moveSlotOf(key: string, target?: RedisServer): Promise<void> {
+    await (await this.startMovingSlotOf(key, target)).finish();
+  }
+
+  /** From here on, the slot's new keys are made on the target. */
+  async startMovingSlotOf(key: string, target?: RedisServer) {
     const slot = await this.nodes[0].command('CLUSTER', 'KEYSLOT', key);
     const keysIn = (node) => node.command('CLUSTER', 'GETKEYSINSLOT', slot, 1_000);
-    const held = await Promise.all(this.nodes.map(keysIn));
-    const index = held.findIndex((keys) => keys.includes(key));
-    const [from, to] = [this.nodes[index], target ?? this.nodes[(index + 1) % this.nodes.length]];
+    const from = await this.holderOf(key);
+    const to = target ?? this.nodes[(this.nodes.indexOf(from) + 1) % this.nodes.length];
     const [fromId, toId] = await Promise.all(
       [from, to].map((one) => one.command('CLUSTER', 'MYID')),
     );
     await to.command('CLUSTER', 'SETSLOT', slot, 'IMPORTING', fromId);
     await from.command('CLUSTER', 'SETSLOT', slot, 'MIGRATING', toId);
-    await from.command('MIGRATE', HOST, to.port, '', 0, 10_000, 'KEYS', ...held[index]);
-    for (const node of new Set([to, from, ...this.nodes])) {
-      await node.command('CLUSTER', 'SETSLOT', slot, 'NODE', toId);
-    }
+    const moveKeys = async () => {
+      const keys = await keysIn(from);
+      if (keys.length > 0)
+        await from.command('MIGRATE', HOST, to.port, '', 0, 10_000, 'KEYS', ...keys);
+    };
+    const finish = async () => {
+      await moveKeys();
+      for (const node of new Set([to, from, ...this.nodes])) {
+        await node.command('CLUSTER', 'SETSLOT', slot, 'NODE', toId);
+      }
+    };
+    return { moveKeys, finish };
+  }
+
+  /** The first node that has this key. */
+  async holderOf(key: string): Promise<RedisServer> {
+    const found = await Promise.all(this.nodes.map((node) => node.command('KEYS', key)));
+    return this.nodes[found.findIndex((keys: string[]) => keys.length > 0)];
   }
 
   async kill(): Promise<void> {

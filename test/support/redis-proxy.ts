@@ -10,6 +10,7 @@ interface Link {
 export class RedisProxy {
   /** What the client has sent, a piece for each write. Connections that track keys are left out. */
   readonly sent: string[] = [];
+  private loses: string | undefined;
   private readonly links = new Set<Link>();
   private readonly server = createServer((client) => this.link(client));
   private isSevered = false;
@@ -37,6 +38,11 @@ export class RedisProxy {
     return () => held.forEach(({ sockets }) => sockets[1].resume());
   }
 
+  /** The next command with this text reaches Redis, but the link is cut in place of its answer. */
+  loseAnswerTo(text: string): void {
+    this.loses = text;
+  }
+
   cut(which: 'all' | 'tracking' = 'all'): void {
     for (const { sockets, isTracking } of this.links) {
       if (which === 'all' || isTracking) sockets.forEach((socket) => socket.destroy());
@@ -62,6 +68,10 @@ export class RedisProxy {
     client.on('data', (data) => {
       link.isTracking ||= data.includes('TRACKING');
       if (!link.isTracking) this.sent.push(String(data));
+      if (this.loses && data.includes(this.loses)) {
+        this.loses = undefined;
+        server.removeAllListeners('data').once('data', () => client.destroy());
+      }
       server.write(data);
     });
     server.on('data', (data) => client.write(data));

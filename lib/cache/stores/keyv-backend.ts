@@ -2,20 +2,11 @@ import { setImmediate } from 'node:timers/promises';
 import type { Cache } from 'cache-manager';
 import type { Backend, Item } from './backend.js';
 import type { EntryText } from './entry-format.js';
-
-export type Keyv = Cache['stores'][number];
+import { hooksOf, type Keyv, mayHideErrors, prefixedKey } from './keyv-internals.js';
 
 interface Emitter {
   on?(event: 'error', listener: (error: unknown) => void): unknown;
   off?(event: 'error', listener: (error: unknown) => void): unknown;
-}
-
-export function prefixedKey(keyv: Keyv, key: string): string {
-  return keyv.useKeyPrefix && keyv.namespace ? `${keyv.namespace}:${key}` : key;
-}
-
-export function hooksOf(keyv: Keyv): string[] {
-  return [...(keyv.hooks?.handlers ?? [])].flatMap(([name, all]) => (all.length > 0 ? name : []));
 }
 
 /** Any cache-manager cache, through its own methods. */
@@ -36,7 +27,7 @@ export class KeyvBackend implements Backend {
     private readonly usesLists: boolean,
   ) {
     this.tiers = cache.stores ?? [];
-    this.silentTiers = this.tiers.filter((tier) => tier.opts?.emitErrors === false);
+    this.silentTiers = this.tiers.filter(mayHideErrors);
     this.emitters = [...this.tiers, ...this.silentTiers.map(({ store }) => store as Emitter)];
     for (const emitter of this.emitters) emitter.on?.('error', this.onError);
   }

@@ -4,7 +4,8 @@ import { keyPrefixOf } from '../keys.js';
 import type { Reporter } from '../reporter.js';
 import type { InvalidationRecords } from './backend.js';
 import type { EntryFormat } from './entry-format.js';
-import { type Keyv, KeyvBackend } from './keyv-backend.js';
+import { KeyvBackend } from './keyv-backend.js';
+import type { Keyv } from './keyv-internals.js';
 import type { Entry } from './store.js';
 import type { StoreGuard } from './store-guard.js';
 

@@ -13,11 +13,15 @@ const LOG_INTERVAL = 60_000;
 /** A timer that fires this many milliseconds late was held up by this process. */
 const STALL = 20;
 
-/** One that opens by itself when it is used. */
+/** A store's connection, which opens by itself when it is used. */
 export interface Connection {
   readonly isOpen: boolean;
   /** It is opened only while one of these allows that. */
   readonly users: Set<{ readonly mayConnect: boolean }>;
+  /** Whether the store is up and can be read, and has only refused to change. */
+  isRefusedChange(operation: Operation, error: unknown): boolean;
+  /** Called after any other failure. */
+  recover(): void;
 }
 
 /** Every call to a shared store goes through here, since any of them may hang. */
@@ -109,6 +113,19 @@ export class StoreGuard {
     ).finally(() => this.changesInProgress--);
   }
 
+  /** Reports a failure. One that leaves the store readable does not pause the calls to it. */
+  failed(operation: Operation, error: unknown): void {
+    const { connection, reporter } = this;
+    reporter.failed(operation, error);
+    if (connection?.isRefusedChange(operation, error)) {
+      const what = `still reads its cache store, which refused a write: ${messageOf(error)}`;
+      reporter.warnOnce('refused write', what, LOG_INTERVAL);
+    } else {
+      this.breaker.failed(error);
+      connection?.recover();
+    }
+  }
+
   drain(): void {
     this.isDraining = true;
   }
@@ -133,8 +150,7 @@ export class StoreGuard {
       if (this.isClosed || this.isDisconnected) {
         return onFailure(closedError(this.reporter.workflow), false);
       }
-      this.reporter.failed(operation, error);
-      this.breaker.failed(error);
+      this.failed(operation, error);
       onFailure(error, isTimeout);
     };
     const cancelDeadline = this.deadlines.add(this.timeout, () => {

@@ -3,6 +3,7 @@ import { afterEach, beforeEach, describe, expect, test } from '@jest/globals';
 import { createKeyv } from '@keyv/redis';
 import { createCache } from 'cache-manager';
 import { TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import { createClient as createOlderClient } from 'redis-client-5.8';
 import { startApp } from '../../support/app.js';
 import { until } from '../../support/async.js';
 import { RedisProxy } from '../../support/redis-proxy.js';
@@ -154,6 +155,31 @@ test.each(['CLIENT', 'HELLO'])(
     expect(log).toEqual([expect.stringContaining('since Redis refuses key tracking')]);
   },
 );
+
+test('on a client that drops announcements, it says so once and never serves from memory', async () => {
+  const source = { price: 1 };
+  const keyv = redis.track(createKeyv(createOlderClient({ url: proxy.url })));
+  const near = shop(createCache({ stores: [keyv] }), { near: true }, { source });
+  const other = shop(redis.cache(), {}, { source });
+  await until(async () => {
+    await near.get();
+    expect(await near.get()).toBe(source.price++);
+    await other.runner.invalidate(1);
+    return log.length;
+  });
+
+  await until(() => proxy.trackingConnections === 0);
+  expect(near.events.filter((event) => event.near)).toEqual([]);
+  expect(log).toEqual([expect.stringMatching(/without "cache.near".*@redis\/client 5.9 or later/)]);
+});
+
+test('a connection that keeps failing for another reason is logged once', async () => {
+  const near = shop(redis.cache(), { near: true });
+  await shop(redis.cache()).get();
+  await redis.server.command('CONFIG', 'SET', 'maxmemory', 1);
+  await until(() => near.get().then(() => log.length));
+  expect(log).toEqual([expect.stringMatching(/key tracking keeps failing: OOM/)]);
+});
 
 test('workflows on one store share a connection, which ends with the app', async () => {
   class Steps {

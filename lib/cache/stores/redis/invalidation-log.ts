@@ -29,9 +29,11 @@ const EMPTY = { last: 0, lastTags: 0, trimmed: 0, first: 0, next: 0, size: 0 };
 const newHead = () =>
   JSON.stringify({ epoch: randomBytes(9).toString('base64url'), ...EMPTY, clears: {} });
 
-// ARGV: a new head, the least lifetime, a workflow to clear or '', and the tags. A record is
-// "<position> <position of the one before> <number of tags> <tags>". Whoever stores an entry has
-// the log live twice as long, so a record older than the log's remaining life drops none.
+// Adds an invalidation, and trims the oldest records. ARGV holds a head for a new log, the least
+// lifetime of the log, a workflow to clear or '', the time to use if TIME is not allowed, and the
+// tags. A record is "<position> <position of the one before> <number of tags> <tags>".
+// The log always outlives its entries, so a record older than the log's remaining life concerns
+// only entries that have expired.
 const APPEND = `
   local log = KEYS[1]
   local isSound, head = pcall(function()
@@ -43,16 +45,16 @@ const APPEND = `
     redis.call('DEL', log)
     head = cjson.decode(ARGV[1])
   end
-  local time = redis.call('TIME')
-  local now = time[1] * 1000 + math.floor(time[2] / 1000)
+  local time = redis.pcall('TIME')
+  local now = time.err and tonumber(ARGV[4]) or time[1] * 1000 + math.floor(time[2] / 1000)
   local lifetime = redis.call('PTTL', log)
   head.last = math.max(head.last + 1, now)
   if ARGV[3] ~= '' then
     head.clears[ARGV[3]] = head.last
   else
-    local start = head.last .. ' ' .. head.lastTags .. ' ' .. (#ARGV - 3) .. ' '
-    redis.call('HSET', log, head.next, start .. table.concat(ARGV, ' ', 4))
-    head.next, head.size, head.lastTags = head.next + 1, head.size + #ARGV - 3, head.last
+    local start = head.last .. ' ' .. head.lastTags .. ' ' .. (#ARGV - 4) .. ' '
+    redis.call('HSET', log, head.next, start .. table.concat(ARGV, ' ', 5))
+    head.next, head.size, head.lastTags = head.next + 1, head.size + #ARGV - 4, head.last
   end
   local oldest = now - math.max(lifetime, tonumber(ARGV[2]))
   for _ = 1, math.min(head.next - head.first, 1000) do
@@ -140,7 +142,7 @@ export class InvalidationLog {
 
   /** Gives the log's epoch. */
   async append(clear: string, tags: readonly string[], lifetime: number): Promise<string> {
-    const args = [newHead(), String(lifetime), clear, ...tags];
+    const args = [newHead(), String(lifetime), clear, String(Date.now()), ...tags];
     try {
       return await this.redis.run<string>(APPEND, [this.redis.keyOf(LOG_KEY)], args);
     } finally {

@@ -6,27 +6,34 @@ import { withDeadline } from '../../../support/deadline.js';
 import { ignore } from '../../../support/maybe-async.js';
 import { messageOf } from '../../../support/text.js';
 import { InvalidationLog, LOG_KEY } from './invalidation-log.js';
-import type { KeyvRedis, NodeClient } from './keyv-redis.js';
+import { KEY_PREFIX, type KeyvRedis } from './keyv-redis.js';
+import { UnsupportedClientError } from './node-redis.js';
+import { TrackingConnection } from './tracking-connection.js';
 
-const PREFIX = 'typed-workflow/';
 const HEARTBEAT = 250;
 /** After this long without an answer, what is in memory may be out of date. */
 const SILENCE = 1_000;
 const RECONNECT_AFTER = 3_000;
 /** Code that only awaits hits never lets Node read a socket, so after this long it is made to. */
 const LONGEST_WITHOUT_POLL = 40;
-const REFUSAL = /^(NOPERM|NOPROTO|ERR (?!max number of clients))/;
+/** Errors that another attempt would only repeat. */
+const REFUSAL = /^(NOPERM|NOAUTH|NOPROTO|ERR (?!max number of clients))/;
+/** After this many failed attempts in a row, that is logged, and attempts are made less often. */
+const FAILURES_TO_REPORT = 3;
+const SLOW_RETRY = 5_000;
 
 export interface TrackingListener {
   changed(key: string): void;
   /** Any key may have changed. */
   changedAll(): void;
-  refused(reason: string): void;
+  /** `reason` completes 'goes without near, since …'. */
+  unavailable(reason: string): void;
 }
 
 /** Connections to all primaries, from one attempt to connect until one of them fails. */
 interface Session {
-  readonly clients: NodeClient[];
+  /** Empty until the app's own connections are known to work. */
+  connections: TrackingConnection[];
   topology?: string;
   clusterEpoch?: string;
   /** When the question that is still open was sent. */
@@ -43,6 +50,8 @@ export class KeyTracker {
   private heartbeat: NodeJS.Timeout | undefined = undefined;
   private starting: Promise<void> | undefined = undefined;
   private refusal: string | undefined = undefined;
+  private failures = 0;
+  private retryAt = 0;
   /** Every change before this time has been announced. */
   private heardAt = -Infinity;
   private polledAt = -Infinity;
@@ -72,7 +81,7 @@ export class KeyTracker {
   /** Returns how to stop listening. */
   listen(listener: TrackingListener): () => void {
     this.listeners.add(listener);
-    if (this.refusal !== undefined) listener.refused(this.refusal);
+    if (this.refusal !== undefined) listener.unavailable(this.refusal);
     return () => {
       if (this.listeners.delete(listener) && this.listeners.size === 0) this.stop();
     };
@@ -100,51 +109,32 @@ export class KeyTracker {
     const { session } = this;
     // The app has closed its connection, or is still opening it. The next read starts anew.
     if (!this.redis.isOpen) this.stop();
-    else if (!session) void this.connect();
-    else if (session.waitingSince === undefined) void this.ping(session);
+    else if (!session) {
+      if (performance.now() >= this.retryAt) void this.connect();
+    } else if (session.waitingSince === undefined) void this.ping(session);
     else if (performance.now() - session.waitingSince > RECONNECT_AFTER) this.end(session);
   }
 
   private async connect(): Promise<void> {
-    const session: Session = (this.session = { clients: [], waitingSince: performance.now() });
+    const session: Session = (this.session = { connections: [], waitingSince: performance.now() });
     try {
       const primaries = await this.redis.primaries();
       if (this.session !== session) return;
+      if (!primaries.every(({ client }) => client.isReady)) return this.end(session);
       const { topology } = this.redis;
-      await Promise.all(primaries.map((primary) => this.track(primary, session)));
+      const prefix = this.redis.keyOf(KEY_PREFIX);
+      const events = {
+        changed: (key: string | null) =>
+          key === null ? this.announceAll() : this.announce(KEY_PREFIX + key.slice(prefix.length)),
+        failed: (error: unknown) => this.end(session, error),
+      };
+      session.connections = primaries.map((primary) => new TrackingConnection(primary, events));
+      await Promise.all(session.connections.map((connection) => connection.track(prefix)));
       session.topology = topology;
       await this.ping(session);
     } catch (error) {
       this.end(session, error);
     }
-  }
-
-  private async track(primary: NodeClient, session: Session): Promise<void> {
-    const client = primary.duplicate({
-      RESP: 3,
-      emitInvalidate: true,
-      clientSideCache: undefined,
-      maintNotifications: 'disabled',
-      // A new connection would have missed changes, and would not track.
-      socket: { ...primary.options?.socket, reconnectStrategy: false },
-    });
-    // Not before: a client that is destroyed while its socket is opening leaves that open for good.
-    client.on('connect', () => session.clients.push(client));
-    const prefix = this.redis.keyOf(PREFIX);
-    client.on('error', (error) => this.end(session, error));
-    client.on('invalidate', (key) =>
-      key === null
-        ? this.announceAll()
-        : this.announce(PREFIX + (key as Buffer).toString().slice(prefix.length)),
-    );
-    client.unref();
-    await client.connect();
-    if (this.session !== session) return destroy(client);
-    // The client has turned on tracking of the keys that it reads itself.
-    await Promise.all([
-      client.sendCommand(['CLIENT', 'TRACKING', 'OFF']),
-      client.sendCommand(['CLIENT', 'TRACKING', 'ON', 'BCAST', 'PREFIX', prefix]),
-    ]);
   }
 
   private async ping(session: Session): Promise<void> {
@@ -153,7 +143,7 @@ export class KeyTracker {
     const question = this.redis.isCluster ? ['CLUSTER', 'INFO'] : ['PING'];
     try {
       const answers = await Promise.all(
-        session.clients.map((client) => client.sendCommand(question)),
+        session.connections.map((connection) => connection.send(...question)),
       );
       if (this.session !== session) return;
       const epoch = answers.map((answer) => /current_epoch:(\d+)/.exec(String(answer))?.[1]).join();
@@ -162,6 +152,7 @@ export class KeyTracker {
         return this.end(session);
       if (performance.now() - this.heardAt >= SILENCE) this.announceAll();
       this.heardAt = sentAt;
+      this.failures = 0;
       session.waitingSince = undefined;
     } catch (error) {
       this.end(session, error);
@@ -187,12 +178,35 @@ export class KeyTracker {
     if (this.session !== session) return;
     this.session = undefined;
     this.heardAt = -Infinity;
-    session.clients.forEach(destroy);
+    for (const connection of session.connections) connection.close();
     this.announceAll();
-    if (error === undefined || !REFUSAL.test(messageOf(error))) return;
+    if (!this.heartbeat) return;
+    this.redis.recover();
+    if (error !== undefined) this.failed(error, session);
+  }
+
+  private failed(error: unknown, { connections }: Session): void {
+    const message = messageOf(error).trim();
+    if (error instanceof UnsupportedClientError) return this.giveUp(message);
+    if (REFUSAL.test(message)) {
+      return this.giveUp(
+        `Redis refuses key tracking: ${message}. It needs Redis 6 or later, and a user who may ` +
+          'call HELLO, CLIENT TRACKING, PING, SET and DEL, and on a cluster CLUSTER INFO.',
+      );
+    }
+    // An outage of Redis itself is reported by the reads.
+    if (connections.length === 0 || ++this.failures < FAILURES_TO_REPORT) return;
+    this.retryAt = performance.now() + SLOW_RETRY;
+    this.report(`its connection for key tracking keeps failing: ${message} It will keep trying.`);
+  }
+
+  private giveUp(reason: string): void {
     this.stop();
-    this.refusal = messageOf(error).trim();
-    for (const listener of this.listeners) listener.refused(this.refusal);
+    this.report((this.refusal = reason));
+  }
+
+  private report(reason: string): void {
+    for (const listener of this.listeners) listener.unavailable(reason);
   }
 
   private stop(): void {
@@ -200,8 +214,4 @@ export class KeyTracker {
     this.heartbeat = undefined;
     if (this.session) this.end(this.session);
   }
-}
-
-function destroy(client: NodeClient): void {
-  if (client.isOpen) client.destroy();
 }

@@ -1,43 +1,34 @@
-// The way from a cache-manager cache to Redis's own commands. By shape, to import no client.
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { Cache } from 'cache-manager';
 import { messageOf } from '../../../support/text.js';
-import { type Keyv, prefixedKey } from '../keyv-backend.js';
+import { type Keyv, prefixedKey } from '../keyv-internals.js';
+import type { Operation } from '../../reporter.js';
 import type { Connection } from '../store-guard.js';
+import { FailoverWatch, sendToCluster } from './cluster.js';
+import {
+  isCluster,
+  isSentinel,
+  type NodeClient,
+  primaryOf,
+  type RedisClient,
+} from './node-redis.js';
+import { cannotWrite, isNotAllowed } from './replies.js';
+import { keyInSlot } from './slots.js';
 
-/** node-redis's client for one server. */
-export interface NodeClient {
-  readonly isOpen: boolean;
-  readonly options?: { socket?: object };
-  sendCommand(args: string[]): Promise<unknown>;
-  duplicate(overrides: object): NodeClient;
-  connect(): Promise<unknown>;
-  destroy(): void;
-  unref(): void;
-  on(event: string, listener: (payload: unknown) => void): NodeClient;
+/** How all the cache's keys begin, below the store's namespace. */
+export const KEY_PREFIX = 'typed-workflow/';
+
+export interface Primary {
+  readonly client: NodeClient;
+  /** An unused key with this prefix that belongs to this server, if there can be one. */
+  newKey(prefix: string): string | undefined;
 }
 
-interface ClusterClient {
-  readonly isOpen: boolean;
-  readonly masters: { address: string }[];
-  readonly slots: ({ replicas?: unknown[] } | undefined)[];
-  sendCommand(key: string, isReadonly: false, args: string[]): Promise<unknown>;
-  nodeClient(node: object): Promise<NodeClient>;
-}
-
-interface SentinelClient {
-  readonly isOpen: boolean;
-  sendCommand(isReadonly: false, args: string[]): Promise<unknown>;
-  getMasterNode(): { host: string; port: number } | undefined;
-  getReplicaNodes(): Map<unknown, number>;
-  /** The only way to the options with which it connects to a server. */
-  _execute<T>(isReadonly: false, use: (client: NodeClient) => T): Promise<T>;
-}
-
+/** The public members of @keyv/redis's store. */
 interface RedisAdapter {
   readonly namespace: string | undefined;
   readonly useUnlink: boolean;
-  readonly client: NodeClient | ClusterClient | SentinelClient;
+  readonly client: RedisClient;
   getClient(): Promise<unknown>;
   createKeyPrefix(key: string, namespace: string | undefined): string;
 }
@@ -54,6 +45,7 @@ export class KeyvRedis implements Connection {
   private sentinelTurn: Promise<void> | undefined = undefined;
   /** A cluster behind one address shows itself only by refusing a command. */
   private refusesManyKeys = false;
+  private failoverWatch: FailoverWatch | undefined = undefined;
 
   private constructor(readonly keyv: Keyv) {}
 
@@ -81,7 +73,7 @@ export class KeyvRedis implements Connection {
   }
 
   get isCluster(): boolean {
-    return 'slots' in this.adapter.client;
+    return isCluster(this.adapter.client);
   }
 
   /** Whether a command may only have keys of one slot. */
@@ -92,16 +84,16 @@ export class KeyvRedis implements Connection {
   /** Whether the client sends what only reads to replicas. */
   get mayReadReplicas(): boolean {
     const { client } = this.adapter;
-    if ('slots' in client) return client.slots[0]?.replicas !== undefined;
-    return 'getMasterNode' in client && client.getReplicaNodes().size > 0;
+    if (isCluster(client)) return client.slots[0]?.replicas !== undefined;
+    return isSentinel(client) && client.getReplicaNodes().size > 0;
   }
 
   /** Names the primaries, as far as the client knows them. */
   get topology(): string {
     const { client } = this.adapter;
-    if ('slots' in client)
+    if (isCluster(client))
       return [...new Set(client.masters.map(({ address }) => address))].sort().join();
-    return 'getMasterNode' in client ? JSON.stringify(client.getMasterNode() ?? null) : '';
+    return isSentinel(client) ? JSON.stringify(client.getMasterNode() ?? null) : '';
   }
 
   /** The key in Redis under which Keyv keeps this one. */
@@ -136,7 +128,10 @@ export class KeyvRedis implements Connection {
         this.refusesManyKeys = true;
       }
     }
-    return (await Promise.all(items.map((item) => send([item])))).flat();
+    const sent = items.map((item) => send([item]));
+    // Even after a failure, so that what the caller sends next cannot overtake one of these.
+    if (sent.length > 1) await Promise.allSettled(sent);
+    return (await Promise.all(sent)).flat();
   }
 
   /** Resolves when this turn of the event loop has gathered its commands. */
@@ -155,18 +150,36 @@ export class KeyvRedis implements Connection {
     return (this.connecting = this.open().finally(() => (this.connecting = undefined)));
   }
 
-  async primaries(): Promise<NodeClient[]> {
+  async primaries(): Promise<Primary[]> {
     await this.connect();
     const { client } = this.adapter;
-    if ('slots' in client)
-      return Promise.all([...new Set(client.masters)].map((node) => client.nodeClient(node)));
-    return ['getMasterNode' in client ? await client._execute(false, (node) => node) : client];
+    if (!isCluster(client)) {
+      const newKey = (prefix: string) => keyInSlot(prefix, () => true);
+      return [{ client: isSentinel(client) ? await primaryOf(client) : client, newKey }];
+    }
+    return Promise.all(
+      [...new Set(client.masters)].map(async (node) => ({
+        client: await client.nodeClient(node),
+        newKey: (prefix: string) =>
+          keyInSlot(prefix, (slot) => client.slots[slot]?.master === node),
+      })),
+    );
+  }
+
+  isRefusedChange(operation: Operation, error: unknown): boolean {
+    return cannotWrite(error) || (operation !== 'read' && isNotAllowed(error));
+  }
+
+  recover(): void {
+    const { client } = this.adapter;
+    if (!isCluster(client)) return;
+    (this.failoverWatch ??= new FailoverWatch(client, this.keyOf(KEY_PREFIX))).start();
   }
 
   /** A cluster client calls itself open before it knows where to send anything. */
   private get isDiscovering(): boolean {
     const { client } = this.adapter;
-    return 'slots' in client && client.isOpen && client.masters.length === 0;
+    return isCluster(client) && client.isOpen && client.masters.length === 0;
   }
 
   private async open(): Promise<void> {
@@ -178,8 +191,8 @@ export class KeyvRedis implements Connection {
 
   private dispatch(key: string, args: string[]): Promise<unknown> {
     const { client } = this.adapter;
-    if ('slots' in client) return client.sendCommand(key, false, args);
-    if (!('getMasterNode' in client)) return client.sendCommand(args);
+    if (isCluster(client)) return sendToCluster(client, key, args);
+    if (!isSentinel(client)) return client.sendCommand(args);
     // Commands that reach an idle Sentinel client together each wait for the one before to end.
     // Those that come a moment later share the first one's connection.
     if (this.sentinelTurn) return this.sentinelTurn.then(() => client.sendCommand(false, args));

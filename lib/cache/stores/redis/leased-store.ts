@@ -3,35 +3,11 @@ import { ignore } from '../../../support/maybe-async.js';
 import { type SerializedEntry, SharedStore, type StoreParts } from '../shared-store.js';
 import type { Claim, Lease, Leases, Settlement, TimeBudget } from '../store.js';
 import { pagesOf } from '../store-guard.js';
+import { AbandonedLeases } from './abandoned-leases.js';
 import type { KeyvRedis } from './keyv-redis.js';
+import { CLAIM, RELEASE, RENEW, SETTLE } from './lease-scripts.js';
 import { leaseKeyOf, type RedisBackend } from './redis-backend.js';
-
-// MGET, because GET would fail on a foreign key of another type.
-const CLAIM = `
-  local claims = {}
-  for i, lease in ipairs(KEYS) do
-    if ARGV[3] == 'take over' then redis.call('DEL', lease) end
-    redis.call('SET', lease, ARGV[1], 'NX', 'PX', ARGV[2])
-    claims[i] = { redis.call('MGET', lease)[1] or '', redis.call('PTTL', lease) }
-  end
-  return claims`;
-const RENEW = `
-  for i, lease in ipairs(KEYS) do
-    if redis.call('GET', lease) == ARGV[i + 1] then redis.call('PEXPIRE', lease, ARGV[1]) end
-  end
-  return {}`;
-// For each key: the entry and its lease in KEYS, and the token, the text and its ttl in ARGV.
-const SETTLE = `
-  local held = {}
-  for i = 1, #KEYS / 2 do
-    local text = ARGV[3 * i - 1]
-    held[i] = 0
-    if redis.call('GET', KEYS[2 * i]) == ARGV[3 * i - 2] then
-      if text ~= '' then redis.call('SET', KEYS[2 * i - 1], text, 'PX', ARGV[3 * i]) end
-      held[i] = redis.call('DEL', KEYS[2 * i])
-    end
-  end
-  return held`;
+import { cannotWrite } from './replies.js';
 
 /**
  * Redis, where only the holder of a key's lease can write its entry. An invalidation deletes the
@@ -41,6 +17,7 @@ export class LeasedStore extends SharedStore implements Leases {
   override readonly leases: Leases = this;
   private readonly backend: RedisBackend;
   private readonly held = new Set<Lease>();
+  private readonly abandoned: AbandonedLeases;
   private renewal: NodeJS.Timeout | undefined = undefined;
 
   constructor(
@@ -50,6 +27,11 @@ export class LeasedStore extends SharedStore implements Leases {
   ) {
     super(parts);
     this.backend = parts.backend;
+    // A command would open a connection that the app has closed.
+    this.abandoned = new AbandonedLeases(duration, async (leases) => {
+      if (!redis.isOpen) throw new Error('The connection to Redis is closed.');
+      return this.release(leases);
+    });
   }
 
   async claim(
@@ -57,6 +39,8 @@ export class LeasedStore extends SharedStore implements Leases {
     budget: TimeBudget,
     takeOver = false,
   ): Promise<Claim[] | undefined> {
+    // First, so that this claim does not find one of them in its way.
+    this.abandoned.retry();
     const token = randomUUID();
     const asked: { page: string[]; claiming: Promise<unknown> }[] = [];
     const claimPage = async (page: string[]) => {
@@ -84,7 +68,7 @@ export class LeasedStore extends SharedStore implements Leases {
       return claims;
     }
     // A lease granted after we stopped waiting would keep every process out until it ran out.
-    for (const { page, claiming } of asked) void this.releaseAfter(claiming, page, token);
+    for (const { page, claiming } of asked) this.abandonAfter(claiming, page, token);
     return undefined;
   }
 
@@ -101,17 +85,24 @@ export class LeasedStore extends SharedStore implements Leases {
       settlements.map(({ lease }) => lease),
       this.backend.pageSize,
     );
-    const release = (page: Lease[]) =>
-      this.release(
+    const unsent = new Set(pages);
+    const settlePage = (page: Lease[]) => {
+      unsent.delete(page);
+      return this.writeOrRelease(
         page,
         page.flatMap(({ key }) => entries.get(key) ?? []),
       );
-    const answers = await this.parts.guard.tryPages('lease', pages, release, budget);
+    };
+    const answers = await this.parts.guard.tryPages('lease', pages, settlePage, budget);
+    // The guard makes no call during a pause.
+    for (const page of unsent) this.abandoned.add(page);
     if (answers.includes(undefined)) return undefined;
     return answers.flatMap((page) => page!.map(({ wasHeld }) => wasHeld));
   }
 
   override close(): void {
+    this.abandoned.close();
+    for (const page of pagesOf([...this.held], this.backend.pageSize)) this.abandoned.add(page);
     for (const lease of this.held) this.stopRenewing(lease);
     super.close();
   }
@@ -125,10 +116,10 @@ export class LeasedStore extends SharedStore implements Leases {
     try {
       await guard.call('lease', () => (claiming = this.acquire(keys, token, true)));
       const leases = keys.map((key) => ({ key, token }));
-      const outcomes = await guard.call('write', () => this.release(leases, entries));
+      const outcomes = await guard.call('write', () => this.writeOrRelease(leases, entries));
       return keys.filter((_, i) => outcomes[i]!.isStored);
     } catch (error) {
-      if (claiming) void this.releaseAfter(claiming, keys, token);
+      if (claiming) this.abandonAfter(claiming, keys, token);
       throw error;
     }
   }
@@ -141,8 +132,23 @@ export class LeasedStore extends SharedStore implements Leases {
     return redis.sendForAll(leaseKeys, (some) => redis.run(CLAIM, [...some], args));
   }
 
+  /** Gives all the leases back, now or later, whether or not the entries can be written. */
+  private async writeOrRelease(leases: readonly Lease[], entries: readonly SerializedEntry[]) {
+    try {
+      return await this.writeAndRelease(leases, entries);
+    } catch (error) {
+      const held = cannotWrite(error) ? await this.release(leases).catch(ignore) : undefined;
+      if (!held) {
+        this.abandoned.add(leases);
+        throw error;
+      }
+      this.parts.guard.failed('write', error);
+      return held.map((wasHeld) => ({ wasHeld: wasHeld === 1, isStored: false }));
+    }
+  }
+
   /** Writes the entries whose leases are still held, and gives all the leases back. */
-  private async release(leases: readonly Lease[], entries: readonly SerializedEntry[]) {
+  private async writeAndRelease(leases: readonly Lease[], entries: readonly SerializedEntry[]) {
     const { redis, backend } = this;
     const items = entries.length > 0 ? await this.itemsOf(entries) : [];
     const raws = new Map(
@@ -167,19 +173,20 @@ export class LeasedStore extends SharedStore implements Leases {
     });
   }
 
-  private async releaseAfter(
-    claiming: Promise<unknown>,
-    keys: string[],
-    token: string,
-  ): Promise<void> {
-    // On a cluster, one server may have granted what another failed to.
-    const mayHold = await claiming.then(
-      () => true,
-      () => this.redis.isSharded,
-    );
-    if (!mayHold || !this.redis.isOpen) return;
-    const leases = keys.map((key) => ({ key, token }));
-    await this.parts.guard.call('lease', () => this.release(leases, [])).catch(ignore);
+  /** Gives 1 for each lease that was still held. */
+  private release(leases: readonly Lease[]): Promise<number[]> {
+    const { redis } = this;
+    return redis.sendForAll(leases, (some) => {
+      const keys = some.map(({ key }) => leaseKeyOf(redis.keyOf(key)));
+      const tokens = some.map(({ token }) => token);
+      return redis.run<number[]>(RELEASE, keys, tokens);
+    });
+  }
+
+  /** A claim that failed may have been granted in part, or only its answer may have been lost. */
+  private abandonAfter(claiming: Promise<unknown>, keys: string[], token: string): void {
+    const abandon = () => this.abandoned.add(keys.map((key) => ({ key, token })));
+    claiming.then(abandon, abandon);
   }
 
   private startRenewing(lease: Lease): void {

@@ -49,11 +49,8 @@ export class NearStore implements EntryStore {
     this.stopListening = this.tracker.listen({
       changed: (key) => this.forget(key),
       changedAll: () => this.forgetAll(),
-      refused: (reason) =>
-        parts.reporter.warn(
-          `goes without "cache.near", since Redis refuses key tracking: ${reason}. ` +
-            'It needs Redis 6 or later, and the commands HELLO and CLIENT TRACKING.',
-        ),
+      unavailable: (reason) =>
+        parts.reporter.warnOnce('no tracking', `goes without "cache.near", since ${reason}`),
     });
   }
 

@@ -2,9 +2,17 @@ import type { Cache } from 'cache-manager';
 import { messageOf } from '../../../support/text.js';
 import type { Backend, Item } from '../backend.js';
 import { EntryText, HEAD_LENGTH } from '../entry-format.js';
-import { hooksOf, KeyvBackend, prefixedKey } from '../keyv-backend.js';
+import { KeyvBackend } from '../keyv-backend.js';
+import {
+  getThrough,
+  hasDefaults,
+  hooksOf,
+  isOverridden,
+  type RawItem,
+  rawItemOf,
+} from '../keyv-internals.js';
 import type { KeyvRedis } from './keyv-redis.js';
-import { hasDefaults, isOverridden } from './keyv-settings.js';
+import { isSlotMoving } from './replies.js';
 
 /** Reads of one turn share an MGET up to this size, so that Redis and Node work side by side. */
 const KEYS_PER_MGET = 16;
@@ -13,14 +21,6 @@ const BEFORE_BODY = '","entry":';
 const HEAD_END = BEFORE_HEAD.length + HEAD_LENGTH;
 
 export const leaseKeyOf = (redisKey: string) => `${redisKey}/lease`;
-
-/** An item as Redis is to hold it. */
-export interface RawItem {
-  readonly raw: string;
-  readonly ttl: number;
-  /** To be called once it is stored. */
-  readonly stored?: () => void;
-}
 
 /** Entries in Redis: on its client where that skips nothing of the user's, and else through Keyv. */
 export class RedisBackend implements Backend {
@@ -70,9 +70,16 @@ export class RedisBackend implements Backend {
   async delete(keys: readonly string[]): Promise<void> {
     const { redis } = this;
     const command = redis.adapter.useUnlink ? 'UNLINK' : 'DEL';
+    const unlink = (redisKeys: string[]) => redis.send(redisKeys[0]!, [command, ...redisKeys]);
     const deleting = redis.sendForAll(keys, async (some) => {
-      const all = some.map((key) => redis.keyOf(key)).flatMap((key) => [key, leaseKeyOf(key)]);
-      return [await redis.send(all[0]!, [command, ...all])];
+      const entries = some.map((key) => redis.keyOf(key));
+      const leases = entries.map(leaseKeyOf);
+      await unlink([...entries, ...leases]).catch(async (error: unknown) => {
+        if (!isSlotMoving(error)) throw error;
+        // The lease goes first, so that its holder cannot write between the two.
+        for (const key of [...leases, ...entries]) await unlink([key]);
+      });
+      return [];
     });
     if (this.isDirect) return void (await this.reported(deleting));
     const viaKeyv = async () => {
@@ -85,19 +92,7 @@ export class RedisBackend implements Backend {
   /** What Keyv's `set` would write, for a script that writes in its place. */
   async rawItemOf({ key, text, ttl }: Item): Promise<RawItem> {
     if (this.isDirect) return { raw: wrap(text), ttl };
-    const { keyv } = this.redis;
-    const data = { key, value: text.toString(), ttl };
-    keyv.hooks.trigger('preSet', data);
-    const ownTtl = Math.ceil(data.ttl || ttl);
-    const raw = (await keyv.serializeData({
-      value: data.value,
-      expires: Date.now() + ownTtl,
-    })) as string;
-    const stored = () => {
-      keyv.hooks.trigger('postSet', { key: prefixedKey(keyv, key), value: raw, ttl });
-      keyv.stats.set();
-    };
-    return { raw, ttl: ownTtl, stored };
+    return rawItemOf(this.redis.keyv, { key, value: text.toString(), ttl });
   }
 
   close(): void {
@@ -131,31 +126,15 @@ export class RedisBackend implements Backend {
     if (redis.isCluster) await redis.connect();
     const avoidsReplicas =
       this.isOnlyStore && redis.mayReadReplicas && !isOverridden(this.cache, redis.keyv, 'read');
-    const values = await (avoidsReplicas ? this.getFromPrimary(keys) : this.viaKeyv.get(keys));
+    const values = await (avoidsReplicas
+      ? getThrough(redis.keyv, keys, () => this.reported(this.mget(keys)))
+      : this.viaKeyv.get(keys));
     // Of an entry that was written directly, by a replica without hooks, Keyv shows only the head.
     const isHead = (value: unknown) => typeof value === 'string' && value.length === HEAD_LENGTH;
     const partial = keys.filter((_, i) => isHead(values[i]));
     if (partial.length === 0) return values;
     const whole = await this.getDirectly(partial);
     return values.map((value) => (isHead(value) ? whole.shift() : value));
-  }
-
-  /** What Keyv's `get` does, but never on a replica. */
-  private async getFromPrimary(keys: string[]): Promise<unknown[]> {
-    const { keyv } = this.redis;
-    for (const key of keys) keyv.hooks.trigger('preGet', { key: prefixedKey(keyv, key) });
-    const raws = await this.reported(this.mget(keys));
-    const finish = async (key: string, index: number) => {
-      const raw = raws[index];
-      const data =
-        typeof raw === 'string'
-          ? await keyv.deserializeData(raw).catch(() => undefined)
-          : undefined;
-      keyv.hooks.trigger('postGet', { key: prefixedKey(keyv, key), value: data });
-      keyv.stats.hitsOrMisses([data]);
-      return data?.value;
-    };
-    return Promise.all(keys.map(finish));
   }
 
   /** Tells the Keyv's listeners of a failure, as its adapter would. */
