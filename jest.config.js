@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { availableParallelism } from 'node:os';
 import { findProgram, PROGRAMS } from './test/support/programs.js';
 import { hasRelease, RELEASES } from './test/support/released.js';
 
@@ -16,9 +17,8 @@ for (const [mark, lack] of missing) {
 
 const fromNest = createRequire(createRequire(import.meta.url).resolve('@nestjs/core'));
 
-export default {
+const everySuite = {
   roots: ['<rootDir>/test'],
-  testRegex: '\\.spec\\.ts$',
   testPathIgnorePatterns: [
     '<rootDir>/test/package/',
     ...missing.map(([mark]) => `\\.${mark}\\.(\\w+\\.)*spec\\.ts$`),
@@ -33,6 +33,16 @@ export default {
     // Fastify's middie requires an ESM-only version, which jest cannot do. Take Nest's own.
     '^path-to-regexp$': fromNest.resolve('path-to-regexp'),
   },
+};
+
+export default {
+  // `npm test` runs the first, and `npm run test:slow` the long outage, kill and model runs.
+  projects: [
+    { ...everySuite, displayName: 'quick', testRegex: '(?<!\\.slow(\\.\\w+)*)\\.spec\\.ts$' },
+    { ...everySuite, displayName: 'slow', testRegex: '\\.slow(\\.\\w+)*\\.spec\\.ts$' },
+  ],
+  // By default jest leaves one core idle, which is half of a small machine.
+  maxWorkers: Math.min(availableParallelism(), 8),
   // Node never frees a suite's ES modules, so a worker that has grown is replaced.
   workerIdleMemoryLimit: '1GB',
   testTimeout: 60_000,
