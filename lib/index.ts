@@ -4,6 +4,7 @@ export { Option } from './model/option.js';
 export type { CacheOptions } from './model/cache-options.js';
 export type { RunOptions, SharedSettings, WorkflowSettings } from './model/settings.js';
 export type { WorkflowContext } from './model/context.js';
+export { Results } from './model/results.js';
 export { StepContext } from './model/step-context.js';
 export type { ValueCodec } from './model/value-codec.js';
 export { allOf, each, firstOf, maybe, optional, resultOf, settled } from './model/sources.js';

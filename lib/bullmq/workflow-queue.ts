@@ -19,7 +19,7 @@ export abstract class WorkflowQueue<Input = any, Output = any> {
    * class CheckoutQueue extends WorkflowQueue.for(CheckoutWorkflow) {}
    */
   static for<Input, Output>(
-    runner: abstract new () => WorkflowRunner<Input, Output>,
+    runner: abstract new (...dependencies: never) => WorkflowRunner<Input, Output>,
   ): abstract new () => WorkflowQueue<Input, Output> {
     return class extends WorkflowQueue<Input, Output> {
       static readonly [RUNNER] = runner;

@@ -145,7 +145,7 @@ export class CachedProgram {
       isTuple,
       ports: ports.map(({ type, optional, source }) => ({
         type,
-        optional: optional || source.kind === 'maybe',
+        optional: optional || source.kind === 'maybe' || source.kind === 'returned',
       })),
     };
     const values: unknown[] = [];
@@ -154,7 +154,10 @@ export class CachedProgram {
     if (fault !== undefined) {
       throw this.invalid(`was given ${fault} to store. Give set() what run() would give.`);
     }
-    const parts = ports.map(({ optional }, i) => (optional ? Option.from(values[i]) : values[i]));
+    const parts = ports.map(({ optional, source }, i) => {
+      if (source.kind === 'returned') return isTuple ? (output as unknown[])[i] : output;
+      return optional ? Option.from(values[i]) : values[i];
+    });
     return isTuple ? parts : parts[0];
   }
 

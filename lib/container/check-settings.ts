@@ -23,7 +23,7 @@ export const SHARED_RULES: is.Rules = {
     `true, false or ${is.delay.expected}`,
     (value) => is.flag.accepts(value) || is.delay.accepts(value),
   ),
-  strict: is.flag,
+  strict: is.rule("true, false or 'all'", (value) => is.flag.accepts(value) || value === 'all'),
 };
 
 export const SETTINGS_RULES: is.Rules = {

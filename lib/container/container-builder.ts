@@ -1,36 +1,45 @@
 import { declaredInjections, isComponent } from '../decorators/declarations.js';
-import { GRAPH_RULES } from '../graph/compile.js';
-import type { HintProvider } from '../graph/hints.js';
+import { GRAPH_RULES, type Signature } from '../graph/compile.js';
+import { NO_HINTS } from '../graph/hints.js';
 import type { CacheOptions } from '../model/cache-options.js';
 import { type Problem, type Report, reportTo, WorkflowGraphError } from '../model/errors.js';
 import type { Prune, SharedSettings } from '../model/settings.js';
-import type { AllGiven, OutputSources } from '../model/sources.js';
+import type { AllGiven, RunnerOutput } from '../model/sources.js';
 import type { Result, Slots } from '../model/types.js';
 import { type Class, isClass } from '../support/classes.js';
 import { orElse } from '../support/maybe-async.js';
 import { isRecord } from '../support/objects.js';
-import { checkOptions } from '../support/option-rules.js';
+import { checkOptions, rule } from '../support/option-rules.js';
 import { nameOf } from '../support/text.js';
 import { CACHE_RULES, isToken } from './check-cache.js';
 import { checkSettings, SETTINGS_RULES, settingsIn, SHARED_RULES } from './check-settings.js';
 import { checkWorkflow, logWarnings } from './definition.js';
 import { constructingResolver, type Injector, type IResolver } from './resolver.js';
-import { runnerFor, type WorkflowRunner } from './workflow-runner.js';
+import {
+  isRunnerWithSteps,
+  runnerFor,
+  signatureOf,
+  type WorkflowRunner,
+} from './workflow-runner.js';
 import { Workflow } from './workflow.js';
 
 const BUILD_RULES = {
   ...GRAPH_RULES,
+  runner: rule('a class that extends WorkflowRunner.for(…) and has steps', isRunnerWithSteps),
   concurrency: SETTINGS_RULES.concurrency!,
   timeout: SETTINGS_RULES.timeout!,
   ...SHARED_RULES,
 };
 
-const BUILDER_HINTS: HintProvider = {
-  howToAdd: 'pass its class to addComponents()',
-  whyMissing: () => [],
-  whyNoSteps: () => [],
-  blindSpots: () => [],
-};
+interface BuildSettings extends SharedSettings {
+  name?: string;
+  /** Most steps of one run in flight at once. Default: no limit. */
+  concurrency?: number;
+  /** Milliseconds that a whole run may take. */
+  timeout?: number;
+  /** Drops the steps that the output does not need. */
+  prune?: Prune;
+}
 
 /** The same engine with no Nest application, for scripts and unit tests. */
 export class TwContainerBuilder {
@@ -56,37 +65,37 @@ export class TwContainerBuilder {
     return this;
   }
 
+  /** Builds the workflow of a runner class that has steps, with the input and output that it declares. */
+  build<Input, Output>(
+    options: BuildSettings & { runner: Class<WorkflowRunner<Input, Output>> },
+  ): WorkflowRunner<Input, Output>;
   /** Checks and compiles the graph. Throws a `WorkflowGraphError` that lists every problem. */
   build<
     const I extends Slots | undefined = undefined,
-    const O extends OutputSources | undefined = undefined,
-  >(
-    options: SharedSettings & {
-      name?: string;
-      input?: I;
-      output?: O;
-      /** Most steps of one run in flight at once. Default: no limit. */
-      concurrency?: number;
-      /** Milliseconds that a whole run may take. */
-      timeout?: number;
-      /** Drops the steps that the output does not need. */
-      prune?: Prune;
-    } = {},
-  ): WorkflowRunner<Result<I>, AllGiven<O>> {
-    const signature: typeof options = isRecord(options) ? options : {};
-    const { prune } = signature;
-    const name = String(signature.name || 'Workflow');
+    const O extends RunnerOutput | undefined = undefined,
+  >(options?: BuildSettings & { input?: I; output?: O }): WorkflowRunner<Result<I>, AllGiven<O>>;
+  build(options: BuildSettings & Signature & { runner?: Class } = {}): WorkflowRunner {
+    const given: typeof options = isRecord(options) ? options : {};
+    const { prune } = given;
+    const runner = this.runnerAmong(given.runner);
+    const hasSignature = 'input' in given || 'output' in given;
+    const signature = runner && !hasSignature ? signatureOf(runner) : given;
+    const name = String(given.name || runner?.name || 'Workflow');
     const { cache, resolver = constructingResolver } = this;
 
     const problems: Problem[] = [];
     const report = reportTo(problems, name);
     checkSettings(options, BUILD_RULES, 'build()', report);
+    if (given.runner && hasSignature) {
+      const fix = 'Declare those in WorkflowRunner.for({ input, output }).';
+      report('INVALID_OPTIONS', '"runner" is given together with "input" or "output".', fix);
+    }
     if (cache !== undefined) checkOptions(cache, CACHE_RULES, 'withCache()', report);
-    const components = this.checkComponents(report);
-    const settings = { ...settingsIn(signature), cache };
-    const hasOwnName = signature.name !== undefined;
+    const components = this.checkComponents(runner, report);
+    const settings = { ...settingsIn(given), cache };
+    const hasOwnName = given.name !== undefined;
     const define = checkWorkflow(
-      { name, hasOwnName, components, signature, prune, settings, hintProvider: BUILDER_HINTS },
+      { name, hasOwnName, components, runner, signature, prune, settings, hintProvider: NO_HINTS },
       report,
     );
     if (problems.length > 0) throw new WorkflowGraphError(problems);
@@ -101,16 +110,24 @@ export class TwContainerBuilder {
       injector,
       log: console,
     });
-    return runnerFor(workflow) as WorkflowRunner<Result<I>, AllGiven<O>>;
+    return runnerFor(workflow);
   }
 
-  private checkComponents(report: Report): Class[] {
+  /** The runner class whose workflow this is: the one that is named, or else the only one added. */
+  private runnerAmong(named: unknown): Class | undefined {
+    if (isRunnerWithSteps(named)) return named;
+    const added = this.components.filter(isRunnerWithSteps);
+    return added.length === 1 ? added[0] : undefined;
+  }
+
+  private checkComponents(runner: Class | undefined, report: Report): Class[] {
     const needsResolver = (what: string) =>
       this.resolver ??
       report('INVALID_OPTIONS', `${what}, but there is no resolver.`, 'Call registerExternalDi().');
 
     if (isToken(this.cache?.store)) needsResolver('"store" is an injection token');
-    return this.components.filter((component, index) => {
+    const notAdded = runner && !this.components.includes(runner) ? [runner] : [];
+    return [...this.components, ...notAdded].filter((component, index) => {
       if (!isClass(component)) {
         const what = `Component ${index + 1} is ${nameOf(component)}, not a class.`;
         report(

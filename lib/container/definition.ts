@@ -1,3 +1,4 @@
+import { declaredSteps } from '../decorators/declarations.js';
 import { checkGraph, type GraphSource } from '../graph/compile.js';
 import { layOut } from '../graph/lay-out.js';
 import type { Graph, Plan } from '../graph/plan.js';
@@ -14,6 +15,8 @@ export interface Definition {
   readonly plan: Plan;
   readonly settings: WorkflowSettings;
   readonly components: readonly Class[];
+  /** The runner class, if it is one of the components. */
+  readonly runner?: Class;
   readonly warnings?: readonly Warning[];
   /** Whether `withValues` made it from another. */
   readonly isCopy?: true;
@@ -23,6 +26,8 @@ export interface DefinitionSource extends GraphSource {
   readonly name: string;
   readonly hasOwnName: boolean;
   readonly settings: WorkflowSettings;
+  /** What was found before the graph was read. */
+  readonly warnings?: readonly Warning[];
   /** Reports a component that cannot be made in a run that has no caller. */
   readonly checkCacheable?: (component: Class) => void;
   /** Warns of components that the workflow may have taken by mistake. */
@@ -31,7 +36,8 @@ export interface DefinitionSource extends GraphSource {
 
 /** Reports every problem. What it returns makes the definition, if there was none. */
 export function checkWorkflow(source: DefinitionSource, report: Report): () => Definition {
-  const { name, hasOwnName, signature, settings, components } = source;
+  const { name, hasOwnName, signature, settings, components, runner } = source;
+  if (runner) checkStepNames(runner, report);
   const graph = checkGraph(source, report);
   const { cache } = settings;
   if (isRecord(cache)) {
@@ -40,11 +46,23 @@ export function checkWorkflow(source: DefinitionSource, report: Report): () => D
     for (const component of new Set(made)) source.checkCacheable?.(component);
   }
 
-  const warnings = [...graph.warnings];
+  const warnings = [...(source.warnings ?? []), ...graph.warnings];
   const taken = new Set(graph.steps.map(({ component }) => component));
   source.checkTaken?.(taken, (code, what, ...fixes) => warnings.push({ code, what, fixes }));
-  if (settings.strict) for (const { code, what, fixes } of warnings) report(code, what, ...fixes);
-  return () => ({ graph, plan: layOut(name, graph), settings, components, warnings });
+  for (const { code, what, fixes, passesStrict } of warnings) {
+    if (passesStrict ? settings.strict === 'all' : settings.strict) report(code, what, ...fixes);
+  }
+  return () => ({ graph, plan: layOut(name, graph), settings, components, runner, warnings });
+}
+
+const RUNNER_MEMBERS = ['run', 'invalidate', 'events$', 'describe', 'toMermaid'];
+
+function checkStepNames(runner: Class, report: Report): void {
+  for (const { method, isStatic } of declaredSteps(runner)) {
+    if (isStatic || !RUNNER_MEMBERS.includes(method)) continue;
+    const what = `The step ${runner.name}.${method} hides the runner's own "${method}".`;
+    report('INVALID_OPTIONS', what, 'Give the step another name.');
+  }
 }
 
 export function logWarnings({ plan, warnings = [] }: Definition, log: Log): void {

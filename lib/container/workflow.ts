@@ -16,6 +16,7 @@ import {
 } from '../support/maybe-async.js';
 import { count } from '../support/text.js';
 import { type CachedProgram, withCache } from './cache-wiring.js';
+import { scopeFor, withCaller } from './caller-scope.js';
 import { checkRunOptions } from './check-settings.js';
 import type { Definition } from './definition.js';
 import type { Injector, IResolver } from './resolver.js';
@@ -34,6 +35,8 @@ export interface WorkflowParts {
 interface Prepared {
   readonly program: Program;
   readonly cache: CachedProgram | undefined;
+  /** Whether the runner class is a component and no singleton, so that each instance runs its own steps. */
+  readonly runsOnCaller: boolean;
 }
 
 /** A workflow's life, from its definition to its close. Users see it through a `WorkflowRunner`. */
@@ -85,12 +88,15 @@ export class Workflow {
     }
   }
 
-  run(input: unknown, options?: RunOptions): Promise<unknown> {
+  /** `caller` is the runner whose `run()` was called. */
+  run(input: unknown, options?: RunOptions, caller?: object): Promise<unknown> {
     try {
       if (this.openRuns.isClosed) throw closedError(this.name);
-      if (this.prepared === undefined) return this.oncePrepared(() => this.run(input, options));
+      if (this.prepared === undefined)
+        return this.oncePrepared(() => this.run(input, options, caller));
       if (options) checkRunOptions(options, this.name);
-      const { program, cache } = this.prepared;
+      const { program, cache, runsOnCaller } = this.prepared;
+      if (runsOnCaller) options = withCaller(options, caller);
       return cache ? cache.run(input, options) : new Run(program, input, options).start();
     } catch (error) {
       return Promise.reject(error);
@@ -150,7 +156,7 @@ export class Workflow {
   }
 
   private bind(): MaybePromise<Prepared> {
-    const { plan, settings, components, isCopy } = this.definition;
+    const { plan, settings, components, runner, isCopy } = this.definition;
     const { resolver, injector, log } = this.parts;
     const instanceSteps = plan.steps.filter(({ isStatic }) => !isStatic);
     const singletons = [...new Set(instanceSteps.map(({ component }) => component))].filter(
@@ -164,7 +170,7 @@ export class Workflow {
       const environment = {
         settings,
         singletons: new Map(singletons.map((component, i) => [component, instances[i]])),
-        createScope: (options: RunOptions | undefined) => resolver.createScope(options),
+        createScope: (options: RunOptions | undefined) => scopeFor(options, runner, resolver),
         events: this.events,
         openRuns: this.openRuns,
         log,
@@ -177,7 +183,8 @@ export class Workflow {
         );
       }
       const cache = settings.cache && withCache(program, settings.cache, resolver);
-      return andThen(cache, (cache) => ({ program, cache }));
+      const runsOnCaller = runner !== undefined && !singletons.includes(runner);
+      return andThen(cache, (cache) => ({ program, cache, runsOnCaller }));
     });
   }
 }

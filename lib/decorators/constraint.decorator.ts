@@ -1,6 +1,6 @@
-import type { Given, Source } from '../model/sources.js';
+import type { Given, NamesIn, Source } from '../model/sources.js';
 import { decoratedMethod, ownMetadata } from './metadata.js';
-import type { ConstraintFits, NamesIn } from './method-fits.js';
+import type { ConstraintFits } from './method-fits.js';
 
 type Primitive = string | number | bigint | boolean | symbol;
 

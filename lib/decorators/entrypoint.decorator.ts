@@ -68,6 +68,7 @@ export function TwEntrypoint<
       paramTypes: recordedParamTypes(target, key),
       returnType: Reflect.getOwnMetadata('design:returntype', target, key),
       arity: method.length,
+      sourceText: () => Function.prototype.toString.call(method),
     });
   };
 }

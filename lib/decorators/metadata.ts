@@ -9,6 +9,8 @@ export interface StepMetadata {
   readonly paramTypes: readonly unknown[] | undefined;
   readonly returnType: unknown;
   readonly arity: number;
+  /** The method's source as it was written, even if another decorator has wrapped it since. */
+  readonly sourceText: () => string;
 }
 
 export interface ConstraintMetadata {

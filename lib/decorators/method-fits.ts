@@ -1,7 +1,17 @@
 // Compile-time checks of a method against its declaration. Each gives `unknown` when the two
 // agree, and otherwise an object whose only key is what the compiler's error should say.
 // Each asks about `undefined` first: without `strictNullChecks` it extends every type.
-import type { AllGiven, Given, MemberOf, Outcome, OutcomeOf, Present } from '../model/sources.js';
+import type { ClassOfResults, IsRunner } from '../model/results.js';
+import type {
+  AllGiven,
+  Given,
+  MemberOf,
+  NamesIn,
+  NotMethods,
+  Outcome,
+  OutcomeOf,
+  Present,
+} from '../model/sources.js';
 import type { Result, TwEach, TwOptional, TwType } from '../model/types.js';
 
 type IsAny<T> = 0 extends 1 & T ? true : false;
@@ -16,19 +26,6 @@ type IsOpen<T, Owner> =
     () => Partial<T extends object ? 0 : 1> ? true : false;
 
 type AnyMethod = (...args: never) => void;
-
-/** The names of steps inside a source. */
-// prettier-ignore
-export type NamesIn<S> =
-  S extends string ? S
-  : S extends TwType ? never
-  : S extends { of: readonly (infer Of)[] } | TwOptional<infer Of> | TwEach<infer Of>
-    ? NamesIn<Of>
-  : never;
-
-// prettier-ignore
-type NotMethods<Owner, Name> =
-  Name extends string ? ([MemberOf<Owner, Name>] extends [AnyMethod] ? never : Name) : never;
 
 // prettier-ignore
 type NamesFit<S, Owner, Otherwise = unknown, Wrong = NotMethods<Owner, NamesIn<S>>> =
@@ -131,6 +128,29 @@ type FallbackFits<Args extends unknown[], Returned, Owner, R, F> =
   : R extends undefined ? FallbackResultFits<OutcomeOf<F>, Returned, Owner, R>
   : unknown;
 
+/** `Results` and a named output give a fallback's result as it is, under the type of the method. */
+// prettier-ignore
+type RunnerFallbackFits<Returned, Owner, F, Gives = OutcomeOf<F extends string ? MemberOf<Owner, F> : F>> =
+  F extends undefined ? unknown
+  : IsRunner<Owner> extends false ? unknown
+  : IsOpen<Returned, Owner> extends true ? unknown
+  : [Returned] extends [void] ? unknown
+  : [Gives] extends [Returned] ? unknown
+  : [Gives] extends [Widened<Returned>] ? { 'the fallback must give (a literal needs "as const")': Returned }
+  : { 'the fallback must give': Returned };
+
+// prettier-ignore
+type ClassesOfResults<Args extends unknown[], Owner> =
+  IsOpen<Args, Owner> extends true ? never
+  : { [I in keyof Args]: IsOpen<Args[I], Owner> extends true ? never : ClassOfResults<Args[I]> }[number];
+
+// prettier-ignore
+type ResultsFit<Args extends unknown[], Owner, C = ClassesOfResults<Args, Owner>> =
+  [C] extends [undefined] ? unknown
+  : [Owner] extends [C] ? unknown
+  : [Owner] extends [{ prototype: C }] ? unknown
+  : { 'Results takes the steps of its own class, not of': C };
+
 /** The letters stand for the options `params`, `returns`, `compensate`, `after` and `fallback`. */
 export type MethodFits<Owner, Method, P, R, C, A, F> = Method extends (
   ...args: infer Args
@@ -139,5 +159,7 @@ export type MethodFits<Owner, Method, P, R, C, A, F> = Method extends (
       ReturnFits<Returned, R> &
       UndoFits<[Outcome<Returned>, ...Args], Owner, C> &
       NamesFit<A, Owner> &
+      ResultsFit<Args, Owner> &
+      RunnerFallbackFits<Outcome<Returned>, Owner, F> &
       FallbackFits<Args, Outcome<Returned>, Owner, R, F>
   : never;

@@ -1,4 +1,4 @@
-import type { Report } from '../model/errors.js';
+import { type Report, withHint } from '../model/errors.js';
 import type { TwType } from '../model/types.js';
 import { append } from '../support/groups.js';
 import { listed, nameOf } from '../support/text.js';
@@ -6,7 +6,8 @@ import { nameChecker, type Taking } from './check-names.js';
 import { type HintProvider, missingTypeHints } from './hints.js';
 import type { DeclaredStep, Linker } from './linker.js';
 import { type DeclaredSource, type Origin, originKey, readsOf, usesIn } from './links.js';
-import { allLinksOf, type Graph, sourcesOf, type Step, typesOf } from './plan.js';
+import { howToTakeByName, misnamedParameters } from './misnamed-parameters.js';
+import { allLinksOf, flatParamsOf, type Graph, sourcesOf, type Step, typesOf } from './plan.js';
 import type { DeclaredOutput } from './read-sources.js';
 
 const INPUT = "the workflow's input";
@@ -96,7 +97,7 @@ function producersText(origins: readonly Origin[]): string {
   return names.length === 1 ? `${names[0]} more than once` : listed(names);
 }
 
-function checkMissing(linked: Linked, takings: Takings, report: Report): void {
+function checkMissing(linked: Linked, takings: Takings, reportPlainly: Report): void {
   const { linker } = linked;
   let hintsFor: ((type: TwType) => string[]) | undefined;
   for (const [type, all] of takings) {
@@ -107,6 +108,10 @@ function checkMissing(linked: Linked, takings: Takings, report: Report): void {
     if (unmet.length === 0) continue;
     const which = `${nameOf(type)}, which ${listed(unmet.map(({ phrase }) => phrase))}`;
     const producers = linker.producers.get(type) ?? [];
+    const misnamed = [...new Set(unmet.flatMap(({ taker }) => taker ?? []))]
+      .flatMap((taker) => misnamedParameters(taker, linker))
+      .filter((parameter) => parameter.type === type);
+    const report = withHint(reportPlainly, misnamed.map(howToTakeByName));
     if (producers.length === 1) {
       report(
         'MISSING_PRODUCER',
@@ -163,7 +168,8 @@ function checkUnused({ graph, linker }: Linked, report: Report): void {
 export function reportCycle(cycle: readonly Step[], report: Report): void {
   const edges = cycle.map((step, index) => {
     const { name } = cycle[(index + 1) % cycle.length]!;
-    const link = sourcesOf(step).find((it) => readsOf(it).some((read) => read.step === name))!;
+    const sources = sourcesOf({ ...step, params: flatParamsOf(step) });
+    const link = sources.find((it) => readsOf(it).some((read) => read.step === name))!;
     return { step, name, link };
   });
   // That link has been reported, and may well be meant for another of its producers.
@@ -171,7 +177,9 @@ export function reportCycle(cycle: readonly Step[], report: Report): void {
   const links = edges.map(({ step, name, link }) => {
     if (step.after.includes(link)) return `  ${step.name} runs after ${name}`;
     const what = link.text === name ? `the result of ${name}` : `${link.text} from ${name}`;
-    const how = step.params.some(({ source }) => source === link) ? '' : ', for a @TwConstraint';
+    const how = step.constraints.some(({ source }) => source === link)
+      ? ', for a @TwConstraint'
+      : '';
     return `  ${step.name} needs ${what}${how}`;
   });
   report(

@@ -38,13 +38,17 @@ export function nameChecker(linker: Linker, hintProvider: HintProvider, report: 
         `Name the subclass, as in resultOf(${step.component.name}, '${source.method}').`,
       );
     } else if (!taking.isAfter) {
-      const fault = whyNotTaken(step, taking);
+      const fault = whyNotTaken(step, source, taking);
       if (fault) report('INVALID_OPTIONS', `${which}, ${fault[0]}.`, fault[1]);
     }
   };
 }
 
-function whyNotTaken(step: DeclaredStep, { collector }: Taking): [string, string] | undefined {
+function whyNotTaken(
+  step: DeclaredStep,
+  { asReturned }: StepSource,
+  { collector, taker }: Taking,
+): [string, string] | undefined {
   if (step.returns.isTuple) {
     return ['gives a tuple', 'Take its members by their types, or have it return one object.'];
   }
@@ -53,7 +57,9 @@ function whyNotTaken(step: DeclaredStep, { collector }: Taking): [string, string
     return ['declares that it has no result', fix];
   }
   if (hasEach(step) && collector !== 'allOf') {
-    return ['runs once for each item', `Take the list of its results: allOf('${step.method}').`];
+    const list = `allOf('${step.method}')`;
+    const how = asReturned && taker ? ` in a parameter of its own: @TwParam(${list})` : `: ${list}`;
+    return ['runs once for each item', `Take the list of its results${how}.`];
   }
   if (!hasEach(step) && collector === 'allOf') {
     const fix = 'Take it without allOf(), which is for a type or for a step with each().';
@@ -77,6 +83,9 @@ function whyNoStep(
   const owners = [component, component.prototype] as Record<string, unknown>[];
   if (owners.some((owner) => typeof owner[method] === 'function')) {
     return [`${nameOf(component)} has that method, but it is not a step. Add @TwEntrypoint().`];
+  }
+  if (method === 'input') {
+    return ['Only a runner class has "input" among its Results. Here, take the input by its type.'];
   }
   const elsewhere = steps.find((step) => step.method === method);
   if (elsewhere) return [`Did you mean resultOf(${elsewhere.component.name}, '${method}')?`];

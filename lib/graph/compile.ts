@@ -1,14 +1,16 @@
 import { isErased } from '../decorators/declarations.js';
+import { declaredSignature, type Signature } from '../decorators/runner-classes.js';
 import type { Report } from '../model/errors.js';
 import type { Prune } from '../model/settings.js';
 import type { Class } from '../support/classes.js';
+import { ignore } from '../support/maybe-async.js';
 import { isRecord } from '../support/objects.js';
 import * as is from '../support/option-rules.js';
 import { nameOf } from '../support/text.js';
 import { checkLinks, reportCycle } from './check-links.js';
 import type { HintProvider } from './hints.js';
 import { isOrExtends, Linker } from './linker.js';
-import { dependenciesOf, type Graph, type Shape, type Step, typesOf } from './plan.js';
+import { dependenciesOf, type Graph, type Port, type Shape, type Step, typesOf } from './plan.js';
 import { neededSteps } from './prune.js';
 import { readComponents } from './read-components.js';
 import { readOutput } from './read-sources.js';
@@ -17,14 +19,12 @@ import { NOTHING, type Place, readShape } from './read-types.js';
 import { walk } from './walk.js';
 import { warningsOf } from './warnings.js';
 
-/** A workflow's input and output, as the user wrote them. */
-export interface Signature {
-  readonly input?: unknown;
-  readonly output?: unknown;
-}
+export type { Signature };
 
 export interface GraphSource {
   readonly components: readonly Class[];
+  /** The runner class, if it is one of the components. */
+  readonly runner?: Class;
   readonly signature: Signature;
   readonly prune?: Prune;
   readonly hintProvider: HintProvider;
@@ -50,7 +50,7 @@ export function checkGraph(source: GraphSource, report: Report): Graph {
       ? read(signature[side], { subject: `The workflow's ${side}`, report })
       : NOTHING;
   const input = readSide('input', readShape);
-  const output = readSide('output', readOutput);
+  const output = readSide('output', (it, place) => readOutput(it, place, source.runner));
   const steps = readComponents(source.components, report);
 
   const linker = new Linker({ input, output, steps, inputWins: Boolean(source.prune) });
@@ -73,12 +73,44 @@ export function checkGraph(source: GraphSource, report: Report): Graph {
     if (hiddenResult !== 'erased' || linker.named.has(name)) continue;
     if (isErased(recorded.result)) readRecordedResult(recorded.result, name, report);
   }
+  checkInputTakers(graph, report);
   checkLinks({ graph, output, linker, hintProvider }, report);
   for (const cycle of walk(dependenciesOf(graph.steps)).cycles) {
     const steps = cycle.map((index) => graph.steps[index]!);
     reportCycle(steps, report);
   }
-  return { ...graph, warnings: warningsOf(graph) };
+  return { ...graph, warnings: warningsOf(graph, linker) };
+}
+
+/** `input` has the type that the runner class declares, so the workflow must have that input. */
+function checkInputTakers(graph: Graph, report: Report): void {
+  const { input } = graph;
+  for (const { name, component, params } of graph.steps) {
+    const signature = declaredSignature(component);
+    const namesInput = params.some(
+      ({ source }) => source?.kind === 'results' && source.names.includes('input'),
+    );
+    if (!signature || !namesInput) continue;
+    if (input === NOTHING) {
+      const fix = 'Declare one, as in WorkflowRunner.for({ input: TheType }).';
+      report('MISSING_PRODUCER', `${name} takes "input", but the workflow has no input.`, fix);
+    } else if (
+      'input' in signature &&
+      !isSameShape(input, readShape(signature.input, { subject: '', report: ignore }))
+    ) {
+      report(
+        'INVALID_OPTIONS',
+        `${name} takes the "input" of ${nameOf(component)}, but this workflow has another input.`,
+        `Take it by its type there, or inject ${nameOf(component)} and call its run() from a step.`,
+      );
+    }
+  }
+}
+
+function isSameShape(a: Shape, b: Shape): boolean {
+  const isSamePort = ({ type, optional }: Port, i: number) =>
+    type === b.ports[i]!.type && optional === b.ports[i]!.optional;
+  return a.isTuple === b.isTuple && a.ports.length === b.ports.length && a.ports.every(isSamePort);
 }
 
 function prune(graph: Graph, setting: Prune, report: Report): Graph {

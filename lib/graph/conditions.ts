@@ -1,13 +1,15 @@
 import type { Link } from './links.js';
-import { type Constraint, dependenciesOf, type Graph, type Step } from './plan.js';
+import { type Constraint, dependenciesOf, flatParamsOf, type Graph, type Step } from './plan.js';
 import { walk } from './walk.js';
 
 /** All that must hold for a step to run. Those with `is` come last, since they may call user code. */
-export function conditionsOf({ params, constraints, after }: Step): Constraint[] {
+export function conditionsOf(step: Step): Constraint[] {
+  const { constraints, after } = step;
   const conditions: Constraint[] = [];
   const need = (source: Link) =>
     source.kind !== 'maybe' && conditions.push({ source, hasNone: false });
-  for (const { kind, source } of params) if (source && kind !== 'optional') need(source);
+  for (const { kind, source } of flatParamsOf(step))
+    if (source && kind !== 'optional') need(source);
   after.forEach(need);
   return conditions.concat(
     constraints.filter(({ is }) => is === undefined),
@@ -36,7 +38,8 @@ export class Nones {
   canBeNone(link: Link): boolean {
     switch (link.kind) {
       case 'value':
-      case 'end': {
+      case 'end':
+      case 'returned': {
         if (link.step === undefined) return this.graph.input.ports[link.member]!.optional;
         const producer = this.steps.get(link.step);
         if (!producer || producer.live.length > 0) return true;

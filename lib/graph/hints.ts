@@ -9,12 +9,22 @@ export interface HintProvider {
   /** How a component joins the workflow, such as "pass its class to addComponents()". */
   readonly howToAdd: string;
   whyMissing(type: TwType): string[];
+  /** Steps outside the workflow that give the type, and how to add them. */
+  producersElsewhere?(type: TwType): string[];
   /** Where a component is that is not part of the workflow, and how to add it. */
   whyNotIncluded?(component: Class): string[];
   whyNoSteps(): string[];
   /** Places where steps would go unseen. */
   blindSpots(): string[];
 }
+
+/** For a workflow that has no app around it. */
+export const NO_HINTS: HintProvider = {
+  howToAdd: 'pass its class to addComponents()',
+  whyMissing: () => [],
+  whyNoSteps: () => [],
+  blindSpots: () => [],
+};
 
 /** The name of what gives each type. */
 type Producers = ReadonlyMap<TwType, string>;
@@ -31,6 +41,9 @@ export function missingTypeHints(
 
   return (type) => {
     const likely = [...hintProvider.whyMissing(type), ...similarTypes(type)];
+    // A step from elsewhere may do something quite different, so it is offered last.
+    const elsewhere = hintProvider.producersElsewhere?.(type) ?? [];
+    if (elsewhere.length > 0) return [...hiddenResult(type), ...likely, ...elsewhere];
     if (likely.length > 0) return likely;
     const guesses = [...hiddenResult(type), ...blindSpots];
     return [
@@ -101,6 +114,7 @@ function hiddenResultHints(steps: readonly Step[]): (type: TwType) => string[] {
   return (type) => [
     ...facts,
     `If ${subject} gives ${nameOf(type)}, write @TwEntrypoint({ returns: ${nameOf(type)} }).`,
+    'Or, within one class, take that step by name with a Results<TheClass> parameter.',
   ];
 }
 

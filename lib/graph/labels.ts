@@ -3,6 +3,7 @@ import { nameOf } from '../support/text.js';
 import { isRead, type Link, readsOf } from './links.js';
 import {
   type Constraint,
+  flatParamsOf,
   type Plan,
   type PlannedStep,
   type Port,
@@ -32,7 +33,9 @@ export function sourceTextsOf(step: PlannedStep, plan: Plan) {
   // By type, since a slot's label changes when another step, or the input, comes to give that too.
   const results = shapeText(step.results, ({ type }) => plan.labelOfType.get(type) ?? nameOf(type));
   return {
-    params: step.params.flatMap(({ kind, source }) => (source ? `${kind} ${textOf(source)}` : [])),
+    params: flatParamsOf(step).flatMap(({ kind, source }) =>
+      source ? `${source.kind === 'returned' ? source.kind : kind} ${textOf(source)}` : [],
+    ),
     constraints: step.constraints.map((constraint) => {
       const text = `${constraint.hasNone} ${textOf(constraint.source)}`;
       return constraint.is === undefined ? text : `${text} is ${expectedBy(constraint)}`;

@@ -26,7 +26,9 @@ export function layOut(name: string, graph: Graph): Plan {
   const links = allLinksOf(graph);
   const reads = links.flatMap(readsOf);
   const taken = new Set(reads.map(({ step }) => step));
-  const awaited = new Set(reads.filter(({ kind }) => kind === 'end').map(({ step }) => step));
+  const readAs = (kind: Read['kind']) =>
+    new Set(reads.filter((read) => read.kind === kind).map(({ step }) => step));
+  const [asValue, asEnd, asReturned] = [readAs('value'), readAs('end'), readAs('returned')];
   const mustSucceed = new Set(links.flatMap(unsettledReadsOf).map(({ step }) => step));
   const collected = [...graph.collected].filter(isClass);
   const asked = askedForValue(graph.steps);
@@ -35,10 +37,11 @@ export function layOut(name: string, graph: Graph): Plan {
   const labels = typesOf(input).map(nameOf);
   const producerOf: (PlannedStep | undefined)[] = labels.map(() => undefined);
   const steps = ordered.map(({ step, phase }, index) => {
-    const marksEnd = awaited.has(step.name);
+    const marksEnd = asEnd.has(step.name) || asReturned.has(step.name);
+    const isOnlyReturned = asReturned.has(step.name) && !asValue.has(step.name);
     const planned: PlannedStep = {
       ...step,
-      results: marksEnd ? { ...step.results, marksEnd } : step.results,
+      results: marksEnd ? { ...step.results, marksEnd, isOnlyReturned } : step.results,
       index,
       phase,
       firstSlot: labels.length,
@@ -130,7 +133,7 @@ function resultLabeller({ input, steps }: Graph, reads: readonly Read[]): (step:
 function typesIn({ input }: Graph, steps: readonly Step[]): TwType[] {
   const recorded = steps.flatMap(({ params, recorded }) =>
     params.flatMap(({ source, position }) =>
-      source && !source.type ? [recorded.params[position - 1]] : [],
+      source && !source.type && source.kind !== 'results' ? [recorded.params[position - 1]] : [],
     ),
   );
   const declared = [input, ...steps.map(({ results }) => results)].flatMap(typesOf);

@@ -45,10 +45,13 @@ export class Linker {
 
   constructor(private readonly declared: Declarations) {
     for (const step of declared.steps) append(this.byMethod, step.method, step);
-    const taken = this.noteUses();
-    this.steps = declared.steps.map((step) =>
-      this.named.has(step.name) ? asNamed(step, taken.has(step.name)) : step,
-    );
+    const { taken, mayGiveNone } = this.noteUses();
+    this.steps = declared.steps.map((step) => {
+      const keepsItsType = step.returns.ports.length > 0 && !mayGiveNone.has(step.name);
+      return this.named.has(step.name) && !keepsItsType
+        ? asNamed(step, taken.has(step.name))
+        : step;
+    });
     this.byName = new Map(this.steps.map((step) => [step.name, step]));
     this.order = new Map(this.steps.map(({ name }, index) => [name, index]));
 
@@ -121,23 +124,29 @@ export class Linker {
     return (among.get(type) ?? []).filter(({ step }) => !taker || step !== taker.name);
   }
 
-  /** Fills `named`, `collected` and `flattened`. Gives the steps whose results are taken by name. */
-  private noteUses(): Set<string> {
+  /**
+   * Fills `named`, `collected` and `flattened`. Gives the steps whose results are taken by name,
+   * and those that are named by a source which reads `null` as none.
+   */
+  private noteUses() {
     const taken = new Set<string>();
+    const mayGiveNone = new Set<string>();
     const note = (declared: DeclaredSource, taker?: DeclaredStep) => {
       for (const { source, collector } of usesIn(declared)) {
         if (source.kind === 'type' && collector) this.collected.add(source.type);
         if (source.kind === 'type' && collector === 'allOf')
           this.flattened.add(listOf(source.type));
-        for (const { name } of source.kind === 'step' ? this.stepsCalled(source, taker) : []) {
+        if (source.kind !== 'step') continue;
+        for (const { name } of this.stepsCalled(source, taker)) {
           this.named.add(name);
+          if (!source.asReturned) mayGiveNone.add(name);
           if (!taker?.after.includes(declared)) taken.add(name);
         }
       }
     };
     for (const step of this.declared.steps) sourcesOf(step).forEach((source) => note(source, step));
     for (const { source } of this.declared.output.ports) note(source);
-    return taken;
+    return { taken, mayGiveNone };
   }
 
   /** One link for each producer: under a collector, a type stands for any number of them. */
@@ -156,11 +165,17 @@ export class Linker {
     });
     const items = (origin: Origin): Link => ({ kind: 'items', text, of: [value(origin)] });
 
+    if (source.kind === 'input') return [inputLink(this.declared.input)];
+    if (source.kind === 'results') {
+      return [{ ...source, text, of: source.of.map((of) => this.link(of, taker)) }];
+    }
     if (source.kind === 'step') {
       const origins = this.stepsCalled(source, taker).map(({ name }) => ({
         step: name,
         member: 0,
       }));
+      if (source.asReturned)
+        return origins.map((origin) => ({ kind: 'returned', text, ...origin }));
       return origins.map((origin) => (collector === 'allOf' ? items(origin) : value(origin)));
     }
     if (source.kind === 'type') {
@@ -190,6 +205,7 @@ export class Linker {
   }
 
   private textOf(source: DeclaredSource, taker: DeclaredStep | undefined): string {
+    if (source.kind === 'input') return 'input';
     if (source.kind === 'type') return nameOf(source.type);
     if (source.kind === 'step') return this.stepsCalled(source, taker)[0]?.name ?? source.method;
     return `${source.kind}(${source.of.map((of) => this.textOf(of, taker)).join(', ')})`;
@@ -226,10 +242,19 @@ function asNamed(step: DeclaredStep, isTaken: boolean): DeclaredStep {
   return { ...step, returns, results: hasEach(step) ? list : returns };
 }
 
+/** The whole input. A member that is none is `undefined` there, and skips nothing. */
+function inputLink({ ports, isTuple }: Shape): Link {
+  const members = ports.map(({ type, optional }, member): Link => {
+    const read = { kind: 'value', text: nameOf(type), type, step: undefined, member } as const;
+    return optional ? { kind: 'maybe', text: `maybe(${read.text})`, of: [read] } : read;
+  });
+  return (isTuple ? undefined : members[0]) ?? { kind: 'tuple', text: 'input', of: members };
+}
+
 /** The same link for `after`, which asks whether steps have ended and not for their results. */
 function toEnds(link: Link): Link {
   if (isRead(link)) return link.step === undefined ? link : { ...link, kind: 'end' };
-  if (link.kind === 'constant') return link;
+  if (link.kind === 'constant' || link.kind === 'results') return link;
   const kind = link.kind === 'outcomes' ? 'settled' : link.kind === 'items' ? 'maybe' : link.kind;
   return { ...link, kind, of: link.of.map(toEnds) };
 }

@@ -12,12 +12,26 @@ export interface StepSource {
   /** `undefined` for the taker's own. */
   readonly component: Class | undefined;
   readonly method: string;
+  /** Set for a name in `Results` and for a bare name as the output, where `null` is a value. */
+  readonly asReturned?: true;
+}
+
+/** A `Results` parameter. `of` has the source of each name. */
+interface ResultsOf<S> {
+  readonly kind: 'results';
+  readonly names: readonly string[];
+  readonly of: readonly S[];
 }
 
 export type Operator = 'maybe' | 'optional' | 'settled' | 'firstOf' | 'allOf';
 
 export type DeclaredSource =
-  TypeSource | StepSource | { readonly kind: Operator; readonly of: readonly DeclaredSource[] };
+  | TypeSource
+  | StepSource
+  | ResultsOf<DeclaredSource>
+  /** The name `input` in the `Results` of a runner class. */
+  | { readonly kind: 'input' }
+  | { readonly kind: Operator; readonly of: readonly DeclaredSource[] };
 
 /** Where a value comes from: a member of a step's results or, with no step, of the input. */
 export interface Origin {
@@ -32,17 +46,21 @@ interface Written {
   readonly type?: TwType;
 }
 
-/** `end` has a value once the step has ended, even if the step gave none. */
+/**
+ * `value` is none if the step gave `null`, `undefined` or an empty `Option`. The other two are none
+ * only if the step was skipped: `end` is for `after`, and `returned` gives the result untouched.
+ */
 export interface Read extends Written, Origin {
-  readonly kind: 'value' | 'end';
+  readonly kind: 'value' | 'end' | 'returned';
 }
 
 export interface Derived extends Written {
   /**
    * `items` and `outcomes` read the list of a step with `each`, and an `allOf` around them takes
    * them item by item. `unresolved` holds the candidates of a source that is reported as a problem.
+   * `tuple` puts the members of the workflow's input together again.
    */
-  readonly kind: Operator | 'items' | 'outcomes' | 'unresolved';
+  readonly kind: Operator | 'items' | 'outcomes' | 'unresolved' | 'tuple';
   readonly of: readonly Link[];
 }
 
@@ -53,10 +71,17 @@ export interface Constant extends Written {
   readonly replaces: Link;
 }
 
-export type Link = Read | Derived | Constant;
+export type ResultsLink = Written & ResultsOf<Link>;
+
+export type Link = Read | Derived | ResultsLink | Constant;
 
 export function isRead(link: Link): link is Read {
-  return link.kind === 'value' || link.kind === 'end';
+  return link.kind === 'value' || link.kind === 'end' || link.kind === 'returned';
+}
+
+/** Whether a link gives a step's result untouched, or a value of `withValues` in its place. */
+export function isAsReturned(link: Link): boolean {
+  return (link.kind === 'constant' ? link.replaces : link).kind === 'returned';
 }
 
 /** All that a link reads of a run. */
@@ -84,6 +109,7 @@ export interface Use {
 }
 
 export function usesIn(source: DeclaredSource, collector?: Use['collector']): Use[] {
+  if (source.kind === 'input') return [];
   if (!('of' in source)) return [{ source, collector }];
   const inner = source.kind === 'firstOf' || source.kind === 'allOf' ? source.kind : collector;
   return source.of.flatMap((of) => usesIn(of, inner));

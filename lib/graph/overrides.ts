@@ -1,19 +1,21 @@
 import { type Report, WorkflowError } from '../model/errors.js';
 import { unwrapOptional } from '../model/option.js';
+import type { Class } from '../support/classes.js';
 import { isRead, type Link, originKey, type Read, readsOf } from './links.js';
 import { allLinksOf, type Graph, mapSources, type Step } from './plan.js';
 import { neededSteps } from './prune.js';
-import { isComplete, readSource } from './read-sources.js';
+import { isComplete, readSource, withNamesOf } from './read-sources.js';
 
 /** The graph with values in the place of sources, and without the steps that only gave those. */
 export function withOverrides(
   graph: Graph,
   pairs: readonly (readonly [source: unknown, value: unknown])[],
   workflow: string,
+  runner: Class | undefined,
 ): Graph {
   const overrides = new Map(graph.overrides);
   for (const [source, value] of pairs) {
-    overrides.set(keyOf(targetOf(source, graph, workflow)), unwrapOptional(value));
+    overrides.set(keyOf(targetOf(source, graph, workflow, runner)), value);
   }
 
   // A step with no results is named as its member 0.
@@ -34,7 +36,10 @@ export function withOverrides(
       type,
     });
     if (original.kind === 'end') return replaced.has(original.step) ? constant(true) : link;
-    if (overrides.has(keyOf(original))) return constant(overrides.get(keyOf(original)));
+    if (overrides.has(keyOf(original))) {
+      const value = overrides.get(keyOf(original));
+      return constant(original.kind === 'returned' ? value : unwrapOptional(value));
+    }
     return 'of' in link ? { ...link, of: link.of.map(replace) } : link;
   };
   const steps = graph.steps.map((step) => mapSources(step, replace));
@@ -56,13 +61,18 @@ function keyOf(link: Link): string {
 }
 
 /** The link that a value is given for. */
-function targetOf(declared: unknown, graph: Graph, workflow: string): Link {
+function targetOf(
+  declared: unknown,
+  graph: Graph,
+  workflow: string,
+  runner: Class | undefined,
+): Link {
   const refuse = (...sentences: string[]): never => {
     throw new WorkflowError('INVALID_OPTIONS', sentences.join(' '));
   };
   const report: Report = (_, what, ...fixes) => refuse(what, ...fixes);
   const place = { subject: `A source in withValues() of workflow "${workflow}"`, report };
-  let source = readSource(declared, place)!;
+  let source = withNamesOf(runner, readSource(declared, place)!);
   isComplete(source, place);
   while (source.kind === 'maybe' || source.kind === 'optional') source = source.of[0]!;
 

@@ -54,6 +54,7 @@ export interface Step<S = Link> {
   readonly hiddenResult: 'async' | 'erased' | 'unrecorded' | undefined;
   /** What the compiler recorded. */
   readonly recorded: { readonly params: readonly unknown[]; readonly result: unknown };
+  readonly sourceText: () => string;
   readonly options: StepOptions;
 }
 
@@ -73,9 +74,11 @@ export interface Graph {
   readonly linkTo: (source: DeclaredSource) => Link;
 }
 
-export interface Results extends Shape {
-  /** Whether one more slot follows, which is filled when the step ends. `after` reads it. */
+export interface ResultShape extends Shape {
+  /** Whether one more slot follows, which holds what the step returned. `after` and `Results` read it. */
   readonly marksEnd?: boolean;
+  /** Whether nothing reads the step's other slots, so that a run need not fill them. */
+  readonly isOnlyReturned?: boolean;
 }
 
 /** A step with its place in the plan. */
@@ -83,7 +86,7 @@ export interface PlannedStep extends Step {
   readonly index: number;
   /** Its priority, or the highest of the steps that depend on it. */
   readonly phase: TwPriority;
-  readonly results: Results;
+  readonly results: ResultShape;
   /** Its results go to this slot and those after it. */
   readonly firstSlot: number;
   /** Indexes of the steps that it waits for. */
@@ -121,6 +124,15 @@ export function sourcesOf<S>({ params, constraints, after }: Step<S>): S[] {
   for (const { source } of params) if (source) sources.push(source);
   for (const { source } of constraints) sources.push(source);
   return after.length > 0 ? sources.concat(after) : sources;
+}
+
+/** A step's parameters, with one for each name in a `Results`, since each is an edge of its own. */
+export function flatParamsOf({ params }: Pick<Step, 'params'>): Parameter[] {
+  const partsOf = (link: Link): Link[] =>
+    link.kind === 'results' || link.kind === 'tuple' ? link.of.flatMap(partsOf) : [link];
+  return params.flatMap<Parameter>((param) =>
+    param.source ? partsOf(param.source).map((source) => ({ ...param, source })) : param,
+  );
 }
 
 /** The links of all steps, and of the output. */
@@ -176,5 +188,5 @@ export function uniqueNames(): (name: string) => string {
 export function slotOf({ kind, step, member }: Read, plan: Plan): number {
   if (step === undefined) return member;
   const { firstSlot, results } = plan.stepNamed.get(step)!;
-  return firstSlot + (kind === 'end' ? results.ports.length : member);
+  return firstSlot + (kind === 'value' ? member : results.ports.length);
 }

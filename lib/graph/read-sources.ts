@@ -1,7 +1,7 @@
 import type { Source } from '../model/sources.js';
 import { StepContext } from '../model/step-context.js';
 import { listOf } from '../model/types.js';
-import { isClass } from '../support/classes.js';
+import { type Class, isClass } from '../support/classes.js';
 import { isRecord } from '../support/objects.js';
 import { nameOf } from '../support/text.js';
 import { type DeclaredSource, type Operator, usesIn } from './links.js';
@@ -29,11 +29,23 @@ export function readParameter(
   return port && { kind: port.optional ? 'optional' : 'plain', source: port.source, position };
 }
 
-export function readOutput(declared: unknown, place: Place): DeclaredOutput {
+/** `runner` is the runner class, if it is a component. Names in the output are then its steps. */
+export function readOutput(declared: unknown, place: Place, runner?: Class): DeclaredOutput {
   return readMembers(declared, place, (member, at) => {
     const port = readTaken(member, at);
-    return port && isComplete(port.source, at) ? port : undefined;
+    if (!port) return undefined;
+    const source = withNamesOf(runner, port.source);
+    if (!isComplete(source, at)) return undefined;
+    const isBareName = source.kind === 'step' && typeof member === 'string';
+    return { ...port, source: isBareName ? { ...source, asReturned: true } : source };
   });
+}
+
+/** The same source, in which bare names stand for the steps of `component`. */
+export function withNamesOf(component: Class | undefined, source: DeclaredSource): DeclaredSource {
+  if (source.kind === 'step') return { ...source, component: source.component ?? component };
+  if (!('of' in source)) return source;
+  return { ...source, of: source.of.map((of) => withNamesOf(component, of)) };
 }
 
 /** Whether a source means something outside a component, where a bare name does not. */

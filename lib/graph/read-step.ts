@@ -1,12 +1,14 @@
 import { isErased, type StepDeclaration } from '../decorators/declarations.js';
 import { type StepOptions, TwPriority } from '../model/step-options.js';
-import type { Report } from '../model/errors.js';
+import { type Report, withHint } from '../model/errors.js';
+import { Results } from '../model/results.js';
 import { listOf } from '../model/types.js';
 import { isRecord } from '../support/objects.js';
 import * as is from '../support/option-rules.js';
 import { count } from '../support/text.js';
 import type { DeclaredSource } from './links.js';
 import type { Constraint, Parameter, Shape, Step } from './plan.js';
+import { looksLikeResults, readResults } from './read-results.js';
 import { readParameter, readSource } from './read-sources.js';
 import { NOTHING, readShape } from './read-types.js';
 
@@ -51,6 +53,11 @@ const CONSTRAINT_RULES: is.Rules = {
   is: is.rule('a value or a predicate. For none, write hasNone: true', (value) => value !== null),
 };
 
+const RESULTS_ERASED = [
+  'If its type is Results<TheClass>, import Results as a value and use no alias for it,',
+  'or put @TwParam(Results) on the parameter.',
+];
+
 /** Reads one declaration, and reports what is wrong with it alone. */
 export function readStep(
   declared: StepDeclaration,
@@ -80,6 +87,7 @@ export function readStep(
     results: hasEach ? { ...returns, ports: lists } : returns,
     hiddenResult: hiddenResultOf(declaration, returns),
     recorded: { params: declared.paramTypes ?? [], result: declared.returnType },
+    sourceText: declared.sourceText,
     options,
   };
 }
@@ -87,8 +95,19 @@ export function readStep(
 function readParams(declared: StepDeclaration, name: string, report: Report) {
   const { options, paramSources, paramTypes, arity } = declared;
   const read = (source: unknown, index: number, recordedFor?: 'params') => {
-    const subject = `Parameter ${index + 1} of ${name}`;
-    return readParameter(source, index + 1, { subject, recordedFor, report }) ?? [];
+    const position = index + 1;
+    const subject = `Parameter ${position} of ${name}`;
+    if (source === Results) {
+      const results = readResults(declared, index, { subject, report });
+      return results ? ({ kind: 'plain', source: results, position } as const) : [];
+    }
+    const mayBeResults = recordedFor && isErased(source) && looksLikeResults(declared, index);
+    const place = {
+      subject,
+      recordedFor,
+      report: mayBeResults ? withHint(report, RESULTS_ERASED) : report,
+    };
+    return readParameter(source, position, place) ?? [];
   };
   if (Array.isArray(options.params)) {
     checkListed(options.params, declared, name, report);
@@ -100,12 +119,18 @@ function readParams(declared: StepDeclaration, name: string, report: Report) {
     ...[...paramSources.keys()].map((i) => i + 1),
   );
   if (!paramTypes && paramSources.size < length) {
+    const mayTakeResults = Array.from({ length }).some(
+      (_, i) => !paramSources.has(i) && looksLikeResults(declared, i),
+    );
     report(
       'UNKNOWN_TYPE',
       `The compiler recorded no types for the parameters of ${name}.`,
       'Set "emitDecoratorMetadata": true in tsconfig.json. Under esbuild, tsx or plain',
       'JavaScript, which record nothing, put @TwParam() on every parameter, or write',
       '@TwEntrypoint({ params: […], returns: … }).',
+      ...(mayTakeResults
+        ? ['For a parameter of type Results<TheClass>, write @TwParam(Results).']
+        : []),
     );
   }
   return Array.from({ length }, (_, index) => {

@@ -1,4 +1,5 @@
 import type { Report } from '../model/errors.js';
+import { Results } from '../model/results.js';
 import { StepContext } from '../model/step-context.js';
 import { isType, Token, type TwType } from '../model/types.js';
 import { isRecord } from '../support/objects.js';
@@ -89,6 +90,9 @@ export function readLinkType(declared: unknown, place: Place): TwType | undefine
       'links by AbortSignal',
       "Take a plain AbortSignal parameter: it gets the run's signal, with no producer.",
     );
+  }
+  if (declared === Results) {
+    return refuse('links by Results', 'Results is for a whole parameter, which destructures it.');
   }
   if (declared === StepContext) {
     return refuse(

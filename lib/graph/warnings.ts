@@ -3,11 +3,13 @@ import type { Class } from '../support/classes.js';
 import { append } from '../support/groups.js';
 import { listed, nameOf } from '../support/text.js';
 import { conditionsOf, Nones } from './conditions.js';
+import type { Linker } from './linker.js';
 import { isRead, type Link, originKey } from './links.js';
+import { howToTakeByName, misnamedParameters } from './misnamed-parameters.js';
 import type { Constraint, Graph, Step } from './plan.js';
 
 /** What is legal in a graph, and usually a mistake. */
-export function warningsOf(graph: Graph): Warning[] {
+export function warningsOf(graph: Graph, linker: Linker): Warning[] {
   const warnings: Warning[] = [];
   const warn: Warn = (code, what, ...fixes) => void warnings.push({ code, what, fixes });
   const constraints = new ConstraintCheck(graph, warn);
@@ -19,7 +21,26 @@ export function warningsOf(graph: Graph): Warning[] {
   for (const component of new Set(graph.steps.map(({ component }) => component))) {
     if (!hasHandlers(component)) checkEnhancers(component, nameOf(component), warn);
   }
-  return warnings;
+  return [...warnings, ...misnamedWarnings(graph, linker)];
+}
+
+function misnamedWarnings({ steps }: Graph, linker: Linker): Warning[] {
+  const inGraph = new Set(steps.map(({ name }) => name));
+  const takers = linker.steps.filter(({ name }) => inGraph.has(name));
+  return takers
+    .flatMap((step) => misnamedParameters(step, linker))
+    .flatMap((parameter) => {
+      const { taker, position, type, namesake } = parameter;
+      const [origin, ...others] = linker.plainProducersOf(type, taker);
+      if (!origin || others.length > 0 || origin.step === namesake.name) return [];
+      const given = `the ${nameOf(type)} from ${origin.step ?? "the workflow's input"}`;
+      return {
+        code: 'MISNAMED_PARAMETER',
+        what: `Parameter ${position} of ${taker.name} is called "${namesake.method}", like a step, but gets ${given}.`,
+        fixes: [howToTakeByName(parameter), 'If it gets what it should, rename the parameter.'],
+        passesStrict: true,
+      };
+    });
 }
 
 /** Equal for links that have the same value in every run. */
@@ -34,7 +55,7 @@ function checkRepeats({ name, params }: Step, warn: Warn): void {
   if (params.length < 2) return;
   const takers = new Map<string, { source: Link; position: number }[]>();
   for (const { kind, source, position } of params) {
-    if (!source || kind === 'each' || source.kind === 'unresolved') continue;
+    if (!source || kind === 'each' || ['unresolved', 'results'].includes(source.kind)) continue;
     append(takers, valueKey(source), { source, position });
   }
   for (const same of takers.values()) {

@@ -1,7 +1,13 @@
 import { TwPriority, undoOf } from '../model/step-options.js';
 import { expectedBy, labelOf } from '../graph/labels.js';
 import { isRead, type Link, readsOf } from '../graph/links.js';
-import type { Parameter, Plan, PlannedStep, Shape } from '../graph/plan.js';
+import {
+  flatParamsOf,
+  type Parameter,
+  type Plan,
+  type PlannedStep,
+  type Shape,
+} from '../graph/plan.js';
 import { type CacheOptions, gatheringOf, refreshAgeOf } from '../model/cache-options.js';
 import type { Warning, WarningCode } from '../model/errors.js';
 import type { WorkflowSettings } from '../model/settings.js';
@@ -33,7 +39,7 @@ export interface StepDescription {
   component: string;
   method: string;
   static: boolean;
-  /** For `each`, `type` is the list's. A `signal` and a `context` need no producer. */
+  /** For `each`, `type` is the list's. A `signal` and a `context` need no producer. `Results` has an entry for each name. */
   params: (SourceDescription & { kind: 'plain' | 'optional' | 'each' | 'signal' | 'context' })[];
   results: PortDescription[];
   /** `is` is the value as text, or `a predicate`. */
@@ -128,7 +134,7 @@ function describeStep(step: PlannedStep, plan: Plan): StepDescription {
     component: step.component.name,
     method: step.method,
     static: step.isStatic,
-    params: step.params.map((param) => describeParameter(param, plan)),
+    params: flatParamsOf(step).map((param) => describeParameter(param, plan)),
     results: describeSlots(step.results, step.firstSlot, plan),
     constraints: step.constraints.map((constraint) => ({
       ...describeSource(constraint.source, plan),

@@ -12,15 +12,22 @@ export type ProblemCode =
   | 'INVALID_OPTIONS'
   | WarningCode;
 
-/** What is legal, and usually a mistake. With `strict` it is a problem. */
+/** What is legal, and usually a mistake. With `strict` it may be a problem. */
 export type WarningCode =
-  'REPEATED_PARAMETER' | 'CONSTANT_CONSTRAINT' | 'SHARED_STEPS' | 'IGNORED_ENHANCER';
+  | 'REPEATED_PARAMETER'
+  | 'CONSTANT_CONSTRAINT'
+  | 'SHARED_STEPS'
+  | 'IGNORED_ENHANCER'
+  | 'MISNAMED_PARAMETER'
+  | 'UNLISTED_RUNNER';
 
 /** One likely mistake in a workflow, with its fix. */
 export interface Warning {
   readonly code: WarningCode;
   readonly what: string;
   readonly fixes: readonly string[];
+  /** Only `strict: 'all'` refuses it. Every new check sets this, so that an upgrade stops no app. */
+  readonly passesStrict?: true;
 }
 
 /** Notes a warning about the workflow being checked. */
@@ -39,6 +46,11 @@ export type Report = (code: ProblemCode, what: string, ...fixes: string[]) => vo
 
 export function reportTo(problems: Problem[], workflow: string): Report {
   return (code, what, ...fixes) => void problems.push({ code, workflow, what, fixes });
+}
+
+/** Reports with these lines in front of each problem's own fixes. */
+export function withHint(report: Report, hint: readonly string[]): Report {
+  return (code, what, ...fixes) => report(code, what, ...hint, ...fixes);
 }
 
 /** An error of the library's own. A step's error is never wrapped in one. */

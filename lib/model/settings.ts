@@ -29,8 +29,8 @@ export interface SharedSettings {
   codecs?: readonly ValueCodec[];
   /** A failed run rejects only when its running steps have ended. A number: wait that many ms at most. */
   waitForSteps?: boolean | number;
-  /** Start-up warnings are errors. */
-  strict?: boolean;
+  /** `'all'` makes every start-up warning an error. `true` does so for a fixed set, which never grows. */
+  strict?: boolean | 'all';
 }
 
 /** What about a workflow may come from configuration. */

@@ -105,6 +105,7 @@ type ItemOf<List> = 0 extends 1 & List ? any : List extends readonly (infer Item
 // prettier-ignore
 export type Given<S, Owner = any> =
   S extends string ? Present<OutcomeOf<MemberOf<Owner, S>>>
+  : S extends { source: 'results' } ? any
   : S extends TwType ? Value<S>
   : S extends Result<infer Method> ? Present<OutcomeOf<Method>>
   : S extends Derived<'maybe', infer Of> ? Given<Of, Owner> | undefined
@@ -126,3 +127,33 @@ type OutputSource = TwType | TwOptional<unknown> | { readonly source: string };
 
 /** What a workflow may have as its `output`. */
 export type OutputSources = OutputSource | readonly OutputSource[];
+
+/** The same for a runner class, where a string names one of its own steps. */
+export type RunnerOutput = OutputSource | string | readonly (OutputSource | string)[];
+
+/** The names of steps inside a source, or inside a tuple of them. */
+// prettier-ignore
+export type NamesIn<S> =
+  S extends string ? S
+  : S extends TwType ? never
+  : S extends readonly (infer Of)[] | { of: readonly (infer Of)[] } | TwOptional<infer Of> | TwEach<infer Of>
+    ? NamesIn<Of>
+  : never;
+
+/** Those of the names that are no methods of `Owner`. */
+// prettier-ignore
+export type NotMethods<Owner, Name> =
+  Name extends string ? ([MemberOf<Owner, Name>] extends [(...args: never) => void] ? never : Name) : never;
+
+/** A bare name gives what its step gave. Inside another source, it follows that source's rules. */
+type GivenAsOutput<S, Runner> = S extends string
+  ? OutcomeOf<MemberOf<Runner, S>>
+  : Given<S, Runner>;
+
+/** What `run()` gives for an output that names steps of its runner class. */
+// prettier-ignore
+export type NamedOutput<S, Runner, Wrong = NotMethods<Runner, NamesIn<S>>> =
+  [Wrong] extends [never]
+    ? S extends readonly unknown[] ? { -readonly [I in keyof S]: GivenAsOutput<S[I], Runner> }
+      : GivenAsOutput<S, Runner>
+    : { 'the output names no step of this class': Wrong };

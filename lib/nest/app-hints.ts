@@ -9,7 +9,7 @@ import { append } from '../support/groups.js';
 import { ignore } from '../support/maybe-async.js';
 import { listed, nameOf } from '../support/text.js';
 import type { AppView, NestModule } from './app-view.js';
-import type { Included } from './find-components.js';
+import { type Included, offeredBy } from './find-components.js';
 import { componentOf, isSingleton } from './providers.js';
 
 /** Explains a workflow's problems by what else its Nest app holds. */
@@ -30,18 +30,18 @@ export class AppHints implements HintProvider {
       : 'list its provider in "include"';
   }
 
-  whyMissing(type: TwType): string[] {
+  producersElsewhere(type: TwType): string[] {
     this.producers ??= this.allProducers();
-    const hints = (this.producers.get(type) ?? []).flatMap(({ name, component }) => [
+    return (this.producers.get(type) ?? []).flatMap(({ name, component }) => [
       `${name} gives it, in ${this.placeOf(component)}, but is not part of this workflow.`,
       this.howToInclude(component),
     ]);
-    if (this.app.modules.some(({ providers }) => providers.has(type as Class))) {
-      hints.push(
-        `${nameOf(type)} is a provider. Take it in the constructor, not as a step's parameter.`,
-      );
-    }
-    return hints;
+  }
+
+  whyMissing(type: TwType): string[] {
+    return this.app.modules.some(({ providers }) => providers.has(type as Class))
+      ? [`${nameOf(type)} is a provider. Take it in the constructor, not as a step's parameter.`]
+      : [];
   }
 
   whyNotIncluded(named: Class): string[] {
@@ -95,7 +95,7 @@ export class AppHints implements HintProvider {
   }
 
   private componentsIn(modules: readonly NestModule[]): Class[] {
-    const providers = this.app.providersOf(modules).filter(({ isAlias }) => !isAlias);
+    const providers = offeredBy(this.app, modules).filter(({ isAlias }) => !isAlias);
     return [...new Set(providers.flatMap((provider) => componentOf(provider) ?? []))];
   }
 

@@ -1,15 +1,19 @@
-import type { DiscoveryService, ModulesContainer } from '@nestjs/core';
+import { DiscoveryService, ModuleRef, type ModulesContainer } from '@nestjs/core';
 import type { Provider } from './providers.js';
 
 export type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
 
 /** What a Nest application holds, and who can see what. */
 export class AppView {
-  constructor(
+  static of(container: ModulesContainer, isPreview = false): AppView {
+    return new AppView(new DiscoveryService(container), container, isPreview);
+  }
+
+  private constructor(
     private readonly discovery: DiscoveryService,
     readonly container: ModulesContainer,
     /** In a preview, Nest makes none of the providers. */
-    readonly isPreview = false,
+    readonly isPreview: boolean,
   ) {}
 
   get modules(): NestModule[] {
@@ -18,6 +22,10 @@ export class AppView {
 
   providersOf(modules: readonly NestModule[] = this.modules): Provider[] {
     return this.discovery.getProviders({}, [...modules]);
+  }
+
+  moduleWith(ref: ModuleRef): NestModule | undefined {
+    return this.modules.find(({ providers }) => providers.get(ModuleRef)!.instance === ref);
   }
 
   importersOf(module: NestModule): NestModule[] {

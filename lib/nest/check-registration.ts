@@ -1,12 +1,13 @@
 import { checkSettings, SETTINGS_RULES } from '../container/check-settings.js';
-import { isRunnerClass, signatureOf } from '../container/workflow-runner.js';
+import { isRunnerClass, isRunnerWithSteps, signatureOf } from '../container/workflow-runner.js';
 import { GRAPH_RULES } from '../graph/compile.js';
 import type { Report } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
 import * as is from '../support/option-rules.js';
-import { nameOf } from '../support/text.js';
-import type { AppView } from './app-view.js';
-import type { Registration } from './registration.js';
+import { listed, nameOf } from '../support/text.js';
+import type { AppView, NestModule } from './app-view.js';
+import { hasOneValue, type Provider } from './providers.js';
+import { Registration } from './registration.js';
 import { ASYNC_RULES, checkOneSource } from './settings-source.js';
 
 const IDENTITY_RULES: is.Rules = {
@@ -24,7 +25,12 @@ const RULES = {
 const SIGNATURE_RULES = { input: is.anything, output: is.anything };
 
 /** Checks what was passed to `forFeature` or `forFeatureAsync`. */
-export function checkRegistration(registration: Registration, app: AppView, report: Report): void {
+export function checkRegistration(
+  registration: Registration,
+  isListed: boolean,
+  app: AppView,
+  report: Report,
+): void {
   const { method, given } = registration;
   const options: Record<string, unknown> = registration.options;
   const refuse = (what: string, fix: string) => report('INVALID_OPTIONS', what, fix);
@@ -42,20 +48,22 @@ export function checkRegistration(registration: Registration, app: AppView, repo
       'Declare those in WorkflowRunner.for({ input, output }).',
     );
   }
-  if (isRunnerClass(options.runner)) checkRunner(options.runner, app, report);
+  if (isRunnerClass(options.runner)) checkRunner(options.runner, isListed, app, report);
   if (method === 'forFeatureAsync') checkOneSource(registration, report);
 }
 
-function checkRunner(runner: Class, app: AppView, report: Report): void {
+function checkRunner(runner: Class, isListed: boolean, app: AppView, report: Report): void {
   const name = nameOf(runner);
   is.checkOptions(signatureOf(runner), SIGNATURE_RULES, 'WorkflowRunner.for()', report);
-  if (runner.length > 0) {
+  const hasSteps = isRunnerWithSteps(runner);
+  if (runner.length > 0 && !isListed) {
     report(
       'INVALID_OPTIONS',
       `The constructor of ${name} has parameters, but nothing is injected into a runner.`,
-      `Move that code to a provider that injects ${name}.`,
+      ...(hasSteps ? [] : [`Move that code to a provider that injects ${name}.`]),
     );
   }
+  if (hasSteps) return checkOtherListings(runner, app, report);
   for (const module of app.modules) {
     if (module.providers.get(runner)?.metatype !== runner) continue;
     report(
@@ -63,6 +71,45 @@ function checkRunner(runner: Class, app: AppView, report: Report): void {
       `${module.name} lists ${name} in "providers", where Nest makes one with no workflow.`,
       'Remove it there: forFeature() provides it. To share it, the module that imports',
       'forFeature() says exports: [TypedWorkflowModule].',
+    );
+  }
+}
+
+function checkOtherListings(runner: Class, app: AppView, report: Report): void {
+  const { name } = runner;
+  const registers = (module: NestModule) =>
+    (module.providers.get(Registration)?.instance as Registration | undefined)?.runner === runner;
+  for (const module of app.modules) {
+    const listing = module.providers.get(runner);
+    if (listing?.metatype !== runner || [...module.imports].some(registers)) continue;
+    report(
+      'INVALID_OPTIONS',
+      `${module.name} lists ${name} in "providers", but does not import forFeature({ runner: ${name} }).`,
+      `Keep the two in one module. To share it, that module says exports: [${name}].`,
+    );
+  }
+}
+
+/** Checks the provider of a runner class that is its own component. */
+export function checkListing(
+  listing: Provider,
+  hosts: readonly NestModule[],
+  report: Report,
+): void {
+  const name = nameOf(listing.token);
+  const listers = hosts.filter(({ providers }) => providers.has(listing.token));
+  if (listers.length > 1) {
+    report(
+      'INVALID_OPTIONS',
+      `${listed(listers.map((module) => module.name))} each list ${name}, and share one forFeature() result.`,
+      `List it in one module, which says exports: [${name}].`,
+    );
+  }
+  if (listing.inject && !hasOneValue(listing)) {
+    report(
+      'INVALID_OPTIONS',
+      `${name} comes from a factory and is no singleton, so its instances cannot find their workflow.`,
+      `List the class itself, as in providers: [${name}], or use "useClass".`,
     );
   }
 }

@@ -1,42 +1,62 @@
 import { checkWorkflow, type Definition } from '../container/definition.js';
-import { signatureOf, WorkflowRunner } from '../container/workflow-runner.js';
+import { isRunnerWithSteps, signatureOf, WorkflowRunner } from '../container/workflow-runner.js';
 import { declaredInjections } from '../decorators/declarations.js';
-import { notReadyError, type Report, type Warn } from '../model/errors.js';
+import type { Signature } from '../graph/compile.js';
+import {
+  notReadyError,
+  type ProblemCode,
+  type Report,
+  type Warn,
+  type Warning,
+} from '../model/errors.js';
 import type { Class } from '../support/classes.js';
 import { isRecord } from '../support/objects.js';
 import { classList } from '../support/option-rules.js';
 import { AppHints } from './app-hints.js';
-import { listed, nameOf } from '../support/text.js';
 import type { AppView, NestModule } from './app-view.js';
-import { checkRegistration } from './check-registration.js';
+import { checkListing, checkRegistration } from './check-registration.js';
 import { injectsRequest, requestNeedsOf } from './dependencies.js';
 import { FeatureSettings } from './feature-settings.js';
-import { componentsAmong, type Included, includedProviders } from './find-components.js';
+import { componentsAmong, type Included, includedProviders, listingOf } from './find-components.js';
 import { checkInjections, NestResolver } from './nest-resolver.js';
 import { behindAlias, componentOf, isPending, labelOf, type Provider } from './providers.js';
 import { Registration } from './registration.js';
+import { type Sharer, warnOfIncludedElsewhere, wholeModuleWarning } from './shared-steps.js';
+
+/** What the steps of another workflow can cause. */
+const LINK_PROBLEMS: readonly ProblemCode[] = [
+  'DUPLICATE_PRODUCER',
+  'MISSING_PRODUCER',
+  'UNUSED_RESULT',
+  'UNUSED_INPUT',
+  'CYCLE',
+];
 
 /** One workflow as an app registered it. */
-export class Feature {
+export class Feature implements Sharer {
   /** Counts up in the order of registration. */
   readonly id: number;
   readonly name: string;
   readonly runner: Class;
   /** The modules that import it: one, unless they share a result of `forFeature()`. */
   readonly hosts: readonly NestModule[];
+  /** The provider of the runner class, if that is its own component. */
+  readonly listing: Provider | undefined;
   readonly settings: FeatureSettings;
   readonly resolver: NestResolver;
   private readonly registration: Registration;
 
   constructor(
     private readonly app: AppView,
-    private readonly module: NestModule,
+    /** The one that `forFeature()` made. */
+    readonly module: NestModule,
   ) {
     this.registration = module.providers.get(Registration)!.instance as Registration;
     const { id, options, runner } = this.registration;
     this.id = id;
     this.runner = runner;
     this.hosts = app.importersOf(module);
+    this.listing = listingOf(runner, this.hosts);
     const runnerName = runner === WorkflowRunner ? undefined : runner.name;
     this.name = String(options.name || runnerName || this.hosts[0]?.name || 'Workflow');
     this.settings = new FeatureSettings(app, this.registration, module, this.hosts);
@@ -48,15 +68,32 @@ export class Feature {
     return this.app.modules.includes(this.module);
   }
 
-  /** Reports every problem. What it returns makes the definition, if there was none. */
-  check(all: readonly Feature[], report: Report): () => Definition {
-    const { app, name, hosts, registration, resolver } = this;
-    const { options } = registration;
-    checkRegistration(registration, app, report);
+  get signature(): Signature {
+    return this.runner === WorkflowRunner ? this.registration.options : signatureOf(this.runner);
+  }
 
-    const include = classList.accepts(options.include ?? []) ? options.include : [];
-    const included = includedProviders(app, hosts, include, report);
+  get include(): unknown {
+    return this.registration.options.include;
+  }
+
+  get takesWholeModule(): boolean {
+    return !this.listing && this.include === undefined && !this.registration.options.prune;
+  }
+
+  /** Reports every problem. What it returns makes the definition, if there was none. */
+  check(all: readonly Feature[], reportPlainly: Report): () => Definition {
+    const { app, name, hosts, listing, registration, resolver, signature } = this;
+    const { options } = registration;
+    const unlisted = this.unlistedWarning();
+    const report = blaming(unlisted, reportPlainly);
+    checkRegistration(registration, listing !== undefined, app, report);
+
+    const named = classList.accepts(options.include ?? []) ? options.include : [];
+    const include = listing ? (named ?? []) : named;
+    const others = includedProviders(app, hosts, include, report);
+    const included = listing ? [listing, ...others.filter((other) => other !== listing)] : others;
     this.requireBuilt([...this.settings.providers, ...included.flatMap(mayHaveSteps)]);
+    if (listing) checkListing(listing, hosts, report);
     const found = componentsAmong(included);
     const components = found.map(({ component }) => component);
     resolver.use(found);
@@ -67,12 +104,14 @@ export class Feature {
       checkInjections(component, resolver, report);
     }
 
-    const signature = this.runner === WorkflowRunner ? options : signatureOf(this.runner);
+    const shared = wholeModuleWarning(this, all, components);
     const sources = include ?? hosts.map(({ metatype }) => metatype);
     const source = {
       name,
       hasOwnName: options.name !== undefined,
       components,
+      runner: listing && components[0],
+      warnings: [unlisted, shared].filter((warning) => warning !== undefined),
       signature: isRecord(signature) ? signature : {},
       prune: options.prune,
       hintProvider: new AppHints(app, sources, included),
@@ -80,33 +119,41 @@ export class Feature {
       checkCacheable: (component: Class) =>
         refuseRequest(resolver.providers.get(component), report),
       checkTaken: (taken: ReadonlySet<Class>, warn: Warn) =>
-        include ?? this.warnOfSharedSteps(taken, all, warn),
+        include ?? warnOfIncludedElsewhere(taken, all, warn),
     };
-    return checkWorkflow(source, report);
+    return checkWorkflow(source, blaming(shared, report, LINK_PROBLEMS));
   }
 
-  /** Without `include`, a workflow takes every component of its module, whoever it was meant for. */
-  private warnOfSharedSteps(taken: ReadonlySet<Class>, all: readonly Feature[], warn: Warn): void {
-    for (const other of all) {
-      const { include } = other.registration.options;
-      const shared = Array.isArray(include)
-        ? [...taken].filter((own) => include.includes(own))
-        : [];
-      if (shared.length === 0) continue;
-      const rest = [...taken].filter((own) => !shared.includes(own));
-      const names = (rest.length > 0 ? rest : shared).map(nameOf).join(', ');
-      warn(
-        'SHARED_STEPS',
-        `It has no "include", so it also runs the steps of ${listed(shared.map(nameOf))}, which workflow "${other.name}" includes.`,
-        `List the components that are meant for it, as in include: [${names}].`,
-      );
-    }
+  /** A runner with steps that is not listed still works as a plain one, which is rarely meant. */
+  private unlistedWarning(): Warning | undefined {
+    if (this.listing || !isRunnerWithSteps(this.runner)) return undefined;
+    const { name } = this.runner;
+    const module = this.hosts[0]?.name ?? 'its module';
+    return {
+      code: 'UNLISTED_RUNNER',
+      what: `${name} has steps, but is not in the "providers" of ${module}, so it is not its own component.`,
+      fixes: [`Add it there: providers: [${name}].`],
+      passesStrict: true,
+    };
   }
 
   private requireBuilt(providers: readonly Provider[]): void {
     const pending = this.app.isPreview ? undefined : providers.find(isPending);
     if (pending) throw notReadyError(this.name, `Nest was still making ${labelOf(pending)}`);
   }
+}
+
+/** Puts a warning in front of the fixes of each problem that it may have caused. */
+function blaming(
+  warning: Warning | undefined,
+  report: Report,
+  codes?: readonly ProblemCode[],
+): Report {
+  if (!warning) return report;
+  return (code, what, ...fixes) => {
+    const isCaused = code !== warning.code && (codes?.includes(code) ?? true);
+    report(code, what, ...(isCaused ? [warning.what, ...warning.fixes] : []), ...fixes);
+  };
 }
 
 /** A factory's class shows only once it has run. */

@@ -1,3 +1,4 @@
+import { isRunnerWithSteps } from '../container/workflow-runner.js';
 import { declaredSteps, isComponent } from '../decorators/declarations.js';
 import type { Report } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
@@ -12,6 +13,21 @@ export type Included = Provider | Class;
 export interface Found {
   readonly component: Class;
   readonly provider: Provider | undefined;
+}
+
+/** The provider of a runner class that has steps, if one of these modules lists it. */
+export function listingOf(runner: Class, modules: readonly NestModule[]): Provider | undefined {
+  if (!isRunnerWithSteps(runner)) return undefined;
+  return modules.map(({ providers }) => providers.get(runner)).find(Boolean);
+}
+
+/** The steps of a runner class are its own, so no workflow takes them just for being in a module. */
+export function offeredBy(app: AppView, modules: readonly NestModule[]): Provider[] {
+  const isRunner = (provider: Provider) =>
+    [provider.token, provider.inject ? undefined : provider.metatype].some(isRunnerWithSteps);
+  return app
+    .providersOf(modules)
+    .filter((provider) => !isRunner(provider) && !isRunner(behindAlias(provider)));
 }
 
 /** The providers that `include` stands for, or else those of the importing module. */
@@ -30,7 +46,7 @@ export function includedProviders(
       'or set "include".',
     );
   }
-  return app.providersOf(hosts);
+  return offeredBy(app, hosts);
 }
 
 export function componentsAmong(included: readonly Included[]): Found[] {
@@ -63,7 +79,7 @@ function providersFor(
   report: Report,
 ): Included[] {
   const modules = app.modules.filter(({ metatype }) => metatype === entry);
-  if (modules.length > 0) return app.providersOf(modules);
+  if (modules.length > 0) return offeredBy(app, modules);
 
   const visible = visibleFrom(hosts, entry);
   const providers = visible

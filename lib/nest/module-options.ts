@@ -24,7 +24,7 @@ type Signature =
 export type WorkflowIdentity = Signature & {
   /** For messages, events and a store's keys. Default: the runner class's, else the module's. */
   name?: string;
-  /** Modules and provider classes whose steps to take. Default: the importing module. */
+  /** Modules and provider classes whose steps to take. Default: the importing module, or none if the runner class has the steps. */
   include?: readonly Class[];
   /** Drops the steps that the output does not need. */
   prune?: Prune;

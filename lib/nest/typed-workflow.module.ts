@@ -1,17 +1,20 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
-import { DiscoveryModule, DiscoveryService, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { WorkflowCache } from '../container/workflow-cache.js';
 import { runnerFor } from '../container/workflow-runner.js';
 import type { SharedSettings } from '../model/settings.js';
 import { AppView } from './app-view.js';
 import { EarlyShutdownModule } from './early-shutdown.module.js';
-import { Feature } from './feature.js';
+import { linkListedRunners, standInFor } from './listed-runner.js';
 import type { AsyncSettings, WorkflowAsyncOptions, WorkflowOptions } from './module-options.js';
+import { removeProvider } from './nest-internals.js';
 import { Registration, RootRegistration } from './registration.js';
 import { settingsProviders } from './settings-source.js';
-import { workflowCacheOf, WorkflowHost } from './workflow-host.js';
+import { workflowCacheOf, WorkflowHost, workflowHostFor } from './workflow-host.js';
 
 type Imports = NonNullable<DynamicModule['imports']>;
+
+linkListedRunners();
 
 /**
  * Makes a workflow of the `@TwEntrypoint` methods of a module's providers, and exports its runner
@@ -73,7 +76,7 @@ function featureModule(
   const { runner } = registration;
   return {
     module: TypedWorkflowModule,
-    imports: [DiscoveryModule, EarlyShutdownModule, ...imports],
+    imports: [EarlyShutdownModule, ...imports],
     providers: [
       ...settings,
       { provide: Registration, useValue: registration },
@@ -81,11 +84,11 @@ function featureModule(
       {
         provide: WorkflowHost,
         useFactory: createHost,
-        inject: [DiscoveryService, ModulesContainer, ModuleRef],
+        inject: [ModulesContainer, ModuleRef],
       },
       {
         provide: runner,
-        useFactory: ({ workflow }: WorkflowHost) => runnerFor(workflow, runner),
+        useFactory: createRunner,
         inject: [WorkflowHost],
       },
       { provide: WorkflowCache, useFactory: workflowCacheOf, inject: [ModulesContainer] },
@@ -94,10 +97,21 @@ function featureModule(
   };
 }
 
-function createHost(discovery: DiscoveryService, modules: ModulesContainer, ref: ModuleRef) {
-  const app = new AppView(discovery, modules);
-  const own = app.modules.find(({ providers }) => providers.get(ModuleRef)!.instance === ref)!;
-  return new WorkflowHost(new Feature(app, own), modules);
+function createHost(modules: ModulesContainer, ref: ModuleRef): WorkflowHost {
+  const app = AppView.of(modules);
+  const own = app.moduleWith(ref)!;
+  const host = workflowHostFor(app, own);
+  // Only now is it known that the user's module provides the runner too. With two providers,
+  // app.get() would pick ours.
+  if (host.feature.listing) removeProvider(own, host.feature.runner);
+  return host;
+}
+
+function createRunner({ feature, workflow }: WorkflowHost) {
+  const { listing, runner } = feature;
+  if (listing) return standInFor(listing, workflow);
+  // Start-up will refuse it, which says more than what its constructor would throw.
+  return runnerFor(workflow, runner.length > 0 ? undefined : runner);
 }
 
 function importsOf(options: object): Imports {

@@ -9,9 +9,12 @@ import type { ModulesContainer } from '@nestjs/core';
 import { type Observable, ReplaySubject } from 'rxjs';
 import { type Definition, logWarnings } from '../container/definition.js';
 import { liveWorkflowCache, type WorkflowCache } from '../container/workflow-cache.js';
+import { attach, WorkflowRunner } from '../container/workflow-runner.js';
 import { Workflow } from '../container/workflow.js';
+import type { AppView, NestModule } from './app-view.js';
 import { defineAll } from './check-app.js';
-import type { Feature } from './feature.js';
+import { Feature } from './feature.js';
+import { isSingleton } from './providers.js';
 
 export type ShutdownHooks = OnModuleDestroy & OnApplicationShutdown;
 
@@ -60,6 +63,12 @@ export function workflowHostsOf(app: ModulesContainer): Observable<WorkflowHost>
   return registryOf(app).added$;
 }
 
+/** The host of a module that `forFeature()` made. A listed runner may need it before Nest asks for it. */
+export function workflowHostFor(app: AppView, module: NestModule): WorkflowHost {
+  const known = registryOf(app.container).hosts.find(({ feature }) => feature.module === module);
+  return known ?? new WorkflowHost(new Feature(app, module), app.container);
+}
+
 /** One for the whole app, whichever module provides it. */
 export function workflowCacheOf(app: ModulesContainer): WorkflowCache {
   return registryOf(app).cache;
@@ -104,6 +113,7 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
     // The first to get here checks the whole app, so that one error lists every problem.
     if (!this.definition)
       this.define(inApp(this.registry.hosts).filter((host) => !host.definition));
+    this.attachToFactoryResult();
     await this.workflow.prepare();
   }
 
@@ -116,11 +126,22 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
     return (this.closing ??= this.workflow.close());
   }
 
+  /** Nest injects no properties into what a factory or a value provides, so that cannot find us. */
+  private attachToFactoryResult(): void {
+    const { listing } = this.feature;
+    const isMadeByUser = listing && (listing.inject || !listing.metatype) && isSingleton(listing);
+    if (isMadeByUser && listing.instance instanceof WorkflowRunner)
+      attach(listing.instance, this.workflow);
+  }
+
   /** Whether something that its steps use, here or in a sub-workflow, stops before connections do. */
   private losesProvidersEarly(): boolean {
     const hosts = new Set<WorkflowHost>([this]);
     for (const { feature } of hosts) {
-      for (const { instance } of feature.resolver.usedProviders()) {
+      for (const provider of feature.resolver.usedProviders()) {
+        const instance: unknown = provider.instance;
+        const listed = this.registry.hosts.find((host) => host.feature.listing === provider);
+        if (listed) hosts.add(listed);
         if (instance instanceof WorkflowHost) hosts.add(instance);
         else if (hasEarlyHook(instance)) return true;
       }

@@ -1,24 +1,28 @@
 import { type Plan, type PlannedStep, slotOf } from '../graph/plan.js';
 import { Option } from '../model/option.js';
+import type { DirectArgument } from './direct-call.js';
 import { type Reader, readerOf } from './sources/readers.js';
+import { resultsReader } from './sources/results-reader.js';
 
 /** It leaves `undefined` for a signal and a context, which differ from attempt to attempt. */
-export function argumentReader({ params }: PlannedStep, plan: Plan) {
-  const readers = params.map(({ kind, source }): Reader => {
+export function argumentReader(step: PlannedStep, plan: Plan) {
+  const readers = step.params.map(({ kind, source }): Reader => {
     if (!source) return () => undefined;
+    if (source.kind === 'results') return resultsReader(source, step, plan);
     const read = readerOf(source, plan);
     return kind === 'optional' ? (values) => Option.from(read(values)) : read;
   });
   return (values: readonly unknown[]): unknown[] => readers.map((read) => read(values));
 }
 
-/** The slot of each argument, if all are passed just as their slots hold them. */
-export function plainSlotsOf({ params }: PlannedStep, plan: Plan): number[] | undefined {
-  const slots = params.flatMap(({ kind, source }) => {
+/** How a direct call gets each argument, if each is `Results` or is passed just as its slot holds it. */
+export function plainSlotsOf(step: PlannedStep, plan: Plan): DirectArgument[] | undefined {
+  const args = step.params.flatMap(({ kind, source }): DirectArgument | [] => {
+    if (source?.kind === 'results') return resultsReader(source, step, plan);
     const link = source?.kind === 'maybe' ? source.of[0] : source;
     return kind === 'plain' && link?.kind === 'value' ? slotOf(link, plan) : [];
   });
-  return slots.length === params.length ? slots : undefined;
+  return args.length === step.params.length ? args : undefined;
 }
 
 export function eachPosition({ params }: PlannedStep): number {

@@ -1,53 +1,37 @@
 // The common step is a singleton's method with plain parameters. It needs no `Call`.
 // Each way below looks the method up on every call, so that a spy set after start-up is seen.
+import { generate } from './generate.js';
 import type { Owner } from './scope.js';
+import type { Reader } from './sources/readers.js';
 
 export type DirectCall = (run: { readonly values: readonly unknown[] }) => unknown;
 
-/** Past this, the machine code of a function per step costs more than it saves. */
-const MAX_GENERATED_STEPS = 64;
-/** Past this, V8's cache of property lookups overflows, and a lookup that passes it by is faster. */
-const MAX_CACHED_LOOKUPS = 2_000;
+/** The slot that holds an argument, or for `Results` a function that makes it. */
+export type DirectArgument = number | Reader;
 
-let generated = 0;
+/** Past this, V8's cache of property lookups overflows, and `Reflect.get`, which skips it, is faster. */
+const MAX_CACHED_LOOKUPS = 2_000;
 
 export function directCall(
   owner: Owner,
   method: string,
-  slots: readonly number[],
+  args: readonly DirectArgument[],
   planSize: number,
 ): DirectCall {
   if (planSize > MAX_CACHED_LOOKUPS) {
-    return ({ values }) => Reflect.apply(Reflect.get(owner, method), owner, pick(values, slots));
+    return ({ values }) => Reflect.apply(Reflect.get(owner, method), owner, pick(values, args));
   }
-  const own = planSize <= MAX_GENERATED_STEPS ? ownCallSite(owner, method, slots) : undefined;
-  return own ?? sharedCallSite(owner, method, slots);
+  const list = args.map((arg, i) =>
+    typeof arg === 'number' ? `values[${arg}]` : `args[${i}](values)`,
+  );
+  const source = `({ values }) => owner[method](${list.join(', ')})`;
+  const own = generate<DirectCall>(source, { owner, method, args }, planSize);
+  return own ?? sharedCallSite(owner, method, args);
 }
 
-/**
- * V8 specialises a call site that has one target, which takes a function for each step. Only
- * numbers go into its source, and one of them is a count, as equal sources would share their sites.
- */
-function ownCallSite(
-  owner: Owner,
-  method: string,
-  slots: readonly number[],
-): DirectCall | undefined {
-  const args = slots.map((slot) => `values[${slot}]`).join(', ');
-  const source = `'use strict'; return function callStep${++generated}({ values }) { return owner[method](${args}); };`;
-  try {
-    // eslint-disable-next-line no-new-func, @typescript-eslint/no-implied-eval -- see above
-    const make = new Function('owner', 'method', source) as (...of: unknown[]) => DirectCall;
-    return make(owner, method);
-  } catch {
-    // As under --disallow-code-generation-from-strings.
-    return undefined;
-  }
-}
-
-function sharedCallSite(owner: Owner, method: string, slots: readonly number[]): DirectCall {
-  const [a, b, c] = slots as readonly [number, number, number];
-  switch (slots.length) {
+function sharedCallSite(owner: Owner, method: string, args: readonly DirectArgument[]): DirectCall {
+  const [a, b, c] = args as readonly [number, number, number];
+  switch (args.every((arg) => typeof arg === 'number') && args.length) {
     case 1:
       return ({ values }) => owner[method]!(values[a]);
     case 2:
@@ -55,12 +39,15 @@ function sharedCallSite(owner: Owner, method: string, slots: readonly number[]):
     case 3:
       return ({ values }) => owner[method]!(values[a], values[b], values[c]);
     default:
-      return ({ values }) => owner[method]!(...pick(values, slots));
+      return ({ values }) => owner[method]!(...pick(values, args));
   }
 }
 
-function pick(values: readonly unknown[], slots: readonly number[]): unknown[] {
-  const picked = new Array<unknown>(slots.length);
-  for (let i = 0; i < slots.length; i++) picked[i] = values[slots[i]!];
+function pick(values: readonly unknown[], args: readonly DirectArgument[]): unknown[] {
+  const picked = new Array<unknown>(args.length);
+  for (let i = 0; i < args.length; i++) {
+    const arg = args[i]!;
+    picked[i] = typeof arg === 'number' ? values[arg] : arg(values);
+  }
   return picked;
 }

@@ -10,7 +10,7 @@ import { takes } from './method.js';
 import type { OpenRuns } from './open-runs.js';
 import type { Ordered, Phase } from './schedule.js';
 import { type ComponentSource, type Owner, Scope } from './scope.js';
-import { inputWriter, isOneOptional, isPlain, outputReader } from './slots.js';
+import { inputWriter, isOneOptional, outputReader, plainSlotOf } from './slots.js';
 import { type StepCaller, stepCaller } from './step-caller.js';
 import { StepLog } from './step-log.js';
 
@@ -70,7 +70,7 @@ export class Program {
       planned,
       gates: gates[index]!.length > 0 ? gates[index] : undefined,
       hasConditions: gates[index]!.some(({ slot }) => slot < 0),
-      plainSlot: isPlain(planned.results) ? planned.firstSlot : -1,
+      plainSlot: plainSlotOf(planned),
       optionalSlot: isOneOptional(planned.results) ? planned.firstSlot : -1,
       call: stepCaller(planned, plan, this.ownerOf(planned), journaled),
     }));

@@ -1,22 +1,22 @@
 // Moves values into and out of a run's slots, where none is `undefined`.
-import { labelOf } from '../graph/labels.js';
-import { isRead, type Link, readsOf } from '../graph/links.js';
-import type { Plan, PlannedStep, Results } from '../graph/plan.js';
+import { readsOf } from '../graph/links.js';
+import type { Plan, PlannedStep, ResultShape } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
 import { Option, unwrapOptional } from '../model/option.js';
 import { count, nameOf } from '../support/text.js';
-import { blockingGate, gatesOf } from './gates.js';
+import { skippedOutput } from './skipped-output.js';
 import { type Reader, readerOf } from './sources/readers.js';
 import { Rejection } from './sources/rejection.js';
+import { fromSlot, toSlot } from './sources/returned.js';
 
 /** Writes what was offered for a shape to its slots. Returns what is wrong with it, if anything. */
 export function unpack(
-  { ports, isTuple, marksEnd }: Results,
+  { ports, isTuple, marksEnd }: ResultShape,
   offered: unknown,
   values: unknown[],
   firstSlot: number,
 ): string | undefined {
-  if (marksEnd) values[firstSlot + ports.length] = true;
+  if (marksEnd) values[firstSlot + ports.length] = toSlot(offered);
   if (offered instanceof Rejection) {
     for (let i = 0; i < ports.length; i++) values[firstSlot + i] = offered;
     return undefined;
@@ -60,12 +60,18 @@ export function inputWriter(plan: Plan): (input: unknown, values: unknown[]) => 
 }
 
 /** Whether a shape is one value that must be there, as nearly all are. */
-export function isPlain({ ports, isTuple, marksEnd }: Results): boolean {
+function isPlain({ ports, isTuple, marksEnd }: ResultShape): boolean {
   return !isTuple && !marksEnd && ports[0]?.optional === false;
 }
 
+/** The one slot that takes a step's result as it is, unless that is `null` or `undefined`. Else -1. */
+export function plainSlotOf({ results, firstSlot }: PlannedStep): number {
+  if (results.isOnlyReturned) return firstSlot + results.ports.length;
+  return isPlain(results) ? firstSlot : -1;
+}
+
 /** Whether a shape is one value that may be none, as the result of a step taken by name is. */
-export function isOneOptional({ ports, isTuple, marksEnd }: Results): boolean {
+export function isOneOptional({ ports, isTuple, marksEnd }: ResultShape): boolean {
   return !isTuple && !marksEnd && ports[0]?.optional === true;
 }
 
@@ -90,7 +96,11 @@ export function outputReader(plan: Plan): Reader {
     const read = readerOf(source, plan);
     if (optional) return (values) => Option.from(read(values));
     if (source.kind === 'maybe') return read;
-    return (values) => read(values) ?? throwSkipped(plan, source, values);
+    return (values) => {
+      const held = read(values);
+      if (held === undefined) throw skippedOutput(plan, source, values);
+      return fromSlot(held);
+    };
   });
   if (plan.output.isTuple) return (values) => readers.map((read) => read(values));
   return readers[0] ?? (() => undefined);
@@ -101,42 +111,10 @@ export function outputValuesIn(plan: Plan, step: string, result: unknown): unkno
   const reads = plan.output.ports.flatMap(({ source }) => readsOf(source));
   return reads
     .filter((read) => read.step === step)
-    .map(({ member }) => {
+    .map(({ kind, member }) => {
+      if (kind === 'returned') return result;
       const values: unknown[] = [];
       unpack(plan.stepNamed.get(step)!.results, result, values, 0);
       return values[member];
     });
-}
-
-function throwSkipped(plan: Plan, link: Link, values: readonly unknown[]): never {
-  const label = labelOf(link, plan);
-  const [missing, fix] = link.type
-    ? [label, `optional(${label})`]
-    : [`result of ${label}`, 'maybe(…) or optional(…)'];
-  throw new WorkflowError(
-    'OUTPUT_SKIPPED',
-    `Workflow "${plan.name}" has no ${missing} to give, because ${whyNone(plan, link, values)}. ` +
-      `Declare the output as ${fix}, or throw where the value is first missing.`,
-  );
-}
-
-/** Follows a none back to where it began. */
-function whyNone(plan: Plan, link: Link, values: readonly unknown[]): string {
-  for (;;) {
-    const label = labelOf(link, plan);
-    if (link.kind === 'constant') return `withValues() gave none for ${label}`;
-    if (!isRead(link)) {
-      if (link.of.length > 1) return `no source of ${label} has a value`;
-      link = link.of[0]!;
-      continue;
-    }
-    if (link.step === undefined) return `the input ${label} is none`;
-    const gate = blockingGate(gatesOf(plan.stepNamed.get(link.step)!, plan), values);
-    if (!gate) return `${link.step} gave none${link.type ? ` for ${label}` : ''}`;
-    const { cause, reason, expected } = gate.skip;
-    if (expected === 'a predicate') return `the "is" of ${link.step} does not hold for ${cause}`;
-    if (reason === 'present')
-      return `${link.step} runs only when ${cause} is ${expected ?? 'none'}`;
-    link = gate.source;
-  }
 }

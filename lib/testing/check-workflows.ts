@@ -1,5 +1,5 @@
 import { type DynamicModule, Logger, Module, type Type } from '@nestjs/common';
-import { DiscoveryService, ModulesContainer, NestFactory } from '@nestjs/core';
+import { ModulesContainer, NestFactory } from '@nestjs/core';
 import { describePlan, type WorkflowDescription } from '../inspect/description.js';
 import { AppCheck } from '../nest/app-check.js';
 import { AppView } from '../nest/app-view.js';
@@ -39,7 +39,7 @@ export async function checkWorkflows(root: Type | DynamicModule): Promise<Workfl
   );
   try {
     const modules = preview.get(ModulesContainer);
-    const app = new AppView(new DiscoveryService(modules), modules, true);
+    const app = AppView.of(modules, true);
     const features = app.modules
       .filter(({ providers }) => providers.has(Registration))
       .map((module) => new Feature(app, module))

@@ -69,7 +69,7 @@ describe('the README', () => {
   });
 
   it('quotes the error that a missing decorator gives', async () => {
-    const broken = greetingModule.replace('@TwEntrypoint({ returns: User })', '');
+    const broken = greetingModule.replace('@TwEntrypoint()', '');
 
     await expect(serve(broken)).rejects.toThrow(blocksOf('text')[0]);
   });

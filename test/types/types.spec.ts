@@ -9,6 +9,7 @@ const here = dirname(expect.getState().testPath!);
 const root = join(here, '../..');
 const pathOf = (name: string) => join(here, 'programs', name);
 const programs = readdirSync(pathOf(''));
+const NEED_STRICT = ['nulls.ts', 'one-class-strict.ts'];
 
 function compile(names: string[], overrides: ts.CompilerOptions): ts.Program {
   const { config } = ts.readConfigFile(join(root, 'tsconfig.json'), ts.sys.readFile);
@@ -42,7 +43,11 @@ function refusalsByLine(file: ts.SourceFile) {
 describe.each([
   ['strict', programs, {}],
   // As in apps made by `nest new` before Nest 11.
-  ['without strictNullChecks', programs.filter((name) => name !== 'nulls.ts'), { strict: false }],
+  [
+    'without strictNullChecks',
+    programs.filter((name) => !NEED_STRICT.includes(name)),
+    { strict: false },
+  ],
 ])('%s', (_, names, options) => {
   let program: ts.Program;
   beforeAll(() => void (program = compile(names, options)), 180_000);

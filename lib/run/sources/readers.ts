@@ -1,14 +1,17 @@
 // Turns a link into a function that reads its value from a run's slots, where none is `undefined`.
-import { isRead, type Link, unsettledReadsOf } from '../../graph/links.js';
-import { hasEach, type Plan } from '../../graph/plan.js';
-import { slotOf } from '../../graph/plan.js';
+import { isAsReturned, isRead, type Link, unsettledReadsOf } from '../../graph/links.js';
+import { hasEach, type Plan, slotOf } from '../../graph/plan.js';
 import { Option } from '../../model/option.js';
 import { Rejection } from './rejection.js';
+import { toSlot } from './returned.js';
 
 export type Reader = (values: readonly unknown[]) => unknown;
 
 export function readerOf(link: Link, plan: Plan): Reader {
-  if (link.kind === 'constant') return () => link.value;
+  if (link.kind === 'constant') {
+    const value = isAsReturned(link) ? toSlot(link.value) : link.value;
+    return () => value;
+  }
   if (isRead(link)) {
     const slot = slotOf(link, plan);
     return (values) => values[slot];
@@ -18,6 +21,8 @@ export function readerOf(link: Link, plan: Plan): Reader {
   switch (link.kind) {
     case 'optional':
       return (values) => Option.from(read(values));
+    case 'tuple':
+      return (values) => readers.map((member) => member(values));
     case 'firstOf':
       return (values) => firstValue(readers, values);
     case 'allOf':

@@ -9,6 +9,7 @@ import {
   TwConstraint,
   TwEntrypoint,
   TwParam,
+  TypedWorkflowModule,
   WorkflowRunner,
 } from 'nestjs-typed-workflow';
 import { withValues } from 'nestjs-typed-workflow/testing';
@@ -146,6 +147,6 @@ export class Values extends Loads {
 }
 
 // refused: Type 'string' is not assignable
-export class ByName extends WorkflowRunner.for({ output: 'product' }) {}
+TypedWorkflowModule.forFeature({ output: 'product' });
 // refused: Type 'Price' is not assignable
 withValues(value<WorkflowRunner>(), [[resultOf(Loads, 'product'), new Price(1)]]);
