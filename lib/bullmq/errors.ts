@@ -18,6 +18,15 @@ export function unavailable(queue: string, why: string, cause?: unknown): Workfl
   );
 }
 
+/** `what` is something in BullMQ that is not where its known releases have it. */
+export function unsupportedBullMQ(queue: string, what: string): WorkflowError {
+  return new WorkflowError(
+    'QUEUE_UNAVAILABLE',
+    `Queue "${queue}" cannot find ${what} in this release of BullMQ. Use BullMQ's Redis backend, ` +
+      'and upgrade nestjs-typed-workflow or go back to an earlier BullMQ.',
+  );
+}
+
 export function cancelledError(workflow: string): WorkflowError {
   return new WorkflowError('CANCELLED', `This job of workflow "${workflow}" was cancelled.`);
 }

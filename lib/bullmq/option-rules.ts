@@ -87,6 +87,10 @@ export const SETTINGS_RULES: is.Rules = {
   worker: is.group(WORKER_RULES),
   checkpoints,
   classes: is.classList,
+  idScope: is.rule(
+    'a function (context) => string, or false',
+    (value) => typeof value === 'function' || value === false,
+  ),
   defaultJobOptions: is.group(JOB_RULES),
   redisTimeout: is.duration,
   prefix: is.label,

@@ -31,6 +31,12 @@ export interface WorkflowQueueSettings {
   checkpoints?: boolean | { acrossChanges?: boolean };
   /** Classes nested in inputs, results and checkpoints. */
   classes?: readonly Class[];
+  /**
+   * Gives each tenant its own job ids. It gets what the workflow's `context.capture` gives, and the
+   * queue's methods then reach only the jobs of that scope. `false` says that ids are meant to be shared.
+   */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the workflow's settings decide the type
+  idScope?: ((context: any) => string) | false;
   /** For every job that this process enqueues. */
   defaultJobOptions?: JobOptions;
   /** Milliseconds that a call waits for Redis before it rejects. Default 5,000. */

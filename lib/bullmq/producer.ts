@@ -1,29 +1,34 @@
 import { randomUUID } from 'node:crypto';
 import { Queue } from 'bullmq';
 import { WorkflowError } from '../model/errors.js';
+import { watchSignal } from '../support/cancellation.js';
 import { isRecord } from '../support/objects.js';
 import { checkEnqueueOptions } from './check-options.js';
 import { reviveError } from './formats/failure.js';
-import { jobIdOf } from './formats/ids.js';
+import { jobIdOf, scopedJobIdOf } from './formats/ids.js';
+import { IdScopes } from './id-scopes.js';
 import type { EnqueueOptions, JobStatus } from './job.js';
 import type { QueueParts } from './queue-parts.js';
 import { JobRecords } from './redis/job-records.js';
-import { connectionOptionsOf, Connections } from './redis/connections.js';
+import { Connections } from './redis/connections.js';
 import { Waiters } from './waiters.js';
 
 /** The side of a queue that adds jobs and reads how they stand. */
 export class Producer {
   private readonly name: string;
-  private readonly queue: Queue;
-  private readonly connections: Connections;
+  private readonly connections: Connections<Queue>;
   private readonly records: JobRecords;
   private readonly waiters: Waiters;
+  private readonly scopes: IdScopes | undefined;
 
   constructor(private readonly parts: QueueParts) {
-    const { name, telemetry } = parts.options;
+    const { name, telemetry, idScope } = parts.options;
     this.name = name;
-    this.queue = new Queue(name, { ...connectionOptionsOf(parts.options), telemetry });
-    this.connections = new Connections(this.queue, parts);
+    this.connections = new Connections(
+      parts,
+      (options) => new Queue(name, { ...options, telemetry }),
+    );
+    this.scopes = idScope ? new IdScopes(parts, idScope, this.connections.backend) : undefined;
     this.records = new JobRecords(this.connections.backend);
     this.waiters = new Waiters(parts, (jobIds) =>
       this.connections.call(() => this.records.outcomes(jobIds)),
@@ -40,19 +45,26 @@ export class Producer {
       sizeLimit,
       ...jobOptions
     }: EnqueueOptions = { ...this.parts.options.defaultJobOptions, ...Object.fromEntries(given) };
-    const data = codec.writeJob(id, { input, context: context?.capture() });
+    const captured = context?.capture();
+    const caller = this.scopes?.callerWith(captured);
+    const written = codec.writeJob(id, { input, context: captured });
+    // A worker of any release takes the id that a step sees from here, if it is not in BullMQ's id.
+    const data = caller ? { ...written, id } : written;
     if (sizeLimit !== undefined) this.checkSize(Buffer.byteLength(JSON.stringify(data)), sizeLimit);
-    const jobId = jobIdOf(id);
-    await this.connections.call(() =>
-      this.queue.add(workflow.name, data, { ...jobOptions, jobId }),
-    );
+    const isChosen = options.id !== undefined;
+    if (isChosen && captured !== undefined && captured !== null) this.warnOfSharedIds();
+
+    const jobId = caller ? scopedJobIdOf(caller.scope, id) : jobIdOf(id);
+    await this.connections.call(async (queue) => {
+      const hasEarlierJob = caller && isChosen && (await this.scopes!.find(id, caller)) !== jobId;
+      if (!hasEarlierJob) await queue.add(workflow.name, data, { ...jobOptions, jobId });
+    });
     return id;
   }
 
   async status(id: string): Promise<JobStatus | undefined> {
     const { codec } = this.parts;
-    const jobId = this.jobIdOf(id);
-    const found = await this.connections.call(() => this.records.status(jobId, codec.stepNames));
+    const found = await this.withJob(id, (jobId) => this.records.status(jobId, codec.stepNames));
     if (!found) return undefined;
     const { state, steps, attempts, outcome } = found;
     const failedUndos = codec.readFailedUndos(found.failedUndos);
@@ -78,7 +90,11 @@ export class Producer {
 
   async result(id: string, options?: { signal?: AbortSignal }): Promise<unknown> {
     const { codec } = this.parts;
-    const outcome = await this.waiters.outcomeOf(this.jobIdOf(id), this.signalOf(options));
+    const signal = this.signalOf(options);
+    const jobId = this.scopes
+      ? await unlessAborted(signal, () => this.withJob(id, (found) => Promise.resolve(found)))
+      : jobIdOf(this.checkedId(id));
+    const outcome = await this.waiters.outcomeOf(jobId, signal);
     if (outcome.state === 'completed') return codec.readResult(outcome.stored);
     throw reviveError(codec.readFailure(outcome.stored));
   }
@@ -89,8 +105,7 @@ export class Producer {
   }
 
   async cancel(id: string): Promise<boolean> {
-    const jobId = this.jobIdOf(id);
-    return this.connections.call(() => this.records.cancel(jobId));
+    return this.withJob(id, (jobId) => this.records.cancel(jobId));
   }
 
   endWaiting(): Promise<void> {
@@ -103,8 +118,28 @@ export class Producer {
     await this.connections.disconnect();
   }
 
-  private jobIdOf(id: unknown): string {
-    if (typeof id === 'string') return jobIdOf(id);
+  /** Gives `work` BullMQ's id of the job that the caller means. One deadline covers both. */
+  private withJob<T>(id: string, work: (jobId: string) => Promise<T>): Promise<T> {
+    const { scopes, connections, parts } = this;
+    this.checkedId(id);
+    if (!scopes) return connections.call(() => work(jobIdOf(id)));
+    // Now, and not in the callback, which may run outside the caller's async context.
+    const caller = scopes.callerWith(parts.context?.capture());
+    return connections.call(async () => work(await scopes.find(id, caller)));
+  }
+
+  private warnOfSharedIds(): void {
+    if (this.parts.options.idScope !== undefined) return;
+    this.parts.warnOnce(
+      'shared ids',
+      `Queue "${this.name}" was given an id by a caller with a context, and all contexts share its ` +
+        "ids. If two tenants choose the same id, the second job is dropped, and its caller gets the first one's " +
+        'result. Set "idScope: (context) => tenant", or "idScope: false" if ids are meant to be shared.',
+    );
+  }
+
+  private checkedId(id: unknown): string {
+    if (typeof id === 'string') return id;
     throw new WorkflowError(
       'INVALID_INPUT',
       `Queue "${this.name}" was given an id that is no string. Pass what enqueue() gave.`,
@@ -132,4 +167,13 @@ export class Producer {
         'Store the data elsewhere, and enqueue its key.',
     );
   }
+}
+
+function unlessAborted<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    const working = work();
+    const stopWatching = signal && watchSignal(signal, reject);
+    void working.then(resolve, reject).then(stopWatching);
+  });
 }

@@ -5,7 +5,7 @@ import { ignore } from '../support/maybe-async.js';
 import { queueClosed } from './errors.js';
 import type { QueueParts } from './queue-parts.js';
 import type { Outcome, Outcomes } from './redis/job-records.js';
-import { connectionOptionsOf, Connections } from './redis/connections.js';
+import { Connections } from './redis/connections.js';
 
 const POLL_INTERVAL = 1_000;
 const JOBS_PER_READ = 500;
@@ -68,16 +68,11 @@ export class Waiters {
   }
 
   private listen(lastEventId: string): () => Promise<void> {
-    const { options } = this.parts;
-    const events = new QueueEvents(options.name, { ...connectionOptionsOf(options), lastEventId });
-    const connections = new Connections(events, this.parts);
-    events.on('completed', ({ jobId, returnvalue }) =>
-      this.onEvent(jobId, () => ({ state: 'completed', stored: JSON.stringify(returnvalue) })),
-    );
-    events.on('failed', ({ jobId, failedReason }) =>
-      this.onEvent(jobId, () => ({ state: 'failed', stored: failedReason })),
-    );
-    events.on('progress', ({ jobId }) => this.onEvent(jobId));
+    let events!: QueueEvents;
+    const connections = new Connections(this.parts, (options) => {
+      events = new QueueEvents(this.parts.options.name, { ...options, lastEventId });
+      return this.wakeOn(events);
+    });
     const timer = setInterval(() => void this.poll().catch(ignore), POLL_INTERVAL);
     return () => {
       this.stopListening = undefined;
@@ -85,6 +80,16 @@ export class Waiters {
       events.close().catch(ignore);
       return connections.disconnect();
     };
+  }
+
+  private wakeOn(events: QueueEvents): QueueEvents {
+    events.on('completed', ({ jobId, returnvalue }) =>
+      this.onEvent(jobId, () => ({ state: 'completed', stored: JSON.stringify(returnvalue) })),
+    );
+    events.on('failed', ({ jobId, failedReason }) =>
+      this.onEvent(jobId, () => ({ state: 'failed', stored: failedReason })),
+    );
+    return events.on('progress', ({ jobId }) => this.onEvent(jobId));
   }
 
   /** An event may be of an earlier job with this id, so it counts only if the job is gone. */

@@ -1,4 +1,4 @@
-// Stored jobs and payment gateways hold these, so a change here is a change of format.
+// These ids are in stored jobs and in idempotency keys, so a change here is a change of format.
 import { createHash } from 'node:crypto';
 
 const PLAIN = 'id-';
@@ -12,11 +12,22 @@ export function jobIdOf(id: string): string {
   return `sha256-${createHash('sha256').update(id, 'utf16le').digest('hex')}`;
 }
 
+/**
+ * BullMQ's id for a user's id in a scope. No id without a scope begins this way, and neither a plain
+ * scope nor a hash has a dot, so no two pairs share one.
+ */
+export function scopedJobIdOf(scope: string, id: string): string {
+  if (isPlainId(scope) && isPlainId(id)) return `scope-${scope}.${id}`;
+  return `scope-${createHash('sha256')
+    .update(JSON.stringify([scope, id]))
+    .digest('hex')}`;
+}
+
 export function isPlainId(id: string): boolean {
   return /^[\w-]{1,64}$/.test(id);
 }
 
-/** What `enqueue()` gave. An id that is not plain is in the job's data, unless it is an old job. */
+/** The id that `enqueue()` gave. A hashed or scoped one is in the job's data, from release 0.2 on. */
 export function userIdOf(jobId: string, data: unknown): string {
   if (jobId.startsWith(PLAIN)) return jobId.slice(PLAIN.length);
   const { id } = Object(data) as { id?: unknown };

@@ -80,7 +80,7 @@ export class JobCodec {
   }
 
   /** For BullMQ's `failedReason`, the one field that is written together with the failed state. */
-  writeFailure(failure: Failure, steps: readonly string[]): string {
+  writeFailure(failure: Failure, steps?: readonly string[]): string {
     return JSON.stringify({ v: VERSION, ...failure, steps });
   }
 

@@ -1,86 +1,70 @@
-import type { EventEmitter } from 'node:events';
-import { isRedisInstance, QueueEvents } from 'bullmq';
-import { ignore } from '../../support/maybe-async.js';
+import { Job, type Queue } from 'bullmq';
+import { withDeadline } from '../../support/deadline.js';
 import { messageOf } from '../../support/text.js';
+import type { ConnectionOwner } from '../bullmq-internals.js';
 import { queueClosed, unavailable } from '../errors.js';
-import type { WorkflowQueueSettings } from '../options.js';
 import type { QueueParts } from '../queue-parts.js';
-import {
-  type Backend,
-  backendOf,
-  type BackendOwner,
-  type Client,
-  type Connection,
-} from './backend.js';
+import type { Backend, Client } from './backend.js';
+import { Connector, type Open } from './connector.js';
 
 const DEFAULT_TIMEOUT = 5_000;
 
-export function connectionOptionsOf({ connection, prefix = 'bull' }: WorkflowQueueSettings) {
-  return { connection, prefix };
-}
-
-/** The connections of one BullMQ object, with deadlines and a close that cannot hang. */
-export class Connections {
+/** One BullMQ object's connections, with a deadline for each call and a close that cannot hang. */
+export class Connections<Owner extends ConnectionOwner = ConnectionOwner> {
   readonly backend: Backend;
   /** Milliseconds that a call may take. */
   readonly timeout: number;
+  private readonly connector: Connector<Owner>;
   private client: Client | undefined = undefined;
-  private readonly ownClients: Client[] = [];
+  /** How to send each call that waits for the client to be ready. */
   private readonly unsent = new Set<() => void>();
-  /** Each call in flight, with how to end it. */
+  /** Each call that has not settled, with how to reject it. */
   private readonly calls = new Map<Promise<unknown>, (error: Error) => void>();
   private lastError: unknown = undefined;
   private isDisconnected = false;
 
+  /** `open` may be called again, until one of its objects connects. `onOpen` gets that one. */
   constructor(
-    owner: BackendOwner,
     private readonly parts: QueueParts,
+    open: Open<Owner>,
+    onOpen?: (owner: Owner) => void,
   ) {
-    const backend = (this.backend = backendOf(owner));
     this.timeout = parts.options.redisTimeout ?? DEFAULT_TIMEOUT;
-    (owner as EventEmitter).on('error', (error) => {
-      this.lastError = error;
-      if (!this.isDisconnected) parts.logRedisError(error);
-    });
-    backend.connection.on('ready', () => {
+    let giveClient!: (client: Client) => void;
+    this.backend = {
+      client: new Promise((resolve) => (giveClient = resolve)),
+      keyOf: (name) => this.connector.owner.toKey(name),
+      promote: async (jobId) => new Job(this.connector.owner as Queue, '', {}, {}, jobId).promote(),
+    };
+    const onReady = () => {
       this.lastError = undefined;
       this.sendAll();
+    };
+    this.connector = new Connector(parts.options, open, {
+      onOpen: (owner, client) => {
+        giveClient((this.client = client));
+        onReady();
+        onOpen?.(owner);
+      },
+      onReady,
+      onError: (error) => this.report((this.lastError = error)),
     });
-    backend.connection.client.then((client) => ((this.client = client), this.sendAll()), ignore);
-
-    // BullMQ uses a client that it was given as it is, except to block on, for which it makes a copy.
-    const isUsersClient =
-      isRedisInstance(parts.options.connection) && !(owner instanceof QueueEvents);
-    const own = [isUsersClient ? undefined : backend.connection, backend.blockingConnection];
-    for (const connection of own) this.noteOwn(connection);
   }
 
   /**
    * Does `work` once Redis is connected, and rejects with `QUEUE_UNAVAILABLE` at the deadline.
    * Work that has not begun by then never does, so an outage builds up no backlog.
    */
-  call<T>(work: () => Promise<T>): Promise<T> {
-    const { name } = this.parts.options;
-    if (this.isDisconnected) return Promise.reject(queueClosed(name));
+  call<T>(work: (owner: Owner) => Promise<T>): Promise<T> {
+    if (this.isDisconnected) return Promise.reject(queueClosed(this.parts.options.name));
     let fail!: (error: Error) => void;
     let send!: () => void;
-    const giveUp = (why: string, cause: unknown) => {
-      if (!this.isDisconnected) this.parts.logRedisError(why);
-      fail(unavailable(name, why, cause));
-    };
-    const late = () => {
-      const reason = this.lastError === undefined ? '' : reasonOf(this.lastError);
-      giveUp(
-        `it did not answer in ${this.timeout} ms${reason ? ` (${reason})` : ''}`,
-        this.lastError,
-      );
-    };
-    const timer = setTimeout(late, this.timeout);
-    const call = new Promise<T>((resolve, reject) => {
+    const reply = new Promise<T>((resolve, reject) => {
       fail = reject;
-      send = () => void work().then(resolve, (error) => giveUp(reasonOf(error), error));
-    }).finally(() => {
-      clearTimeout(timer);
+      const onError = (error: unknown) => reject(this.unavailable(reasonOf(error), error));
+      send = () => void work(this.connector.owner).then(resolve, onError);
+    });
+    const call = withDeadline(reply, this.timeout, () => this.throwLate()).finally(() => {
       this.unsent.delete(send);
       this.calls.delete(call);
     });
@@ -96,29 +80,38 @@ export class Connections {
   }
 
   /** Closes the connections without waiting for Redis, which may not answer. */
-  async disconnect(): Promise<void> {
+  disconnect(): Promise<void> {
     this.isDisconnected = true;
     for (const fail of this.calls.values()) fail(queueClosed(this.parts.options.name));
-    for (const client of this.ownClients) {
-      // BullMQ's watchdog of a blocking read would answer the disconnection by connecting again.
-      client.connect = () => Promise.reject(new Error('Connection is closed.'));
-      // A graceful close that is already under way waits for an answer to QUIT.
-      if (this.backend.isClosing() && client.status !== 'end') client.disconnect();
-    }
-    if (!this.backend.isClosing()) await this.backend.forceClose().catch(ignore);
-  }
-
-  private noteOwn(connection: Connection | undefined): void {
-    connection?.client.then((client) => void this.ownClients.push(client), ignore);
+    return this.connector.close();
   }
 
   private sendAll(): void {
     const { client } = this;
+    // BullMQ too takes a cluster client for ready in the state 'connect'.
     if (client?.status !== 'ready' && !(client?.isCluster && client.status === 'connect')) return;
     for (const send of this.unsent) {
       this.unsent.delete(send);
       send();
     }
+  }
+
+  private throwLate(): never {
+    const { lastError, timeout } = this;
+    const reason = lastError === undefined ? '' : reasonOf(lastError);
+    throw this.unavailable(
+      `it did not answer in ${timeout} ms${reason ? ` (${reason})` : ''}`,
+      lastError,
+    );
+  }
+
+  private unavailable(why: string, cause: unknown): Error {
+    this.report(why);
+    return unavailable(this.parts.options.name, why, cause);
+  }
+
+  private report(trouble: unknown): void {
+    if (!this.isDisconnected) this.parts.logRedisError(trouble);
   }
 }
 

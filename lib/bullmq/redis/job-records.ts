@@ -32,9 +32,6 @@ type Integer = number | string;
 type OutcomeReply = [state: Outcome['state'] | 'pending' | 'missing', stored?: string];
 type StatusReply = [OutcomeReply, JobState, Integer, Integer, string[], string, string];
 
-/** A job that BullMQ fails without running it is never asked for. */
-const MAX_NEW_JOBS = 10_000;
-
 // Two releases of this library may share one client.
 const REVISION = createHash('sha256').update(JSON.stringify(SCRIPTS)).digest('hex').slice(0, 8);
 const commandOf = (script: string) => `typedWorkflow:${REVISION}:${script}`;
@@ -46,14 +43,12 @@ export function isCancelled(progress: unknown): boolean {
 /** Reads and writes what BullMQ has no call for. Each method is atomic, and one round trip. */
 export class JobRecords {
   private readonly client: Promise<Client>;
-  /** Taken with none of the library's fields, and not yet begun. */
-  private readonly newJobs = new Set<string>();
   private readonly batch = new RequestBatch((args) =>
     this.run('locked', [this.key('meta'), ...args]),
   );
 
   constructor(private readonly backend: Backend) {
-    this.client = backend.connection.client.then((client) => {
+    this.client = backend.client.then((client) => {
       for (const [name, script] of Object.entries(SCRIPTS)) {
         client.defineCommand(commandOf(name), script);
       }
@@ -100,19 +95,8 @@ export class JobRecords {
     if (progress && isCancelled(JSON.parse(progress))) await this.promote(jobId);
   }
 
-  /** Spares `fields` its round trip for a new job. */
-  noticeNewJobs(): void {
-    this.backend.onJobTaken((jobId, hash) => {
-      const isNew = !hash.some((text, i) => i % 2 === 0 && text.startsWith(FIELD.all));
-      if (this.newJobs.size >= MAX_NEW_JOBS) this.newJobs.clear();
-      if (isNew) this.newJobs.add(jobId);
-      else this.newJobs.delete(jobId);
-    });
-  }
-
   /** The library's own fields of a job that this worker has just taken. */
-  async fields(jobId: string, isFirstStart: boolean): Promise<Fields> {
-    if (this.newJobs.delete(jobId) && isFirstStart) return {};
+  async fields(jobId: string): Promise<Fields> {
     const reply = await this.batch.read(this.key(jobId));
     const fields: Fields = {};
     for (let i = 0; i < reply.length; i += 2) fields[reply[i]!] = reply[i + 1]!;

@@ -23,7 +23,7 @@ export class JobLock {
   ) {}
 
   read(): Promise<Fields> {
-    return this.request(() => this.records.fields(this.job.id!, !hasRunBefore(this.job)));
+    return this.request(() => this.records.fields(this.job.id!));
   }
 
   readGraph(fingerprint: string): Promise<string | null> {
