@@ -144,11 +144,10 @@ describe.each(Object.keys(RECIPES))('%s', (name) => {
     expect(await cachedIn('south')).toMatchObject({ id, tenant: 'south' });
   });
 
-  it('runs each job in its own tenant', async () => {
-    const enqueue = (tenant: string) => app.as(tenant, () => app.queue.enqueue(id));
-    const jobs = await Promise.all([enqueue('north'), enqueue('south')]);
+  it('runs each job in its own tenant, though they have one id', async () => {
+    const run = async () => app.queue.result(await app.queue.enqueue(id, { id: `job-${id}` }));
 
-    const products = await Promise.all(jobs.map((job) => app.queue.result(job)));
+    const products = await Promise.all(['north', 'south'].map((tenant) => app.as(tenant, run)));
 
     expect(products.map(({ price }) => price.toFixed(2))).toEqual(['1.10', '2.20']);
   });
