@@ -39,7 +39,8 @@ interface ConnectionHolder {
 export function connectionsOf(owner: ConnectionOwner): OwnerConnections {
   const backend = (owner as { getBackend?(): unknown }).getBackend?.() as
     ConnectionHolder | undefined;
-  const { connection: main, blockingConnection } = backend ?? owner;
+  const holder: unknown = backend ?? owner;
+  const { connection: main, blockingConnection } = holder as ConnectionHolder;
   if (!isConnection(main)) throw unsupportedBullMQ(owner.name, 'its connection to Redis');
   const blocking = isConnection(blockingConnection) ? blockingConnection : undefined;
   if (!backend) for (const each of [main, blocking]) if (each) ignoreErrorsAfterClose(each);

@@ -48,7 +48,7 @@ export function checkRunner({ queue }: QueueIdentity, registrations: number): vo
   refuse({ queue }, runnerProblemsOf(queue, registrations));
 }
 
-/** What start-up would refuse, but for a missing address: a check may run where there is none. */
+/** For `checkWorkflows`: what start-up would refuse, except that Redis needs no address. */
 export function problemsOfQueue(
   options: QueueIdentity,
   hasSettings: boolean,
@@ -105,13 +105,13 @@ function settingsProblemsOf(
   return problems;
 }
 
-/** Redis takes what is between the first `{` and the next `}`, unless that is nothing. */
+/** A hash tag is what stands between a key's first `{` and the next `}`, and may not be empty. */
 function lacksHashTag({ connection, prefix }: Record<string, unknown>, name: string): boolean {
   const isCluster = isRecord(connection) && connection.isCluster === true;
   return isCluster && !/^[^{]*\{[^}]+\}/.test(`${String(prefix)}:${name}`);
 }
 
-/** In options, in their URL, or in a client. */
+/** A `keyPrefix` may be in the options, in their URL, or in the options of a client. */
 function hasKeyPrefix(connection: unknown): boolean {
   if (!isRecord(connection)) return false;
   const { keyPrefix, url, options } = connection;
@@ -137,7 +137,7 @@ function named(options: { queue?: unknown } | undefined, problems: Problem[]): P
   return problems.map((problem) => ({ ...problem, workflow }));
 }
 
-/** A refused value is shown in the message, and a URL may hold a password. */
+/** Hides a URL that was given as `connection`. The message would show it, with its password. */
 function withoutUrl(options: unknown): unknown {
   const isUrl = isRecord(options) && typeof options.connection === 'string';
   return isUrl ? { ...options, connection: 'redis://…' } : options;

@@ -20,7 +20,7 @@ export interface FailedUndo {
   /** The undo's method. A step of a sub-workflow has that `workflow` instead. */
   method?: string;
   workflow?: string;
-  /** Of its last error. */
+  /** The message of the undo's last error. */
   message: string;
 }
 
@@ -32,8 +32,8 @@ export interface JobStatus {
   steps: string[];
   /** How often a worker has taken the job. */
   attempts: number;
-  /** Of a failed or cancelled job. `status` is that of an `HttpException`. */
+  /** Why the job failed or was cancelled. `status` is that of an `HttpException`. */
   error?: { name: string; message: string; code?: string | number; status?: number };
-  /** Of all attempts. Present only if there was one. */
+  /** The undos that failed, in any attempt. Absent if none did. */
   failedUndos?: FailedUndo[];
 }

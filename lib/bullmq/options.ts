@@ -4,7 +4,7 @@ import type { Class } from '../support/classes.js';
 import type { JobOptions } from './job.js';
 import type { WorkflowQueue } from './workflow-queue.js';
 
-/** BullMQ's options of a worker, but for those that the queue sets itself. */
+/** BullMQ's options of a worker, except those that the queue sets itself. */
 export type QueueWorkerOptions = Omit<
   WorkerOptions,
   | 'connection'
@@ -18,7 +18,7 @@ export type QueueWorkerOptions = Omit<
   | 'workerThreadsOptions'
 >;
 
-/** What about a queue may come from configuration. */
+/** The settings of a queue that may come from configuration. */
 export interface WorkflowQueueSettings {
   /** BullMQ's connection options, such as `{ url }` or `{ host, port }`, or a Redis client. */
   connection: ConnectionOptions;
@@ -29,7 +29,7 @@ export interface WorkflowQueueSettings {
    * `acrossChanges` it does so on a graph that has changed too, from the steps that have not.
    */
   checkpoints?: boolean | { acrossChanges?: boolean };
-  /** Classes nested in inputs, results and checkpoints. */
+  /** Classes nested in inputs, results and checkpoints, and those of errors that are stored. */
   classes?: readonly Class[];
   /**
    * Gives each tenant its own job ids. It gets what the workflow's `context.capture` gives, and the
@@ -37,7 +37,7 @@ export interface WorkflowQueueSettings {
    */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the workflow's settings decide the type
   idScope?: ((context: any) => string) | false;
-  /** For every job that this process enqueues. */
+  /** Defaults for every job that this process enqueues. */
   defaultJobOptions?: JobOptions;
   /** Milliseconds that a call waits for Redis before it rejects. Default 5,000. */
   redisTimeout?: number;

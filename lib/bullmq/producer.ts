@@ -48,7 +48,7 @@ export class Producer {
     const captured = context?.capture();
     const caller = this.scopes?.callerWith(captured);
     const written = codec.writeJob(id, { input, context: captured });
-    // A worker of any release takes the id that a step sees from here, if it is not in BullMQ's id.
+    // Workers read the id for their events from the data, unless BullMQ's id is `id-` and the id.
     const data = caller ? { ...written, id } : written;
     if (sizeLimit !== undefined) this.checkSize(Buffer.byteLength(JSON.stringify(data)), sizeLimit);
     const isChosen = options.id !== undefined;
@@ -123,7 +123,7 @@ export class Producer {
     const { scopes, connections, parts } = this;
     this.checkedId(id);
     if (!scopes) return connections.call(() => work(jobIdOf(id)));
-    // Now, and not in the callback, which may run outside the caller's async context.
+    // Captured here, since the callback may run outside the caller's async context.
     const caller = scopes.callerWith(parts.context?.capture());
     return connections.call(async () => work(await scopes.find(id, caller)));
   }
@@ -146,7 +146,7 @@ export class Producer {
     );
   }
 
-  /** Catches the mistakes that would make a wait ignore its caller's abort. */
+  /** Refuses `result(id, signal)` and the like, where the wait would ignore its caller's abort. */
   private signalOf(options: unknown = {}): AbortSignal | undefined {
     const isSignal = (value: unknown) => isRecord(value) && 'addEventListener' in value;
     if (isRecord(options) && !isSignal(options) && (!options.signal || isSignal(options.signal))) {

@@ -58,7 +58,10 @@ export class QueueHost
     await this.worker?.close();
   }
 
-  /** Next, Nest waits for open requests, and one of them may wait for a job that nobody will run. */
+  /**
+   * After this hook Nest waits for open requests. One that waits for a job which no worker is left
+   * to run would hold up the shutdown, so those waits end here.
+   */
   async beforeApplicationShutdown(): Promise<void> {
     await this.madeProducer?.endWaiting();
   }

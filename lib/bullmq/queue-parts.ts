@@ -18,7 +18,7 @@ const WARNING_INTERVAL = 30_000;
 export class QueueParts {
   /** Whether any step has an undo. */
   readonly compensates: boolean;
-  /** Whether a run may have something to undo, if only of a sub-workflow. */
+  /** Whether a run may have something to undo: one of its own steps, or one of a sub-workflow. */
   readonly mayUndo: boolean;
   readonly context: AmbientContext | undefined;
   readonly values: JobValues;
@@ -41,7 +41,7 @@ export class QueueParts {
     this.checkpointCodec = new CheckpointCodec(plan, this.values);
   }
 
-  /** For a mistake in a workflow, which every job would repeat. */
+  /** Logs the first message about each subject, for a mistake that every job would repeat. */
   warnOnce(subject: string, message: string): void {
     if (this.throttle.allows(subject)) this.log.warn(message);
   }

@@ -16,11 +16,13 @@ interface Waiter {
 }
 
 /**
- * Those who wait for jobs to end. BullMQ's events wake them, over one connection that is open only
- * while somebody waits. Events can be trimmed before they are read, so a poll asks as well.
+ * The calls of `result()` that wait for their jobs to end. BullMQ's events wake them, over one
+ * connection that is open only while somebody waits. Redis may trim an event before it is read, so
+ * the jobs are polled as well.
  */
 export class Waiters {
   private readonly byJob = new Map<string, Set<Waiter>>();
+  /** The jobs that the last poll did not find. */
   private missing = new Set<string>();
   private stopListening: (() => Promise<void>) | undefined = undefined;
   private isPolling = false;
@@ -49,7 +51,7 @@ export class Waiters {
     });
   }
 
-  /** Reads once more, and rejects those who would still have to wait, now and from now on. */
+  /** Reads the jobs once more, and rejects each wait for one that has not ended. Later waits fare the same. */
   async close(): Promise<void> {
     this.isClosed = true;
     const waiters = [...this.byJob.values()].flatMap((each) => [...each]);
@@ -92,7 +94,10 @@ export class Waiters {
     return events.on('progress', ({ jobId }) => this.onEvent(jobId));
   }
 
-  /** An event may be of an earlier job with this id, so it counts only if the job is gone. */
+  /**
+   * An event may be about an earlier job with the same id, so the job itself is read. The outcome in
+   * the event is used only if the job has been removed already.
+   */
   private onEvent(jobId: string, inEvent?: () => Outcome): void {
     if (!this.byJob.has(jobId)) return;
     this.read([jobId]).then(({ found: [found] }) => {
@@ -107,7 +112,7 @@ export class Waiters {
     this.isPolling = true;
     try {
       const missing = await this.readAll();
-      // A job that retention has just removed gets until the next poll for its event to arrive.
+      // A job may be removed as soon as it ends. Its event gets until the next poll to arrive.
       for (const jobId of missing) {
         if (!this.missing.has(jobId)) continue;
         for (const waiter of this.byJob.get(jobId) ?? []) waiter.reject(this.notFound());

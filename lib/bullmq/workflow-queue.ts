@@ -8,6 +8,7 @@ const PRODUCER = Symbol('producer');
 
 /**
  * Runs a workflow on BullMQ's workers. Inject it through a class made with `WorkflowQueue.for`.
+ * With `idScope`, each method reaches only the jobs of its caller's scope.
  * A call that Redis does not answer within `redisTimeout` rejects with `QUEUE_UNAVAILABLE`.
  */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- any queue fits `Class<WorkflowQueue>`
@@ -64,7 +65,8 @@ type Attached = { [PRODUCER]?: () => Producer };
 
 export function queueFor(type: Class, producer: () => Producer): WorkflowQueue {
   const queue = Reflect.construct(type, []) as WorkflowQueue;
-  // Configurable, or a proxy that wraps functions, as Nest's `instrument` may, could not read it.
+  // Nest's `instrument` may put the queue behind a proxy that wraps its functions. A proxy may
+  // give another value for a property only if that is configurable.
   return Object.defineProperty(queue, PRODUCER, { value: producer, configurable: true });
 }
 

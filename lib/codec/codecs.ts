@@ -6,13 +6,13 @@ import { rule } from '../support/option-rules.js';
 import { messageOf, nameOf } from '../support/text.js';
 import { UnsupportedValueError } from './unsupported-value.js';
 
-/** A codec's `decode` failed. Unlike damage to an entry, that will happen again. */
+/** A codec's `decode` failed. Unlike a damaged entry, that is not mended by storing the value anew. */
 export class DecodeError extends Error {}
 
 /** Calls a codec, and refuses what it should not have given. */
 export class CheckedCodec {
   readonly name: string;
-  /** What to do about a value that the codec's data holds. */
+  /** The advice for when the codec's data holds something that cannot be stored. */
   readonly fix: string;
   /** Whether a later codec, of another class, has taken the name. */
   hasLostName = false;
@@ -68,7 +68,7 @@ export class CheckedCodec {
   }
 }
 
-// Nobody will await it, and an unhandled rejection ends the process.
+/** Also silences the promise: nobody will await it, and an unhandled rejection ends the process. */
 function isAbandonedPromise(value: unknown): boolean {
   if (!types.isPromise(value)) return false;
   value.catch(() => {});
@@ -79,7 +79,7 @@ function storedNameOf({ name, type }: ValueCodec): string {
   return name ?? (typeof type === 'function' ? (type as () => unknown).name : '');
 }
 
-/** A workflow's codecs. Of two for one class the later one writes, and both read. */
+/** A workflow's codecs. If a class has two, the later one encodes, and each decodes its own data. */
 export class Codecs {
   private static readonly none = new Codecs([]);
   private static readonly byList = new WeakMap<object, Codecs>();
@@ -97,7 +97,7 @@ export class Codecs {
     }
   }
 
-  /** Indexes each list once. */
+  /** Gives the same instance for the same list, so that each list is indexed only once. */
   static from(list: readonly ValueCodec[] | undefined): Codecs {
     if (!list?.length) return Codecs.none;
     let codecs = Codecs.byList.get(list);

@@ -9,7 +9,7 @@ const WIDE = 12;
 export interface Layout {
   readonly prototype: object | null;
   readonly names: readonly string[];
-  /** Whether the prototype has none of the names, so that to assign them can call no setter. */
+  /** Whether the prototype has none of the names, so that assigning them calls no setter. */
   readonly isAssignable: boolean;
   /** How many records have been made of it. */
   uses: number;
@@ -30,7 +30,7 @@ export function decode(root: unknown, classes: KnownClasses, options?: DecodeOpt
 }
 
 class Decoder {
-  /** By number. A codec's value is missing until its data has been read. */
+  /** The objects so far, by the number in a `Ref`. A codec's is missing until its data is read. */
   private readonly objects: (object | undefined)[] = [];
 
   constructor(
@@ -153,7 +153,7 @@ class Decoder {
   }
 }
 
-/** The prototype that a record or a layout begins by naming, and where the rest of it starts. */
+/** Reads the head of a record or a layout: its prototype, and the index at which the rest starts. */
 export function readHead(encoded: unknown[], classes: KnownClasses) {
   if (encoded[0] === 'Object') return { prototype: Object.prototype as object, start: 1 };
   if (encoded[0] === 'Bare') return { prototype: null, start: 1 };

@@ -21,7 +21,7 @@ export type Encoded = string | number | boolean | null | Encoded[];
 
 export const MAX_DEPTH = 256;
 
-/** The parts of the format that packing changes. */
+/** How records and arrays are written. packed.ts has a shorter notation than the plain one. */
 export interface Notation {
   /** `head` is `["Object"]`, `["Bare"]` or `["Instance", name]`. */
   record(head: string[], names: string[], values: Encoded[]): Encoded;
@@ -51,7 +51,7 @@ export function encode(root: unknown, classes: KnownClasses, options?: EncodeOpt
 class Encoder {
   /** Objects are numbered in the order in which they begin. */
   private readonly numbers = new Map<object, number>();
-  /** By number. */
+  /** For each object's number, whether its members are still being written. */
   private readonly isUnfinished: boolean[] = [];
   /** The innermost value whose codec's data is being written. */
   private coded: { readonly number: number; readonly codec: CheckedCodec } | undefined = undefined;
@@ -84,7 +84,7 @@ class Encoder {
   private objectOrReference(item: object, depth: number): Encoded {
     const known = this.numbers.get(item);
     if (known !== undefined) {
-      // `decode` needs all of its data before it can make the instance.
+      // A codec needs all of its data to make the instance, so the data cannot refer back to it.
       if (this.coded && known <= this.coded.number && this.isUnfinished[known]) {
         const fix = `The codec "${this.coded.codec.name}" must leave out what leads back to its value.`;
         throw new UnsupportedValueError('part of a cycle through a codec', { fix });

@@ -35,10 +35,10 @@ export class KeyWriter {
   private readonly codecs: Codecs;
   private readonly tags = new WeakMap<Class, string>();
   private readonly usesOfName = new Map<string, number>();
-  /** By depth: that of the last object written there. */
+  /** For each depth, the layout of the last object that was written there. */
   private readonly layouts: Layout[] = [];
 
-  /** A key that leaves the process has only names to tell classes apart. */
+  /** With `leavesProcess`, two classes of one name are refused: other processes know only names. */
   constructor(
     private readonly leavesProcess: boolean,
     codecs?: readonly ValueCodec[],
@@ -128,7 +128,7 @@ export class KeyWriter {
     return `${key}}`;
   }
 
-  /** Sorting costs more than the rest of a small key, and one input is much like the last. */
+  /** Sorting costs more than the rest of a small key, so the last order is reused for the same names. */
   private fieldsOf(names: readonly string[], depth: number): Layout['fields'] {
     const last = this.layouts[depth];
     if (last?.names.length === names.length && names.every((name, i) => name === last.names[i])) {

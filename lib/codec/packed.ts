@@ -24,7 +24,7 @@ export function pack(value: unknown, classes: KnownClasses): Packed {
   return [encoded, ...layouts];
 }
 
-/** Records of one layout as one flat list, which parses faster than a list for each. */
+/** Writes records that all have one layout as one flat list, which parses faster than many lists. */
 function asRows(members: Encoded[]): Encoded | undefined {
   const [first] = members;
   if (!Array.isArray(first) || typeof first[0] !== 'number' || first.length === 1) return undefined;

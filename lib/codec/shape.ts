@@ -19,7 +19,7 @@ interface Hidden {
   readonly fix?: string;
 }
 
-/** `#name`, what tsc, SWC, Babel and esbuild put in its place, and a WeakMap keyed by `this`. */
+/** Matches `#name`, the helpers that compilers put in its place, and a WeakMap keyed by `this`. */
 const PRIVATE_STATE =
   /\.#[\p{ID_Start}$_]|_class_?private_?field|__private(?:Add|Get|Set)|\.set\(this\s*,|\.get\(this\)/iu;
 const NATIVE = /\{\s*\[native code\]\s*\}\s*$/;
@@ -40,7 +40,7 @@ export function shapeOf(value: object, codecs: Codecs): ObjectShape {
   let shape = shapes.get(prototype);
   if (shape === undefined) shapes.set(prototype, (shape = classify(prototype, value)));
   if (shape.kind === 'Hidden') throw new UnsupportedValueError(shape.what, shape);
-  // To list the keys of a typed array would be to list its indexes.
+  // A typed array is not checked for extra properties, since that would list all its indexes.
   if (shape.kind === 'Coded' && !ArrayBuffer.isView(value) && Object.keys(value).length > 0) {
     throw refusalOf(shape, ' with properties of its own');
   }
@@ -61,7 +61,7 @@ export function hasPrivateState(type: Class): boolean {
   return PRIVATE_STATE.test(Function.prototype.toString.call(type));
 }
 
-/** The names of all that an object or an instance holds. */
+/** The names of an object's own properties. Throws if they may not be all of its state. */
 export function propertiesOf(value: object, shape: ObjectShape): string[] {
   if (Object.getOwnPropertySymbols(value).length > 0) {
     throw refusalOf(shape, ' with a symbol as a key');
@@ -73,7 +73,7 @@ export function propertiesOf(value: object, shape: ObjectShape): string[] {
   return names;
 }
 
-/** Refuses an array, a Date, a Map or a Set that has more to it, or less, than its contents. */
+/** Refuses an array with holes, and an array, a Date, a Map or a Set with properties of its own. */
 export function checkNoExtras(value: object, shape: ObjectShape): void {
   const keys = Reflect.ownKeys(value);
   // An array lists its indexes, then its length, then anything else. A fake Date has `constructor`.
@@ -105,7 +105,7 @@ export function nounFor(shape: ObjectShape): string {
 const instanceOf = (name: string) => `an instance of ${name || 'an anonymous class'}`;
 
 function hidden({ name }: Class, why: string): Hidden {
-  // No codec can read these. One for the class that holds them can leave them out.
+  // No codec can read these, so the advice is left to the class that holds them.
   const isUnreadable = ['Promise', 'WeakMap', 'WeakSet'].includes(name);
   const what = `${instanceOf(name)}, ${why}`;
   return { kind: 'Hidden', what, fix: isUnreadable ? undefined : addCodecFor(name) };

@@ -24,7 +24,7 @@ interface Place {
 
 type Members = Record<string | symbol, unknown>;
 
-/** By prototype. `null` for a class whose instances can be shared. */
+/** What messages call the instances of each prototype, or `null` if they can be shared. */
 const nouns = new WeakMap<object, string | null>();
 
 /**
@@ -40,7 +40,7 @@ export function singleUsePartOf(value: unknown, root: string): string | undefine
     try {
       const noun = nounOf(holder.value);
       if (noun) return `${pathOf(root, stepsTo(holder))} is ${noun}`;
-      // The streams inside a client or a pool are its own affair, as is a connection in a result.
+      // A nested emitter, such as a client or a pool, is shared as a whole, whatever streams it has.
       if (left <= 0 || (holder.holder && holder.value instanceof EventEmitter)) continue;
       forEachMember(holder.value, Math.min(left, MOST.inOneObject), (member, step) => {
         left--;
@@ -77,7 +77,7 @@ function nounOf(value: object): string | null {
   return noun;
 }
 
-// By methods, since libraries and other realms have classes of their own for all of these.
+// Goes by methods and not by `instanceof`, since libraries and other realms have their own classes.
 function classify(value: Members, methods: object): string | null {
   const has = (...names: (string | symbol)[]) => names.every((name) => name in methods);
   if (has('getStream', 'getHeaders')) return 'a StreamableFile';

@@ -5,7 +5,7 @@ import { forEachMember } from './members.js';
 
 /** About what V8 takes on a 64-bit machine. */
 const BYTES = { object: 40, member: 8, entry: 16, string: 16, number: 16 };
-/** The length of a sparse array says nothing of what it holds. */
+/** A sparse array may have a huge length and hold next to nothing, so the walk over it is bounded. */
 const MOST_MEMBERS = 2 ** 24;
 /** A faulty codec may give new instances of its class without end. */
 const MOST_CODEC_CALLS = 50_000;

@@ -35,7 +35,7 @@ export class UnsupportedValueError extends Error {
   static under(error: unknown, step: PathStep, fix?: string): unknown {
     if (error instanceof UnsupportedValueError) {
       error.steps.unshift(step);
-      // What a class keeps to itself, as Luxon does `_zone`, is for the codec of that class.
+      // For an internal property, such as Luxon's `_zone`, advise a codec for the class that has it.
       const isInternal = typeof step === 'string' && step.startsWith('_');
       error.fix = isInternal ? (fix ?? error.fix) : (error.fix ?? fix);
     }

@@ -5,7 +5,7 @@ import { messageOf } from '../../support/text.js';
 
 export const MAX_CAUSES = 32;
 
-/** What of an error travels from the worker to `result()`. */
+/** The parts of an error that travel from the worker to `result()`. */
 export interface Failure {
   readonly name: string;
   readonly message: string;
@@ -18,7 +18,7 @@ export interface Failure {
   readonly cause?: Failure | string | number | boolean;
 }
 
-/** `outer` has the errors that this one is a cause of. */
+/** `outer` has the errors that this one is a cause of, so that a cycle of causes ends. */
 export function failureOf(error: unknown, outer: readonly unknown[] = []): Failure {
   const read = (key: string) => propertyOf(error, key);
   const [name, message, code, cause] = ['name', 'message', 'code', 'cause'].map(read);

@@ -4,8 +4,9 @@ import { createHash } from 'node:crypto';
 const PLAIN = 'id-';
 
 /**
- * BullMQ's id for a user's. BullMQ refuses integers and `:`, and takes `meta` or `wait` for keys of
- * its own. Plain ids stay readable. UTF-16 keeps lone surrogates apart, where UTF-8 would not.
+ * BullMQ's id for a user's id. BullMQ refuses integers and `:`, and would mistake `meta` or `wait`
+ * for its own keys. So a plain id gets a prefix, and any other is hashed. The hash is of UTF-16,
+ * since UTF-8 would turn all lone surrogates into the same character.
  */
 export function jobIdOf(id: string): string {
   if (isPlainId(id)) return PLAIN + id;

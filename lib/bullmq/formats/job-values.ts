@@ -6,7 +6,7 @@ import { isRecord } from '../../support/objects.js';
 import { messageOf } from '../../support/text.js';
 import { StoredErrors } from './stored-errors.js';
 
-/** Of every record but a job with a context. docs/queues.md describes them. */
+/** The version of a stored record, unless it says otherwise. docs/queues.md describes them. */
 export const VERSION = 1;
 
 export type Stored = Record<string, unknown>;
@@ -78,7 +78,7 @@ export class JobValues {
   }
 }
 
-/** Throws unless it is a record of a version from 1 to `latest`. */
+/** Gives `stored` as a record, and throws unless its version is from 1 to `latest`. */
 export function open(stored: unknown, latest = VERSION): Stored {
   const version = isRecord(stored) ? stored.v : undefined;
   if (typeof version !== 'number') throw new Error('This library did not write it.');

@@ -13,7 +13,7 @@ class Request {
   });
   readonly fields = new Map<string, string>();
 
-  /** Without `removed`, it reads. */
+  /** A request with `removed` is a write, and one without it is a read. */
   constructor(
     readonly key: string,
     readonly token: string,
@@ -22,8 +22,8 @@ class Request {
 }
 
 /**
- * Gathers the reads and writes of one turn of the event loop into one call of the script `locked`,
- * which costs far more than each of them.
+ * Gathers the reads and writes of one turn of the event loop into one call of the script `locked`.
+ * Calling a script costs far more than any one read or write inside it.
  */
 export class RequestBatch {
   private requests: Request[] = [];
