@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash as digest } from 'node:crypto';
 import { copyOf } from '../codec/copy.js';
 import { KeyWriter } from '../codec/key-writer.js';
 import { UnsupportedValueError } from '../codec/unsupported-value.js';
@@ -196,5 +196,5 @@ function sharedKeys({ workflow, output, options }: KeySetup): (text: string) => 
 
 // As UTF-8, all lone surrogates would be the same character.
 export function hash(text: string): string {
-  return createHash('sha256').update(text, 'utf16le').digest('base64url');
+  return digest('sha256', Buffer.from(text, 'utf16le'), 'base64url');
 }

@@ -2,8 +2,11 @@ import { BUILTIN_CODECS } from './builtin-codecs.js';
 import type { CheckedCodec } from './codecs.js';
 import { MAX_DEPTH } from './encode.js';
 import type { KnownClasses } from './known-classes.js';
+import { makerOf, type RecordMaker } from './record-maker.js';
 
 const WIDE = 12;
+/** Fewer records are made sooner than their maker is looked up. */
+const USES_FOR_A_MAKER = 8;
 
 /** The prototype and the property names that packed records share. */
 export interface Layout {
@@ -13,6 +16,8 @@ export interface Layout {
   readonly isAssignable: boolean;
   /** How many records have been made of it. */
   uses: number;
+  /** A faster way to make them, once there have been enough. */
+  maker: RecordMaker | undefined;
 }
 
 export interface DecodeOptions {
@@ -116,7 +121,11 @@ class Decoder {
   }
 
   private packedRecord(layout: Layout, values: unknown[], start: number, depth: number): object {
+    if (layout.maker) return new layout.maker(this, values, start, depth);
     const { prototype, names } = layout;
+    if (layout.uses === USES_FOR_A_MAKER && prototype && layout.isAssignable) {
+      layout.maker = makerOf(prototype, names);
+    }
     // V8 turns an object into a slow dictionary when many computed names are assigned to it, unless
     // an earlier object has had the same ones defined.
     const isFirstWide = layout.uses++ === 0 && names.length > WIDE;
@@ -147,7 +156,7 @@ class Decoder {
     return (this.objects[number] = codec.decode(this.value(encoded[2], depth)));
   }
 
-  private add<T extends object>(object: T): T {
+  add<T extends object>(object: T): T {
     this.objects.push(object);
     return object;
   }

@@ -11,17 +11,26 @@ export type Packed = [value: Encoded, ...layouts: string[][]];
 export function pack(value: unknown, classes: KnownClasses): Packed {
   const layouts: string[][] = [];
   const numbers = new Map<string, number>();
+  let latest = 0;
   const notation: Notation = {
     record(head, names, values) {
-      const layout = [...head, ...names];
-      const key = JSON.stringify(layout);
-      if (!numbers.has(key)) numbers.set(key, layouts.push(layout) - 1);
-      return [numbers.get(key)!, ...values];
+      const layout = head.concat(names);
+      // Most records are rows, with the layout of the one before.
+      if (!isSame(layout, layouts[latest])) {
+        const key = JSON.stringify(layout);
+        if (!numbers.has(key)) numbers.set(key, layouts.push(layout) - 1);
+        latest = numbers.get(key)!;
+      }
+      return [latest, ...values];
     },
     array: (members) => asRows(members) ?? ['Array', ...members],
   };
   const encoded = encode(value, classes, { notation });
   return [encoded, ...layouts];
+}
+
+function isSame(layout: string[], other: string[] | undefined): boolean {
+  return layout.length === other?.length && layout.every((part, i) => part === other[i]);
 }
 
 /** Writes records that all have one layout as one flat list, which parses faster than many lists. */
@@ -38,10 +47,15 @@ function asRows(members: Encoded[]): Encoded | undefined {
 
 /** The value that `pack` was given, from its parsed JSON. As safe and as strict as `decode`. */
 export function unpack(packed: unknown, classes: KnownClasses): unknown {
+  return unpacker(packed, classes)();
+}
+
+/** Each call of the result unpacks the value anew, with objects of its own. */
+export function unpacker(packed: unknown, classes: KnownClasses): () => unknown {
   if (!Array.isArray(packed) || packed.length === 0) throw malformed();
   const layouts: Layout[] = [];
   for (let i = 1; i < packed.length; i++) layouts.push(readLayout(packed[i], classes));
-  return decode(packed[0], classes, { layouts });
+  return () => decode(packed[0], classes, { layouts });
 }
 
 function readLayout(layout: unknown, classes: KnownClasses): Layout {
@@ -49,5 +63,5 @@ function readLayout(layout: unknown, classes: KnownClasses): Layout {
   const { prototype, start } = readHead(layout, classes);
   const names = layout.slice(start).map(text);
   const isAssignable = prototype === null || !names.some((name) => name in prototype);
-  return { prototype, names, isAssignable, uses: 0 };
+  return { prototype, names, isAssignable, uses: 0, maker: undefined };
 }

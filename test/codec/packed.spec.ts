@@ -49,6 +49,27 @@ describe('a packed value comes back the same', () => {
     expect(JSON.stringify(roundTrip(rows))).toBe(JSON.stringify(rows));
   });
 
+  test('in many rows, which are made by generated code', () => {
+    const names = ['a"]; throw 1; //', '0', '', '\n', 'reader', '__proto__', 'balance'];
+    const row = fc.tuple(fc.shuffledSubarray(names), fc.constantFrom(Object, Money, Account));
+    const property = fc.property(row, supportedValue, ([keys, { prototype }], member) => {
+      const rows = [];
+      for (let i = 0; i < 20; i++) {
+        const values = [member, i, null, rows, rows[i - 1]];
+        const properties = ['id', ...keys].map((key, j) => [
+          key,
+          { value: values[(i + j) % 5], enumerable: true },
+        ]);
+        rows.push(Object.create(prototype, Object.fromEntries(properties)));
+      }
+      const copy = roundTrip(rows);
+      expect(pack(copy, classes)).toEqual(pack(rows, classes));
+      expect(Object.getPrototypeOf(copy[19])).toBe(prototype);
+    });
+    fc.assert(property, { seed: 43, numRuns: 200 });
+    expect(touched).not.toHaveBeenCalled();
+  });
+
   test('at the greatest depth, through rows', () => {
     const value = Array.from({ length: 128 }).reduce((inner) => [new Money(inner)], undefined);
     expect(roundTrip(value)).toEqual(value);

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import { DecodeError } from '../../codec/codecs.js';
 import { decode } from '../../codec/decode.js';
 import type { KnownClasses } from '../../codec/known-classes.js';
-import { pack, unpack } from '../../codec/packed.js';
+import { pack, unpacker } from '../../codec/packed.js';
 import { UnsupportedValueError } from '../../codec/unsupported-value.js';
 import type { CacheOptions } from '../../model/cache-options.js';
 import { messageOf } from '../../support/text.js';
@@ -105,7 +105,7 @@ export class EntryFormat {
     if (!isTags(tags) || (mark !== null && !isMark(mark))) return undefined;
     if (ttl !== null && !(typeof ttl === 'number' && ttl > 0)) return undefined;
     return {
-      value: () => unpack(packed, this.classes),
+      value: unpacker(packed, this.classes),
       storedAt,
       startedAt,
       ttl: ttl === null ? undefined : Math.min(ttl, this.options.ttl),
