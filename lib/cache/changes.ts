@@ -2,38 +2,66 @@
 import { WorkflowError } from '../model/errors.js';
 import { messageOf } from '../support/text.js';
 import type { KeyedItem } from './keys.js';
+import type { Beginning } from './loads/load.js';
+import { recentLoad } from './loads/load-context.js';
 import type { CacheParts } from './parts.js';
-import { invalidateTags as invalidateInStores } from './stores/open-store.js';
-import { stamp } from './stores/store.js';
+import { invalidateTags as invalidateInStores } from './stores/invalidate-tags.js';
+import { type KeyedEntry, stamp } from './stores/store.js';
 import { tagId } from './stores/tag-log.js';
+
+interface Change {
+  /** `undefined` for all. */
+  readonly keys: readonly string[] | undefined;
+  /** Completes "Workflow … could not". */
+  readonly what: string;
+  /** The `stamp()` from when the values that it stores were read. */
+  readonly startedAt?: number;
+  /** Whether they were read by a load, so that a load which began after that one is newer. */
+  readonly isFromLoad?: boolean;
+  readonly inStore: () => Promise<unknown>;
+}
 
 export async function invalidate(parts: CacheParts, input: unknown): Promise<void> {
   const keys = itemsOf(parts, input).map(({ key }) => key);
   if (keys.length === 0) return;
-  await change(parts, keys, 'invalidate an entry', () => parts.store.delete(keys));
+  const inStore = () => parts.store.delete(keys);
+  await apply(parts, { keys, what: 'invalidate an entry', inStore });
 }
 
-/** Stores as a run that begins and ends now would. */
+/**
+ * Stores as a run that begins and ends now would. Inside a load, it stores as that load's own run
+ * would, since the value may have been read at any time after the load began.
+ */
 export async function set(parts: CacheParts, input: unknown, output: unknown): Promise<void> {
   const { isBatch, compute, retention, store } = parts;
   const items = itemsOf(parts, input);
   const group = items.map((one) => ({ ...one, given: one.item, callerScope: undefined }));
   const values = isBatch ? compute.valuesIn(output, group) : [output];
-  const times = { startedAt: stamp(), storedAt: Date.now() };
-  const entries = items.map(({ key, item }, index) => {
-    const { value, ttl, tags } = retention.of(item, values[index]);
+  const load = recentLoad();
+  const beginning = load?.beginning;
+  const times = { startedAt: beginning?.startedAt ?? stamp(), storedAt: Date.now() };
+  let entries = items.map(({ key, item }, index): KeyedEntry => {
+    const { value, ttl, tags } = retention.of(item, values[index], load?.risenTags.tags);
     return { key, entry: { value, ttl, tags, ...times } };
   });
+  if (beginning) entries = withoutOutdated(parts, entries, beginning);
   if (entries.length === 0) return;
-  const keys = entries.map(({ key }) => key);
-  await change(parts, keys, 'set an entry', () => store.set(entries));
+  beginning?.primedStores.add(store);
+  await apply(parts, {
+    keys: entries.map(({ key }) => key),
+    what: 'set an entry',
+    startedAt: times.startedAt,
+    isFromLoad: beginning !== undefined,
+    inStore: () => store.set(entries, beginning?.marks),
+  });
 }
 
 export function clear(parts: CacheParts): Promise<void> {
-  return change(parts, undefined, 'clear its cache', () => parts.store.clear());
+  const inStore = () => parts.store.clear();
+  return apply(parts, { keys: undefined, what: 'clear its cache', inStore });
 }
 
-/** `tags` have been checked. The stores find the runs in progress that turn out to have one. */
+/** `tags` have been checked. A run in progress is judged by its tags when it ends. */
 export async function invalidateTags(all: readonly CacheParts[], tags: readonly string[]) {
   const ids = [...new Set(tags)].map(tagId);
   const stores = all.map(({ store }) => store);
@@ -45,29 +73,43 @@ export async function invalidateTags(all: readonly CacheParts[], tags: readonly 
   }
 }
 
+/**
+ * Leaves out the keys that have been changed since a load began. Where the store has not confirmed
+ * that change, it may hold something older still, so the entry gets a ttl of 0, which deletes.
+ */
+function withoutOutdated(
+  { keyChanges }: CacheParts,
+  entries: readonly KeyedEntry[],
+  { startedAt }: Beginning,
+): KeyedEntry[] {
+  return entries.flatMap(({ key, entry }) => {
+    if (keyChanges.latest('confirmed', key) > startedAt) return [];
+    const isInDoubt = keyChanges.latest('attempted', key) > startedAt;
+    return { key, entry: isInDoubt ? { ...entry, ttl: 0 } : entry };
+  });
+}
+
 function itemsOf({ isBatch, keys, capture }: CacheParts, input: unknown): KeyedItem[] {
   const context = capture();
   return (isBatch ? [...(input as unknown[])] : [input]).map((item) => keys.of(item, context));
 }
 
-/** With no `keys`, it is a change to all. */
-async function change(
-  parts: CacheParts,
-  keys: readonly string[] | undefined,
-  what: string,
-  inStore: () => Promise<unknown>,
-): Promise<void> {
-  const { loads, freshness, reporter } = parts;
+async function apply(parts: CacheParts, change: Change): Promise<void> {
+  const { loads, keyChanges, freshness, reporter } = parts;
+  const { keys, startedAt } = change;
+  const supersedeLoads = () => loads.supersede(keys, change.isFromLoad ? startedAt : Infinity);
   warnIfInTransaction([parts]);
-  loads.supersede(keys);
+  supersedeLoads();
+  keyChanges.note('attempted', keys, startedAt ?? stamp());
   for (const key of keys ?? []) freshness.forget(key);
   try {
-    await inStore();
+    await change.inStore();
   } catch (cause) {
-    throw storeFailed(`Workflow "${reporter.workflow}" could not ${what}`, cause);
+    throw storeFailed(`Workflow "${reporter.workflow}" could not ${change.what}`, cause);
   }
-  // Also the runs that began while the store was at work.
-  loads.supersede(keys);
+  // Again, for the runs that began while the store was at work.
+  supersedeLoads();
+  keyChanges.note('confirmed', keys, startedAt ?? stamp());
 }
 
 /** `bypassCache` usually means an open transaction, whose rows other callers cannot see yet. */
@@ -84,7 +126,7 @@ function bypassesCache({ context }: CacheParts): boolean {
   try {
     return context?.bypassesCache() ?? false;
   } catch {
-    // It is asked only for a warning, which is no reason to leave an entry in place.
+    // The answer is only for a warning, so a failure here must not stop the change.
     return false;
   }
 }

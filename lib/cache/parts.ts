@@ -6,14 +6,18 @@ import { AmbientContext } from '../model/context.js';
 import type { WorkflowSettings } from '../model/settings.js';
 import type { Log } from '../support/log.js';
 import { Freshness } from './freshness.js';
+import { KeyChanges } from './key-changes.js';
 import { type KeyedShape, Keys } from './keys.js';
 import { BatchWindow } from './loads/batch-window.js';
 import { Compute, type RunWorkflow } from './loads/compute.js';
 import { CycleCheck } from './loads/cycle-check.js';
 import { Inputs } from './loads/inputs.js';
-import { inContextOf, type Load } from './loads/load.js';
+import type { Load } from './loads/load.js';
+import { inContextOf } from './loads/load-context.js';
 import { Loader } from './loads/loader.js';
 import { PendingLoads } from './loads/pending-loads.js';
+import { WaitersBudget } from './loads/waiters-budget.js';
+import { Writer } from './loads/writer.js';
 import { Reporter } from './reporter.js';
 import { Retention } from './retention.js';
 import { DEFAULT_STORE_TIMEOUT, openStore } from './stores/open-store.js';
@@ -53,7 +57,10 @@ export function partsFor(setup: CacheSetup) {
   const cycles = new CycleCheck(workflow, settings.timeout);
   const compute = new Compute({ run, isBatch, context, keys, inputs, retention, reporter });
   const loads = new PendingLoads({ workflow, maxWaiters, inputs, cycles, window, starterOf });
-  const loader = new Loader({ compute, store, storeTimeout, loads, freshness, reporter });
+  const keyChanges = new KeyChanges();
+  const budget = new WaitersBudget(storeTimeout);
+  const writer = new Writer({ store, budget, loads, keyChanges });
+  const loader = new Loader({ compute, store, budget, writer, loads, freshness, reporter });
 
   function starterOf(load: Load): () => void {
     const perform = () => loader.perform(load);
@@ -72,6 +79,7 @@ export function partsFor(setup: CacheSetup) {
     context,
     capture,
     keys,
+    keyChanges,
     store,
     freshness,
     retention,

@@ -1,7 +1,8 @@
 import { closedError } from '../model/errors.js';
 import { Option } from '../model/option.js';
 import type { KeyedItem } from './keys.js';
-import { type Caller, currentLoad, type LoadKind, tick, type Wanted } from './loads/load.js';
+import { type Caller, type LoadKind, tick, type Wanted } from './loads/load.js';
+import { currentLoad } from './loads/load-context.js';
 import type { CacheParts } from './parts.js';
 import type { Entry } from './stores/store.js';
 

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { singleUsePartOf } from '../codec/single-use.js';
 import type { CacheOptions } from '../model/cache-options.js';
 import { WorkflowError } from '../model/errors.js';
@@ -16,6 +17,8 @@ export interface Retained {
   readonly tags: Tags | undefined;
   /** Such as a stream, which no second caller may get. */
   readonly isSingleUse: boolean;
+  /** The value is an `Error` that a batch gave for this key. */
+  readonly isKeyError?: boolean;
 }
 
 const UNUSABLE = Symbol('unusable');
@@ -35,14 +38,17 @@ export class Retention {
   of(item: unknown, value: unknown, risen?: Tags): Retained {
     const own = this.tagsOf(item, value);
     const tags = own && risen ? new TagSet().add(own).add(risen).tags : (own ?? risen);
+    if (this.isKeyError(value))
+      return { value, ttl: 0, tags, isSingleUse: false, isKeyError: true };
     const isSingleUse = this.isSingleUse(value);
     const ttl = isSingleUse || own === 'unknown' ? 0 : this.ttlOf(item, value);
     return { value, ttl, tags, isSingleUse };
   }
 
-  /** `'unknown'` if the callback fails. */
+  /** `'unknown'` if the callback fails, and for an error, which the callback does not expect. */
   tagsOf(item: unknown, value: unknown): Tags | undefined {
     if (!this.hasTags) return undefined;
+    if (this.isKeyError(value)) return 'unknown';
     const tags = this.call('tags', item, value, faultOfTags);
     return tags === UNUSABLE ? 'unknown' : [...new Set(tags as string[])].map(tagId);
   }
@@ -51,6 +57,11 @@ export class Retention {
     if (!this.options.ttlOf) return undefined;
     const ttl = this.call('ttlOf', item, value, faultOfTtl);
     return ttl === UNUSABLE ? 0 : Math.min(ttl as number, this.options.ttl);
+  }
+
+  private isKeyError(value: unknown): boolean {
+    // `instanceof` misses an error of another realm, and `isNativeError` one of an ES5 subclass.
+    return Boolean(this.options.batch) && (value instanceof Error || types.isNativeError(value));
   }
 
   private isSingleUse(value: unknown): boolean {

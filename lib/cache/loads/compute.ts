@@ -7,7 +7,8 @@ import type { Retained, Retention } from '../retention.js';
 import type { Tags } from '../stores/store.js';
 import { kindOf } from '../tags.js';
 import type { Inputs } from './inputs.js';
-import { asPartOf, type Load, type LoadInput } from './load.js';
+import type { Load, LoadInput } from './load.js';
+import { asPartOf } from './load-context.js';
 
 /** Starts a run of the workflow whose results are cached. */
 export type RunWorkflow = (input: unknown, load: Load) => Promise<unknown>;

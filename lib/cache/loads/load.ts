@@ -1,8 +1,7 @@
-import { AsyncLocalStorage, type AsyncResource } from 'node:async_hooks';
+import type { AsyncResource } from 'node:async_hooks';
 import { Cancellation } from '../../support/cancellation.js';
-import { inCleanContext } from '../../support/clean-context.js';
 import type { CapturedContext, KeyedItem } from '../keys.js';
-import type { Entry, TimeBudget } from '../stores/store.js';
+import type { Entry, EntryStore, Marks, TimeBudget } from '../stores/store.js';
 import { TagSet } from '../tags.js';
 
 /**
@@ -58,6 +57,15 @@ export interface Waiter {
   readonly leave: (error: unknown) => void;
 }
 
+/** When a load's first run began. What its steps pass to `set()` counts as that old. */
+export interface Beginning {
+  /** Its `stamp()`. */
+  readonly startedAt: number;
+  readonly marks: Marks;
+  /** The stores that loads of its workflow have called `set()` on. Later loads take their marks. */
+  readonly primedStores: Set<EntryStore>;
+}
+
 /** The keys that were started together, and share a run. */
 export class Load {
   readonly cancellation = new Cancellation();
@@ -69,6 +77,9 @@ export class Load {
   readonly risenTags = new TagSet();
   /** False while it gathers keys. */
   hasStarted = false;
+  beginning: Beginning | undefined = undefined;
+  /** When it failed or was aborted, in milliseconds since the epoch. */
+  cutShortAt: number | undefined = undefined;
 
   constructor(
     readonly kind: LoadKind,
@@ -76,6 +87,10 @@ export class Load {
     /** Runs its keys once more, in a load that nobody waits for. */
     readonly repeat: () => Load,
   ) {}
+
+  get isOver(): boolean {
+    return this.keys.size === 0;
+  }
 
   get hasWaiters(): boolean {
     for (const { waiters } of this.keys) if (waiters.size > 0) return true;
@@ -98,26 +113,4 @@ let ticks = 0;
 /** Orders callers' arrivals against the moments at which a result was known to be valid. */
 export function tick(): number {
   return ++ticks;
-}
-
-const current = new AsyncLocalStorage<Load>();
-let active = 0;
-
-/** The load in whose async context the calling code runs, unless that load is over. */
-export function currentLoad(): Load | undefined {
-  const load = active > 0 ? current.getStore() : undefined;
-  return load && load.keys.size > 0 ? load : undefined;
-}
-
-/** Makes `call` count as part of a load, whichever async context it is in. */
-export function asPartOf<T>(load: Load | undefined, call: () => T): T {
-  return load && load.keys.size > 0 ? current.run(load, call) : call();
-}
-
-/** Does a load's work outside every caller's tenant and transaction. `work` must not reject. */
-export function inContextOf(load: Load, work: () => Promise<void>): void {
-  active++;
-  void inCleanContext(() => current.run(load, work))
-    // While enabled, an AsyncLocalStorage slows every promise in the process.
-    .then(() => --active === 0 && current.disable());
 }

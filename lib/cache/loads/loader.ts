@@ -1,23 +1,26 @@
 import { sleep } from '../../support/cancellation.js';
-import { ignore, type MaybePromise } from '../../support/maybe-async.js';
+import { ignore } from '../../support/maybe-async.js';
 import type { Freshness } from '../freshness.js';
 import type { Reporter } from '../reporter.js';
 import {
-  type Entry,
   type EntryStore,
   type Lease,
   type Leases,
+  type Mark,
+  type Marks,
   stamp,
-  type TimeBudget,
 } from '../stores/store.js';
 import type { Compute, Outcome } from './compute.js';
 import { type Load, type PendingKey, tick } from './load.js';
 import type { Delivery, PendingLoads } from './pending-loads.js';
+import type { WaitersBudget } from './waiters-budget.js';
+import { keysOf, type Result, type Writer } from './writer.js';
 
 export interface LoaderParts {
   readonly compute: Compute;
   readonly store: EntryStore;
-  readonly storeTimeout: number;
+  readonly budget: WaitersBudget;
+  readonly writer: Writer;
   readonly loads: PendingLoads;
   readonly freshness: Freshness;
   readonly reporter: Reporter;
@@ -34,13 +37,10 @@ const HOLDERS_TO_WAIT_FOR = 2;
 /** A run's leases. It has none if no store was there to ask, or if it has waited long enough. */
 type LeaseState = Map<PendingKey, Lease> | 'not asked' | 'gave up waiting';
 
-interface Result extends Delivery {
-  readonly outcome: Outcome;
-  readonly entry: Entry;
-}
-
 /** Performs a load: claims its leases, runs, stores the results and hands them out. */
 export class Loader {
+  private readonly primedStores = new Set<EntryStore>();
+
   constructor(private readonly parts: LoaderParts) {}
 
   /** Never rejects: a failure goes to the waiters, or to the log. */
@@ -52,7 +52,7 @@ export class Loader {
 
   /** Runs for the keys whose lease is free, and waits for the entries of the others. */
   private async runUnderLeases(load: Load, leases: Leases): Promise<void> {
-    const { loads, freshness } = this.parts;
+    const { loads, freshness, budget } = this.parts;
     const isForced = load.kind === 'forced';
     const runs: Promise<void>[] = [];
     let open = [...load.keys];
@@ -66,7 +66,11 @@ export class Loader {
       const keys = open.map(({ key }) => key);
       // Time spent waiting for another process is not time spent waiting for the store.
       const isFirst = poll === FIRST_POLL;
-      const claims = await this.withinBudget(open, (b) => leases.claim(keys, b, isForced), isFirst);
+      const claims = await budget.spend(
+        open,
+        (left) => leases.claim(keys, left, isForced),
+        isFirst,
+      );
       if (!claims) {
         runs.push(this.run(load, open, 'not asked'));
         break;
@@ -104,15 +108,16 @@ export class Loader {
   }
 
   private async run(load: Load, group: PendingKey[], leases: LeaseState): Promise<void> {
-    const { compute, loads, store } = this.parts;
+    const { compute, loads, writer } = this.parts;
     const held = typeof leases === 'string' ? undefined : leases;
-    // At once, for an aborted run may go on for long.
+    // An aborted run may go on for long, so its leases are given back at the abort.
     const stopListening = load.cancellation.onAbort(() =>
       this.release([...(held?.values() ?? [])]),
     );
-    const mark = await this.withinBudget(group, (budget) => store.mark(budget));
+    const marks = await this.takeMarks(group);
     const began = tick();
     const startedAt = stamp();
+    load.beginning ??= { startedAt, marks, primedStores: this.primedStores };
     let outcomes: Outcome[];
     try {
       load.cancellation.throwIfAborted();
@@ -120,6 +125,7 @@ export class Loader {
       load.cancellation.throwIfAborted();
     } catch (error) {
       if (load.cancellation.aborted) return;
+      load.cutShortAt = Date.now();
       if (load.kind === 'refresh') this.refreshFailed(group, error);
       const failure = compute.failureOf(load, error);
       outcomes = group.map(() => failure);
@@ -128,60 +134,38 @@ export class Loader {
     }
 
     const storedAt = Date.now();
-    // Without the lease, an invalidation elsewhere goes unnoticed.
+    const mark = marks.get(ownerOf(this.parts.store));
+    // Without the lease, an invalidation in another process goes unnoticed.
     const validAt = leases === 'gave up waiting' ? began : Infinity;
     const results = group.map((pending, index): Result => {
       const outcome = outcomes[index]!;
       const { value, ttl, tags } = outcome;
       return { pending, outcome, validAt, entry: { value, ttl, tags, storedAt, startedAt, mark } };
     });
-    if (held) await this.settle(results, held, began);
-    else if (!store.leases) await this.write(results);
-    await this.dropReplaced(results);
+    if (load.kind === 'refresh') this.backOff(results);
+    await writer.store({ load, results, leases: held, began, startedAt });
     await this.checkForLateCallers(results, began);
     loads.deliver(results);
   }
 
-  private async write(results: Result[]): Promise<void> {
-    const entries = results
-      .filter((result) => this.isToBeStored(result))
-      .map(({ pending, entry }) => ({ key: pending.key, entry }));
-    if (entries.length === 0) return;
-    await this.withinBudget(keysOf(results), (budget) => this.parts.store.write(entries, budget));
-  }
-
-  private async settle(results: Result[], held: Map<PendingKey, Lease>, began: number) {
-    const { leases } = this.parts.store;
-    const settledAt = tick();
-    const settlements = results.map((result) => ({
-      lease: held.get(result.pending)!,
-      entry: this.isToBeStored(result) ? result.entry : undefined,
-    }));
-    const kept = await this.withinBudget(keysOf(results), (b) => leases!.settle(settlements, b));
-    kept?.forEach((wasHeld, index) => (results[index]!.validAt = wasHeld ? settledAt : began));
-  }
-
-  private isToBeStored({ pending, entry }: Result): boolean {
-    return entry.ttl !== 0 && this.parts.loads.isCurrent(pending);
-  }
-
-  /** A new result that is not stored still puts an end to the old one, if it is that key's. */
-  private async dropReplaced(results: Result[]): Promise<void> {
-    const { loads, store, freshness } = this.parts;
-    const replaced: string[] = [];
-    for (const { pending, outcome } of results) {
-      const { key, stale, load } = pending;
-      if (outcome.ttl !== 0 || outcome.failure || !loads.isCurrent(pending)) continue;
-      if (stale && outcome.isInputChanged) freshness.refreshFailed(key, stale);
-      else if (stale || load.kind === 'forced') replaced.push(key);
+  /** Of the workflow's own store, and of those that its steps are known to call `set()` on. */
+  private async takeMarks(group: PendingKey[]): Promise<Marks> {
+    const { store, budget } = this.parts;
+    const marks = new Map<object, Mark | undefined>();
+    for (const one of [store, ...this.primedStores]) {
+      if (!one.tags.shared || marks.has(ownerOf(one))) continue;
+      marks.set(ownerOf(one), await budget.spend(group, (left) => one.mark(left)));
     }
-    if (replaced.length > 0) await store.delete(replaced).catch(ignore);
+    return marks;
   }
 
-  /** Who joined after the run began may have seen a `clear`, or one of its tags invalidated. */
+  /**
+   * A caller who joined after the run began may have come after a `clear`, or after one of the
+   * result's tags was invalidated. The result is then not for that caller.
+   */
   private async checkForLateCallers(results: Result[], began: number): Promise<void> {
-    const { loads, store } = this.parts;
-    // From here on callers read the store, so that none arrives after the check.
+    const { loads, store, budget } = this.parts;
+    // From here on new callers read the store, so none joins after the check.
     loads.supersede(keysOf(results).flatMap((one) => (loads.isCurrent(one) ? one.key : [])));
     const joinedLate = results.filter(({ pending, validAt }) =>
       [...pending.waiters.keys()].some(
@@ -190,7 +174,7 @@ export class Loader {
     );
     if (joinedLate.length === 0) return;
     const entries = joinedLate.map(({ entry }) => entry);
-    const valid = await this.withinBudget(keysOf(joinedLate), (b) => store.areValid(entries, b));
+    const valid = await budget.spend(keysOf(joinedLate), (left) => store.areValid(entries, left));
     joinedLate.forEach((result, index) => valid[index] || (result.validAt = began));
   }
 
@@ -200,30 +184,23 @@ export class Loader {
     reporter.refreshFailed(error);
   }
 
+  /** A key that a refresh has brought nothing for keeps its old value, and is tried again later. */
+  private backOff(results: readonly Result[]): void {
+    const { freshness, reporter } = this.parts;
+    for (const { pending, outcome } of results) {
+      const isUseless = outcome.isKeyError || (outcome.isInputChanged && !outcome.failure);
+      if (isUseless) freshness.refreshFailed(pending.key, pending.stale!);
+    }
+    const first = results.find(({ outcome }) => outcome.isKeyError);
+    if (first) reporter.refreshFailed(first.outcome.value);
+  }
+
   private release(leases: readonly Lease[]): void {
     const settlements = leases.map((lease) => ({ lease }));
     if (leases.length > 0) void this.parts.store.leases!.settle(settlements, { remaining: 0 });
   }
-
-  /** Calls the store with the budget of the waiter that has least left, and charges them the wait. */
-  private async withinBudget<T>(
-    group: readonly PendingKey[],
-    ask: (budget: TimeBudget) => MaybePromise<T>,
-    chargesAnswer = true,
-  ): Promise<T> {
-    const callers = () =>
-      new Set(group.flatMap(({ waiters }) => [...waiters.keys()].map(({ caller }) => caller)));
-    let least = this.parts.storeTimeout;
-    for (const { remaining } of callers()) least = Math.min(least, remaining);
-    const budget = { remaining: least };
-    const answer = await ask(budget);
-    if (budget.remaining < least && (chargesAnswer || answer === undefined)) {
-      for (const caller of callers()) caller.remaining -= least - budget.remaining;
-    }
-    return answer;
-  }
 }
 
-function keysOf(results: readonly Result[]): PendingKey[] {
-  return results.map(({ pending }) => pending);
+function ownerOf(store: EntryStore): object {
+  return store.tags.shared?.owner ?? store;
 }

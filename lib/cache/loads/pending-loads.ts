@@ -55,9 +55,16 @@ export class PendingLoads {
     return this.current.get(pending.key) === pending;
   }
 
-  /** Their loads still serve those who wait, but nobody else, and are not stored. Default: all. */
-  supersede(keys: Iterable<string> = this.current.keys()): void {
-    for (const key of keys) if (this.current.get(key)?.load.hasStarted) this.current.delete(key);
+  /**
+   * The loads of these keys, or of all, still serve those who wait for them. But nobody else may
+   * join them, and their results are not stored. A load that began after `asOf` is left alone.
+   */
+  supersede(keys: Iterable<string> = this.current.keys(), asOf = Infinity): void {
+    for (const key of keys) {
+      const load = this.current.get(key)?.load;
+      const startedAt = load?.beginning?.startedAt ?? Infinity;
+      if (load?.hasStarted && startedAt <= asOf) this.current.delete(key);
+    }
   }
 
   /** Starts a refresh, and if `wait` is above 0 waits that long for it. Never rejects. */
@@ -108,7 +115,10 @@ export class PendingLoads {
         if (isUsedUp) caller.loadKind = 'unshared';
         else if (caller.arrivedAt < validAt) {
           if (outcome.failure) failed.set(waiter, outcome.failure.error);
-          else waiter.values.set(pending.key, outcome.value);
+          // A caller that waits for a refresh has the old value, which beats an error.
+          else if (!(outcome.isKeyError && waiter.values.has(pending.key))) {
+            waiter.values.set(pending.key, outcome.value);
+          }
           caller.parent?.risenTags.add(outcome.tags);
           isUsedUp = outcome.isSingleUse === true;
         }
@@ -165,6 +175,7 @@ export class PendingLoads {
       return repetition;
     });
     load.cancellation.onAbort((reason) => {
+      load.cutShortAt = Date.now();
       const waiters = new Set([...load.keys].flatMap((pending) => [...this.end(pending).keys()]));
       for (const waiter of waiters) waiter.leave(reason);
     });

@@ -17,7 +17,8 @@ export interface Backend extends ReadSchedule {
   readonly pageSize: number;
   get(keys: string[]): Promise<unknown[]>;
   set(items: readonly Item[]): Promise<unknown>;
-  delete(keys: readonly string[]): Promise<unknown>;
+  /** Deletes the keys' leases too, unless it `sparesLeases`. */
+  delete(keys: readonly string[], sparesLeases?: boolean): Promise<unknown>;
   close(): void;
 }
 
@@ -35,6 +36,7 @@ export interface InvalidationRecords {
   areValid?(entries: readonly Entry[]): Promise<boolean[]>;
   /** The entries as they are to be stored, or `undefined` for one that must not be. */
   prepare(entries: readonly Entry[]): MaybePromise<(Entry | undefined)[]>;
+  /** Gives the name of the records as a string, if other connections may reach the same ones. */
   dropTags(tags: readonly string[]): Promise<unknown>;
   /** Makes its calls through the guard itself, since there may be many. */
   clear(): Promise<unknown>;

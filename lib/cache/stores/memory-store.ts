@@ -2,8 +2,8 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import { LRUCache } from 'lru-cache';
 import type { CacheOptions } from '../../model/cache-options.js';
 import { inCleanContext } from '../../support/clean-context.js';
+import { LocalInvalidations } from './local-invalidations.js';
 import type { Entry, EntryStore, KeyedEntry, TagStore } from './store.js';
-import { LocalInvalidations } from './tag-log.js';
 
 /** About what the bookkeeping of one entry takes, and of one of its tags. */
 const ENTRY_BYTES = 200;
@@ -110,7 +110,7 @@ export class MemoryEntries {
 
 /** The built-in store. */
 export class MemoryStore implements EntryStore {
-  readonly tags: TagStore = { dropLocally: (tags) => this.invalidations.dropTags(tags) };
+  readonly tags: TagStore;
   private readonly invalidations: LocalInvalidations;
 
   constructor(
@@ -118,6 +118,7 @@ export class MemoryStore implements EntryStore {
     ttl: number,
   ) {
     this.invalidations = new LocalInvalidations(ttl);
+    this.tags = { local: this.invalidations };
   }
 
   readLocal(key: string): Entry | undefined {
@@ -142,18 +143,21 @@ export class MemoryStore implements EntryStore {
     return undefined;
   }
 
-  write(entries: readonly KeyedEntry[]): Promise<void> {
+  write(entries: readonly KeyedEntry[]): Promise<string[]> {
+    const stored: string[] = [];
     for (const { key, entry } of entries) {
-      if (entry.ttl !== 0 && this.invalidations.isValid(entry)) this.entries.set(key, entry);
+      if (entry.ttl === 0 || !this.invalidations.isValid(entry)) continue;
+      this.entries.set(key, entry);
+      stored.push(key);
     }
-    return Promise.resolve();
+    return Promise.resolve(stored);
   }
 
   areValid(entries: readonly Entry[]): boolean[] {
     return entries.map((entry) => this.invalidations.isValid(entry));
   }
 
-  set(entries: readonly KeyedEntry[]): Promise<void> {
+  set(entries: readonly KeyedEntry[]): Promise<unknown> {
     for (const { key } of entries) this.entries.delete(key);
     return this.write(entries);
   }
@@ -161,6 +165,10 @@ export class MemoryStore implements EntryStore {
   delete(keys: readonly string[]): Promise<void> {
     for (const key of keys) this.entries.delete(key);
     return Promise.resolve();
+  }
+
+  dropOlder(keys: readonly string[], startedAt: number): Promise<void> {
+    return this.delete(keys.filter((key) => (this.readLocal(key)?.startedAt ?? 0) < startedAt));
   }
 
   clear(): Promise<void> {

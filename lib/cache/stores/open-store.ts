@@ -65,23 +65,3 @@ export function openStore(
   if (!near || !hasOnlyRedis) return store;
   return new NearStore(store, { entries: inMemory(), redis, records, reporter });
 }
-
-/** Drops the entries with any of these tag ids. It tries every store before it rejects. */
-export async function invalidateTags(
-  stores: readonly EntryStore[],
-  tags: readonly string[],
-): Promise<void> {
-  if (tags.length === 0) return;
-  const shared = new Map(
-    stores.flatMap(({ tags: { shared } }) => (shared ? [[shared.owner, shared]] : [])),
-  );
-  const dropLocally = () => stores.forEach((store) => store.tags.dropLocally(tags));
-  dropLocally();
-  // A run in a store that is done can read an old result from one that is not, and store it anew.
-  // Each round ends that for one more store of such a chain.
-  for (let round = 0; round < shared.size; round++) {
-    const outcomes = await Promise.allSettled([...shared.values()].map((one) => one.drop(tags)));
-    dropLocally();
-    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
-  }
-}

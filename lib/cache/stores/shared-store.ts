@@ -1,7 +1,9 @@
 import { boundedMap } from '../../support/bounded-map.js';
+import { withDeadline } from '../../support/deadline.js';
 import { ignore, type MaybePromise } from '../../support/maybe-async.js';
 import type { Backend, InvalidationRecords, Item } from './backend.js';
 import type { EntryFormat, ParsedEntry } from './entry-format.js';
+import { LocalInvalidations } from './local-invalidations.js';
 import { ReadsInProgress } from './reads-in-progress.js';
 import { SharedReads } from './shared-reads.js';
 import {
@@ -10,12 +12,12 @@ import {
   type KeyedEntry,
   type Leases,
   type Mark,
+  type Marks,
   stamp,
   type TagStore,
   type TimeBudget,
 } from './store.js';
 import { pagesOf, type StoreGuard } from './store-guard.js';
-import { LocalInvalidations } from './tag-log.js';
 
 const TAGS_PER_CALL = 250;
 
@@ -49,13 +51,15 @@ export class SharedStore implements EntryStore {
     this.local = new LocalInvalidations(ttl);
     this.sharedReads = new SharedReads(parts.backend, (keys) => this.fetch(keys));
     this.tags = {
-      dropLocally: (tags) => this.local.dropTags(tags),
+      local: this.local,
       shared: {
         owner: records.owner,
         async drop(tags) {
+          let name: unknown;
           for (const page of pagesOf(tags, TAGS_PER_CALL)) {
-            await guard.call('delete', () => records.dropTags(page));
+            name = await guard.call('delete', () => records.dropTags(page));
           }
+          return typeof name === 'string' ? name : records.owner;
         },
       },
     };
@@ -96,11 +100,16 @@ export class SharedStore implements EntryStore {
       : records.mark;
   }
 
-  async write(entries: readonly KeyedEntry[], budget: TimeBudget): Promise<void> {
+  async write(
+    entries: readonly KeyedEntry[],
+    budget: TimeBudget,
+    overtakes = false,
+  ): Promise<string[]> {
     const { backend, guard } = this.parts;
     const pages = pagesOf(this.serialize(entries), backend.pageSize);
+    const mayBeOverwritten = overtakes && this.writesInProgress > 0;
     for (const { key, entry } of entries) {
-      if (this.validFrom.has(key)) this.outdateBefore(key, entry.startedAt);
+      if (mayBeOverwritten || this.validFrom.has(key)) this.outdateBefore(key, entry.startedAt);
     }
     const confirmed = await guard.tryPages('write', pages, (page) => this.put(page), budget);
     // One that is not confirmed may still be written, and over a newer one.
@@ -108,6 +117,7 @@ export class SharedStore implements EntryStore {
       this.outdateBefore(key, entry.startedAt);
     }
     for (const { key, entry } of entries) if (entry.ttl !== 0) this.reads.notify(key, entry);
+    return confirmed.flatMap((keys) => keys ?? []);
   }
 
   areValid(entries: readonly Entry[], budget: TimeBudget): MaybePromise<boolean[]> {
@@ -121,12 +131,15 @@ export class SharedStore implements EntryStore {
       );
   }
 
-  async set(entries: readonly KeyedEntry[]): Promise<void> {
+  async set(entries: readonly KeyedEntry[], marks?: Marks): Promise<void> {
     const { backend, guard, records } = this.parts;
     const storable = this.serialize(entries);
     const { updateMark } = records;
-    if (updateMark) await guard.call('write', updateMark);
-    const { mark } = records;
+    if (updateMark) {
+      this.writesInProgress++;
+      await guard.call('write', updateMark).finally(() => this.writesInProgress--);
+    }
+    const mark = marks ? earlierMark(records, marks) : records.mark;
     const marked = storable.map((one) => ({ ...one, entry: { ...one.entry, mark } }));
     const stored = new Set<string>();
     for (const page of pagesOf(marked, backend.pageSize)) {
@@ -141,6 +154,20 @@ export class SharedStore implements EntryStore {
     outdateEntries();
     await this.remove(keys);
     outdateEntries();
+  }
+
+  /** Says whether the store has confirmed it in time. */
+  async dropOlder(
+    keys: readonly string[],
+    startedAt: number,
+    budget: TimeBudget,
+  ): Promise<boolean> {
+    for (const key of keys) this.outdateBefore(key, startedAt);
+    const removing = this.remove(keys, true).then(
+      () => true,
+      () => false,
+    );
+    return budget.remaining > 0 && withDeadline(removing, budget.remaining, () => false);
   }
 
   async clear(): Promise<void> {
@@ -179,10 +206,10 @@ export class SharedStore implements EntryStore {
     }
   }
 
-  private async remove(keys: readonly string[]): Promise<void> {
+  private async remove(keys: readonly string[], sparesLeases = false): Promise<void> {
     const { backend, guard } = this.parts;
     for (const page of pagesOf(keys, backend.pageSize)) {
-      await guard.call('delete', () => backend.delete(page));
+      await guard.call('delete', () => backend.delete(page, sparesLeases));
     }
   }
 
@@ -262,4 +289,12 @@ export class SharedStore implements EntryStore {
   private outdateBefore(key: string, startedAt: number): void {
     this.validFrom.set(key, Math.max(startedAt, this.validFrom.get(key) ?? 0));
   }
+}
+
+/** The mark that these records had when `marks` were taken, or one that is older still. */
+function earlierMark({ owner, mark }: InvalidationRecords, marks: Marks): Mark | undefined {
+  if (marks.has(owner) || typeof mark !== 'object') return marks.get(owner);
+  const [epoch] = mark;
+  // Another connection to the same Redis has the same epoch.
+  return [...marks.values()].find((other) => other?.[0] === epoch) ?? [epoch, 0];
 }

@@ -1,29 +1,11 @@
 import type { MaybePromise } from '../../support/maybe-async.js';
+import type { Entry, Mark } from './entry.js';
+import type { LocalInvalidations } from './local-invalidations.js';
 
-/** Ids from `tagId()`. An entry whose tags are unknown is dropped by any tag. */
-export type Tags = readonly string[] | 'unknown';
+export { type Entry, type Mark, stamp, type Tags } from './entry.js';
 
-/**
- * Which invalidations came before a run. On Redis: the epoch of the log and a position in it. In
- * another shared store: the tokens that the entry's tags had.
- */
-export type Mark = readonly [epoch: string, position: number] | string;
-
-/** A result in the cache. */
-export interface Entry {
-  readonly value: unknown;
-  /** When its run ended, in milliseconds since the epoch. Its age counts from here. */
-  readonly storedAt: number;
-  /** The `stamp()` from when its run began. */
-  readonly startedAt: number;
-  /** Its own lifetime, if that is shorter than the workflow's. */
-  readonly ttl?: number;
-  readonly tags?: Tags;
-  /** What `mark()` gave before its run began. */
-  readonly mark?: Mark;
-  /** On a read: it came from the near cache. */
-  readonly isNear?: true;
-}
+/** What `mark()` gave in some stores at one moment, by the `owner` of their records. */
+export type Marks = ReadonlyMap<object, Mark | undefined>;
 
 export interface KeyedEntry {
   readonly key: string;
@@ -49,12 +31,24 @@ export interface EntryStore {
   readMany(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]>;
   /** To be taken just before a run begins, and put on its entries. */
   mark(budget: TimeBudget): MaybePromise<Mark | undefined>;
-  write(entries: readonly KeyedEntry[], budget: TimeBudget): Promise<unknown>;
+  /**
+   * Gives the keys that it is known to have stored. With `overtakes`, no write of an older entry
+   * that is still on its way takes their place.
+   */
+  write(entries: readonly KeyedEntry[], budget: TimeBudget, overtakes?: boolean): Promise<string[]>;
   /** For results of this process, stored or not: whether no tag or `clear` has dropped them. */
   areValid(entries: readonly Entry[], budget: TimeBudget): MaybePromise<boolean[]>;
-  /** Replaces what the keys hold, whoever has their leases. What cannot be stored is deleted. */
-  set(entries: readonly KeyedEntry[]): Promise<unknown>;
+  /**
+   * Replaces what the keys hold, whoever has their leases. What cannot be stored is deleted.
+   * Entries that a load has read come with the `marks` from when it began.
+   */
+  set(entries: readonly KeyedEntry[], marks?: Marks): Promise<unknown>;
   delete(keys: readonly string[]): Promise<unknown>;
+  /**
+   * Deletes what the keys hold, for a run whose own result is not stored. Unlike `delete`, it lets
+   * a run that began after `startedAt` store its result.
+   */
+  dropOlder(keys: readonly string[], startedAt: number, budget: TimeBudget): Promise<unknown>;
   clear(): Promise<unknown>;
   /** The app has begun to shut down, and may close the store's connection at any time. */
   drain(): void;
@@ -66,9 +60,13 @@ export interface EntryStore {
 
 /** One store's part in `invalidateTags`. */
 export interface TagStore {
-  dropLocally(tags: readonly string[]): void;
-  /** Stores with the same `owner` have the same records, so one of them writes for all. */
-  readonly shared?: { readonly owner: object; drop(tags: readonly string[]): Promise<unknown> };
+  readonly local: LocalInvalidations;
+  readonly shared?: {
+    /** Stores with the same `owner` have the same records, so one of them writes for all. */
+    readonly owner: object;
+    /** Gives something that is equal for all stores whose records are in the same place. */
+    drop(tags: readonly string[]): Promise<unknown>;
+  };
 }
 
 /** The right to load a key, which one process holds at a time. */
@@ -80,10 +78,10 @@ export interface Leases {
     takeOver?: boolean,
   ): Promise<Claim[] | undefined>;
   /**
-   * Gives leases back, each with an entry to write or without. Says for each whether it was still
-   * held, so that no invalidation came between. `undefined` if the store did not answer.
+   * Gives leases back, each with an entry to write or without. `undefined` if the store did not
+   * answer.
    */
-  settle(leases: readonly Settlement[], budget: TimeBudget): Promise<boolean[] | undefined>;
+  settle(leases: readonly Settlement[], budget: TimeBudget): Promise<Settled[] | undefined>;
 }
 
 export interface Claim {
@@ -107,9 +105,8 @@ export interface Settlement {
   readonly entry?: Entry;
 }
 
-let lastStamp = 0;
-
-/** The time, but later than every stamp before it in this process. */
-export function stamp(): number {
-  return (lastStamp = Math.max(Date.now(), lastStamp + 1 / 1024));
+export interface Settled {
+  /** The lease was still ours, so no invalidation came between. */
+  readonly wasHeld: boolean;
+  readonly isStored: boolean;
 }

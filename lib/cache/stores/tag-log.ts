@@ -1,9 +1,8 @@
 import { hash } from '../keys.js';
-import { type Entry, stamp, type Tags } from './store.js';
+import type { Tags } from './entry.js';
 
 /** How many invalidated tags are remembered. Tagged entries older than all of them are dropped. */
 export const REMEMBERED_TAGS = 50_000;
-const LONGEST_RUN = 3_600_000;
 
 /** What stands for a tag in the stores: short, and free of whatever its text holds. */
 export function tagId(text: string): string {
@@ -41,7 +40,7 @@ export class TagLog {
     return tags.some((tag) => (this.positions.get(tag) ?? 0) > position);
   }
 
-  // Many at a time, since a Map gets slow at finding its first key when that is deleted each time.
+  // Deletes many at a time. A Map gets slow at finding its first key if that is deleted each time.
   private prune(): void {
     for (const [tag, position] of this.positions) {
       if (position > this.forgotten && this.positions.size <= REMEMBERED_TAGS) break;
@@ -49,33 +48,5 @@ export class TagLog {
       this.forgetUpTo(position);
     }
     this.pruneAtSize = 100 + this.positions.size * 1.25;
-  }
-}
-
-/** The invalidations that this process has made, by `stamp()`. */
-export class LocalInvalidations {
-  private readonly tags = new TagLog();
-  private clearedAt = 0;
-
-  constructor(private readonly ttl: number) {}
-
-  /** Changes with each invalidation of tags. */
-  get revision(): number {
-    return this.tags.last;
-  }
-
-  dropTags(tags: readonly string[]): void {
-    const now = stamp();
-    this.tags.forgetUpTo(Math.min(this.tags.last, now - this.ttl - LONGEST_RUN));
-    this.tags.add(tags, now);
-  }
-
-  clear(): void {
-    this.clearedAt = stamp();
-  }
-
-  /** `since`: a revision at which the entry was still valid. */
-  isValid({ startedAt, tags }: Entry, since = 0): boolean {
-    return startedAt >= this.clearedAt && !this.tags.hasSince(Math.max(startedAt, since), tags);
   }
 }

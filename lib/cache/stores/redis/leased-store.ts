@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { boundedMap } from '../../../support/bounded-map.js';
 import { ignore } from '../../../support/maybe-async.js';
 import { type SerializedEntry, SharedStore, type StoreParts } from '../shared-store.js';
-import type { Claim, Lease, Leases, Settlement, TimeBudget } from '../store.js';
+import type { Claim, Entry, Lease, Leases, Settled, Settlement, TimeBudget } from '../store.js';
 import { pagesOf } from '../store-guard.js';
 import { AbandonedLeases } from './abandoned-leases.js';
 import type { KeyvRedis } from './keyv-redis.js';
@@ -18,6 +19,8 @@ export class LeasedStore extends SharedStore implements Leases {
   private readonly backend: RedisBackend;
   private readonly held = new Set<Lease>();
   private readonly abandoned: AbandonedLeases;
+  /** By key: an entry that began before this stamp was to be dropped, but may still be in Redis. */
+  private readonly notDropped = boundedMap<number>();
   private renewal: NodeJS.Timeout | undefined = undefined;
 
   constructor(
@@ -75,7 +78,7 @@ export class LeasedStore extends SharedStore implements Leases {
   async settle(
     settlements: readonly Settlement[],
     budget: TimeBudget,
-  ): Promise<boolean[] | undefined> {
+  ): Promise<Settled[] | undefined> {
     for (const { lease } of settlements) this.stopRenewing(lease);
     const withEntries = settlements.flatMap(({ lease: { key }, entry }) =>
       entry ? { key, entry } : [],
@@ -97,7 +100,16 @@ export class LeasedStore extends SharedStore implements Leases {
     // The guard makes no call during a pause.
     for (const page of unsent) this.abandoned.add(page);
     if (answers.includes(undefined)) return undefined;
-    return answers.flatMap((page) => page!.map(({ wasHeld }) => wasHeld));
+    return answers.flatMap((page) => page!);
+  }
+
+  override async dropOlder(keys: readonly string[], startedAt: number, budget: TimeBudget) {
+    const { notDropped } = this;
+    const isDropped = await super.dropOlder(keys, startedAt, budget);
+    for (const key of isDropped ? [] : keys) {
+      notDropped.set(key, Math.max(startedAt, notDropped.get(key) ?? 0));
+    }
+    return isDropped;
   }
 
   override close(): void {
@@ -105,6 +117,13 @@ export class LeasedStore extends SharedStore implements Leases {
     for (const page of pagesOf([...this.held], this.backend.pageSize)) this.abandoned.add(page);
     for (const lease of this.held) this.stopRenewing(lease);
     super.close();
+  }
+
+  protected override get(keys: string[]): Promise<(Entry | undefined)[]> {
+    if (this.notDropped.size === 0) return super.get(keys);
+    const unlessDropped = (entry: Entry | undefined, index: number) =>
+      entry && entry.startedAt >= (this.notDropped.get(keys[index]!) ?? 0) ? entry : undefined;
+    return super.get(keys).then((entries) => entries.map(unlessDropped));
   }
 
   // In two steps, so that a write that hangs cannot take effect after a later invalidation.

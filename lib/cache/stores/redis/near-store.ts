@@ -9,6 +9,7 @@ import type {
   KeyedEntry,
   Leases,
   Mark,
+  Marks,
   TagStore,
   TimeBudget,
 } from '../store.js';
@@ -83,20 +84,28 @@ export class NearStore implements EntryStore {
     return this.remote.mark(budget);
   }
 
-  write(entries: readonly KeyedEntry[], budget: TimeBudget): Promise<unknown> {
-    return this.writing(keysOf(entries), this.remote.write(entries, budget));
+  write(
+    entries: readonly KeyedEntry[],
+    budget: TimeBudget,
+    overtakes?: boolean,
+  ): Promise<string[]> {
+    return this.writing(keysOf(entries), this.remote.write(entries, budget, overtakes));
   }
 
   areValid(entries: readonly Entry[], budget: TimeBudget): MaybePromise<boolean[]> {
     return this.remote.areValid(entries, budget);
   }
 
-  set(entries: readonly KeyedEntry[]): Promise<unknown> {
-    return this.writing(keysOf(entries), this.remote.set(entries));
+  set(entries: readonly KeyedEntry[], marks?: Marks): Promise<unknown> {
+    return this.writing(keysOf(entries), this.remote.set(entries, marks));
   }
 
   delete(keys: readonly string[]): Promise<unknown> {
     return this.remote.delete(keys).finally(() => keys.forEach((key) => this.forget(key)));
+  }
+
+  dropOlder(keys: readonly string[], startedAt: number, budget: TimeBudget): Promise<unknown> {
+    return this.writing([...keys], this.remote.dropOlder(keys, startedAt, budget));
   }
 
   clear(): Promise<unknown> {

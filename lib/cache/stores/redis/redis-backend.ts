@@ -66,14 +66,13 @@ export class RedisBackend implements Backend {
     return this.reported(Promise.all(items.map(setOne)));
   }
 
-  /** Deletes the leases too. */
-  async delete(keys: readonly string[]): Promise<void> {
+  async delete(keys: readonly string[], sparesLeases = false): Promise<void> {
     const { redis } = this;
     const command = redis.adapter.useUnlink ? 'UNLINK' : 'DEL';
     const unlink = (redisKeys: string[]) => redis.send(redisKeys[0]!, [command, ...redisKeys]);
     const deleting = redis.sendForAll(keys, async (some) => {
       const entries = some.map((key) => redis.keyOf(key));
-      const leases = entries.map(leaseKeyOf);
+      const leases = sparesLeases ? [] : entries.map(leaseKeyOf);
       await unlink([...entries, ...leases]).catch(async (error: unknown) => {
         if (!isSlotMoving(error)) throw error;
         // The lease goes first, so that its holder cannot write between the two.

@@ -94,9 +94,10 @@ export class RedisRecords implements InvalidationRecords {
     return (head?.clears[this.id] ?? 0) <= position && !log.hasSince(position, tags);
   }
 
-  async dropTags(tags: readonly string[]): Promise<void> {
+  async dropTags(tags: readonly string[]): Promise<string> {
     const epoch = await this.owner.append('', tags, this.lifetime);
     this.firstEpoch ??= epoch;
+    return epoch;
   }
 
   async clear(): Promise<void> {

@@ -1,0 +1,101 @@
+import type { KeyChanges } from '../key-changes.js';
+import type { Entry, EntryStore, Lease } from '../stores/store.js';
+import type { Outcome } from './compute.js';
+import { type Load, type PendingKey, tick } from './load.js';
+import type { Delivery, PendingLoads } from './pending-loads.js';
+import type { WaitersBudget } from './waiters-budget.js';
+
+export interface WriterParts {
+  readonly store: EntryStore;
+  readonly budget: WaitersBudget;
+  readonly loads: PendingLoads;
+  readonly keyChanges: KeyChanges;
+}
+
+/** What a run made of one key, for its waiters and for the store. */
+export interface Result extends Delivery {
+  readonly outcome: Outcome;
+  readonly entry: Entry;
+}
+
+/** A run that has ended. */
+export interface EndedRun {
+  readonly load: Load;
+  readonly results: readonly Result[];
+  /** Those that it held when it began. */
+  readonly leases: ReadonlyMap<PendingKey, Lease> | undefined;
+  /** When it began, as a `tick()` and as a `stamp()`. */
+  readonly began: number;
+  readonly startedAt: number;
+}
+
+/** Puts a run's results in the store, or at least takes out the entries that they replace. */
+export class Writer {
+  constructor(private readonly parts: WriterParts) {}
+
+  /** Never rejects. */
+  async store(run: EndedRun): Promise<void> {
+    const { store, budget, keyChanges } = this.parts;
+    const { load, results, leases, startedAt } = run;
+    const stored = await (leases ? this.settle(run, leases) : this.write(run));
+    if (load.kind !== 'forced' && load.kind !== 'refresh') return;
+
+    const isStored = new Set(stored);
+    const replacing = results.filter(
+      (result) => !isStored.has(result.pending.key) && this.endsOldEntry(result),
+    );
+    const dropped = replacing.map(({ pending }) => pending.key);
+    if (load.kind === 'forced') keyChanges.note('confirmed', stored, startedAt);
+    if (dropped.length === 0) return;
+    keyChanges.note('attempted', dropped, startedAt);
+    await budget.spend(keysOf(replacing), (left) => store.dropOlder(dropped, startedAt, left));
+  }
+
+  /** Gives the keys that were stored. A store with leases takes nothing from a run without them. */
+  private write({ load, results }: EndedRun): Promise<string[]> | string[] {
+    const { store, budget } = this.parts;
+    const entries = results
+      .filter((result) => this.isToBeStored(result))
+      .map(({ pending, entry }) => ({ key: pending.key, entry }));
+    if (entries.length === 0 || store.leases) return [];
+    const overtakes = load.kind === 'forced';
+    return budget.spend(keysOf(results), (left) => store.write(entries, left, overtakes));
+  }
+
+  /** Gives the leases back along with the entries, and gives the keys that were stored. */
+  private async settle({ results, began }: EndedRun, leases: ReadonlyMap<PendingKey, Lease>) {
+    const { store, budget } = this.parts;
+    const settledAt = tick();
+    const settlements = results.map((result) => ({
+      lease: leases.get(result.pending)!,
+      entry: this.isToBeStored(result) ? result.entry : undefined,
+    }));
+    const settled = await budget.spend(keysOf(results), (left) =>
+      store.leases!.settle(settlements, left),
+    );
+    settled?.forEach(({ wasHeld }, i) => (results[i]!.validAt = wasHeld ? settledAt : began));
+    return results.flatMap(({ pending }, i) => (settled?.[i]!.isStored ? pending.key : []));
+  }
+
+  private isToBeStored({ pending, entry }: Result): boolean {
+    return entry.ttl !== 0 && this.parts.loads.isCurrent(pending);
+  }
+
+  /** Whether a refresh whose result was not stored must take the old entry out. */
+  private endsOldEntry({ pending, outcome, entry }: Result): boolean {
+    const { loads, keyChanges } = this.parts;
+    if (outcome.failure) return false;
+    // Its caller was promised that, whatever has kept the result out of the store. Only a newer
+    // change that is known to have worked makes it needless.
+    if (pending.load.kind === 'forced') {
+      return keyChanges.latest('confirmed', pending.key) < entry.startedAt;
+    }
+    // In the background, only a result that is not meant to be kept ends the old one.
+    const isOfThisKey = !outcome.isInputChanged && !outcome.isKeyError;
+    return entry.ttl === 0 && isOfThisKey && loads.isCurrent(pending);
+  }
+}
+
+export function keysOf(results: readonly Result[]): PendingKey[] {
+  return results.map(({ pending }) => pending);
+}
