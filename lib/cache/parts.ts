@@ -5,6 +5,7 @@ import { type CacheOptions, gatheringOf } from '../model/cache-options.js';
 import { AmbientContext } from '../model/context.js';
 import type { WorkflowSettings } from '../model/settings.js';
 import type { Log } from '../support/log.js';
+import { Copies } from './copies.js';
 import { Freshness } from './freshness.js';
 import { KeyChanges } from './key-changes.js';
 import { type KeyedShape, Keys } from './keys.js';
@@ -51,12 +52,21 @@ export function partsFor(setup: CacheSetup) {
   const keys = new Keys({ workflow, options, shape, output, codecs: settings.codecs });
   const store = openStore(options, cache, classes, reporter);
   const freshness = new Freshness(options);
-  const retention = new Retention(options, reporter);
+  const copies = options.copy ? new Copies(settings.codecs, reporter) : undefined;
+  const retention = new Retention(options, copies, reporter);
   const inputs = new Inputs(keys, reporter);
   const window = gathering && new BatchWindow(gathering);
   const cycles = new CycleCheck(workflow, settings.timeout);
   const compute = new Compute({ run, isBatch, context, keys, inputs, retention, reporter });
-  const loads = new PendingLoads({ workflow, maxWaiters, inputs, cycles, window, starterOf });
+  const loads = new PendingLoads({
+    workflow,
+    maxWaiters,
+    inputs,
+    cycles,
+    window,
+    copies,
+    starterOf,
+  });
   const keyChanges = new KeyChanges();
   const budget = new WaitersBudget(storeTimeout);
   const writer = new Writer({ store, budget, loads, keyChanges });
@@ -78,6 +88,7 @@ export function partsFor(setup: CacheSetup) {
     refreshWait,
     context,
     capture,
+    copies,
     keys,
     keyChanges,
     store,

@@ -1,5 +1,6 @@
 import { closedError } from '../model/errors.js';
 import { Option } from '../model/option.js';
+import { UNCOPYABLE } from './copies.js';
 import type { KeyedItem } from './keys.js';
 import { type Caller, type LoadKind, tick, type Wanted } from './loads/load.js';
 import { currentLoad } from './loads/load-context.js';
@@ -31,21 +32,24 @@ export class ResultCache {
     // A fresh entry in this process is the common case, and needs none of the rest.
     const entry = kind === 'miss' ? store.readLocal(one.key, caller) : undefined;
     if (entry !== undefined && freshness.of(entry) === 'fresh') {
-      reporter.count('cache:hit', 1, entry.isNear);
-      return Promise.resolve(take(entry, caller));
+      const value = this.take(entry, caller);
+      if (value !== UNCOPYABLE) {
+        reporter.count('cache:hit', 1, entry.isNear);
+        return Promise.resolve(value);
+      }
     }
     return this.valuesOf([one], caller).then((values) => values.get(one.key));
   }
 
   /** What is stored, fresh or stale. For a batch, none unless one of its items has an entry. */
   async peek(input: unknown): Promise<Option<unknown>> {
-    const { isBatch, keys, freshness } = this.parts;
+    const { isBatch, keys } = this.parts;
     const caller = this.newCaller(undefined, 'miss');
     const items = isBatch ? this.keyEach(input, caller) : [keys.of(input, caller.context)];
     const wanted = distinct(items);
     const values: Values = new Map();
     (await this.read(wanted, caller)).forEach((entry, index) => {
-      if (freshness.of(entry) !== 'missing') values.set(wanted[index]!.key, take(entry!, caller));
+      this.takeIfUsable(wanted[index]!.key, entry, caller, values);
     });
     if (values.size === 0 && items.length > 0) return Option.none();
     return Option.some(isBatch ? mapOf(items, values) : values.get(items[0]!.key)!);
@@ -138,13 +142,29 @@ export class ResultCache {
     const missing: Wanted[] = [];
     wanted.forEach((one, index) => {
       const entry = entries[index];
-      const state = this.parts.freshness.of(entry);
+      const state = this.takeIfUsable(one.key, entry, caller, values);
       if (state === 'missing') missing.push(one);
-      else values.set(one.key, take(entry!, caller));
       if (state === 'fresh') fresh.push(entry!);
       if (state === 'stale') stale.push({ ...one, stale: entry });
     });
     return { fresh, stale, missing };
+  }
+
+  /** Puts an entry's value in `values`, unless it counts as missing. */
+  private takeIfUsable(key: string, entry: Entry | undefined, caller: Caller, values: Values) {
+    const state = this.parts.freshness.of(entry);
+    if (state === 'missing') return state;
+    const value = this.take(entry!, caller);
+    if (value === UNCOPYABLE) return 'missing';
+    values.set(key, value);
+    return state;
+  }
+
+  /** An entry's value, or `UNCOPYABLE`. Its tags rise to the load that the caller is part of. */
+  private take({ value, tags }: Entry, { parent }: Caller): unknown {
+    const { copies } = this.parts;
+    parent?.risenTags.add(tags);
+    return copies ? copies.of(value) : value;
   }
 
   private refresh(stale: readonly Wanted[], caller: Caller, values: Values) {
@@ -168,12 +188,6 @@ export class ResultCache {
   private closed(): Error {
     return closedError(this.parts.reporter.workflow);
   }
-}
-
-/** An entry's value. Its tags rise to the load that the caller is part of. */
-function take(entry: Entry, { parent }: Caller): unknown {
-  parent?.risenTags.add(entry.tags);
-  return entry.value;
 }
 
 function throwIfAborted({ signal }: Caller): void {

@@ -4,6 +4,7 @@ import type { CacheOptions } from '../model/cache-options.js';
 import { WorkflowError } from '../model/errors.js';
 import { ignore } from '../support/maybe-async.js';
 import { messageOf } from '../support/text.js';
+import { type Copies, UNCOPYABLE } from './copies.js';
 import type { Reporter } from './reporter.js';
 import type { Tags } from './stores/store.js';
 import { tagId } from './stores/tag-log.js';
@@ -15,7 +16,7 @@ export interface Retained {
   /** `undefined`: the workflow's `ttl`. 0: it is not stored. */
   readonly ttl: number | undefined;
   readonly tags: Tags | undefined;
-  /** Such as a stream, which no second caller may get. */
+  /** No second caller may get it: it is a stream or the like, or `copy` cannot copy it. */
   readonly isSingleUse: boolean;
   /** The value is an `Error` that a batch gave for this key. */
   readonly isKeyError?: boolean;
@@ -23,10 +24,14 @@ export interface Retained {
 
 const UNUSABLE = Symbol('unusable');
 
-/** Applies `tags` and `ttlOf` to results. A callback that fails loses the entry, not the result. */
+/**
+ * Decides whether and how a result is kept, by `tags`, `ttlOf` and `copy`. If one of those fails,
+ * the result still reaches its caller, but is not stored.
+ */
 export class Retention {
   constructor(
     private readonly options: CacheOptions,
+    private readonly copies: Copies | undefined,
     private readonly reporter: Reporter,
   ) {}
 
@@ -40,9 +45,14 @@ export class Retention {
     const tags = own && risen ? new TagSet().add(own).add(risen).tags : (own ?? risen);
     if (this.isKeyError(value))
       return { value, ttl: 0, tags, isSingleUse: false, isKeyError: true };
-    const isSingleUse = this.isSingleUse(value);
-    const ttl = isSingleUse || own === 'unknown' ? 0 : this.ttlOf(item, value);
-    return { value, ttl, tags, isSingleUse };
+    const shared = this.isSingleUse(value)
+      ? UNCOPYABLE
+      : this.copies
+        ? this.copies.of(value)
+        : value;
+    if (shared === UNCOPYABLE) return { value, ttl: 0, tags, isSingleUse: true };
+    const ttl = own === 'unknown' ? 0 : this.ttlOf(item, value);
+    return { value: shared, ttl, tags, isSingleUse: false };
   }
 
   /** `'unknown'` if the callback fails, and for an error, which the callback does not expect. */

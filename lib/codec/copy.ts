@@ -2,17 +2,35 @@ import type { ValueCodec } from '../model/value-codec.js';
 import { Codecs, DecodeError } from './codecs.js';
 import { define } from './decode.js';
 import { MAX_DEPTH } from './encode.js';
-import { checkNoExtras, type ObjectShape, propertiesOf, shapeOf } from './shape.js';
-import { UnsupportedValueError } from './unsupported-value.js';
+import { checkNoExtras, fixFor, type ObjectShape, propertiesOf, shapeOf } from './shape.js';
+import {
+  ENCODED,
+  MAP_KEY,
+  MEMBER,
+  type PathStep,
+  UnsupportedValueError,
+} from './unsupported-value.js';
 
 /**
  * A deep copy with the same key, of whatever classes. Constants such as `Currency.EUR` are not
  * copied, since code compares them with `===`. Throws `UnsupportedValueError`.
  */
 export function copyOf<T>(value: T, codecs?: readonly ValueCodec[]): T {
-  if (typeof value !== 'object' || value === null) return value;
+  return copyWith(value, codecs, false);
+}
+
+/**
+ * The same, for a copy that must also behave as the original does. So it refuses a function or an
+ * accessor that an object holds itself, which may be bound to the original.
+ */
+export function exactCopyOf<T>(value: T, codecs?: readonly ValueCodec[]): T {
+  return copyWith(value, codecs, true);
+}
+
+function copyWith<T>(value: T, codecs: readonly ValueCodec[] | undefined, isExact: boolean): T {
+  if (Object(value) !== value) return value;
   try {
-    return new Copier(Codecs.from(codecs)).copy(value, 0) as T;
+    return new Copier(Codecs.from(codecs), isExact).copy(value, 0) as T;
   } catch (cause) {
     if (!(cause instanceof DecodeError)) throw cause;
     throw new UnsupportedValueError('not copyable', { cause, fix: cause.message });
@@ -22,9 +40,13 @@ export function copyOf<T>(value: T, codecs?: readonly ValueCodec[]): T {
 class Copier {
   private readonly copies = new Map<object, object>();
 
-  constructor(private readonly codecs: Codecs) {}
+  constructor(
+    private readonly codecs: Codecs,
+    private readonly isExact: boolean,
+  ) {}
 
   copy(value: unknown, depth: number): unknown {
+    if (typeof value === 'function' && this.isExact) throw new UnsupportedValueError('a function');
     if (typeof value !== 'object' || value === null) return value;
     if (depth >= MAX_DEPTH) throw new UnsupportedValueError(`more than ${MAX_DEPTH} levels deep`);
     return this.copies.get(value) ?? this.object(value, depth + 1);
@@ -38,8 +60,10 @@ class Copier {
         return this.record(value, shape, depth);
       case 'Instance':
         return isStaticMember(value, shape.type) ? value : this.record(value, shape, depth);
-      case 'Coded':
-        return this.keep(value, shape.codec.decode(this.copy(shape.codec.encode(value), depth)));
+      case 'Coded': {
+        const data = this.member(shape.codec.encode(value), depth, ENCODED, shape);
+        return this.keep(value, shape.codec.decode(data));
+      }
       case 'Buffer':
         return this.keep(value, Buffer.from(value as Buffer));
       case 'Uint8Array':
@@ -51,18 +75,19 @@ class Copier {
         return this.keep(value, new Date((value as Date).getTime()));
       case 'Array': {
         const array = this.keep<unknown[]>(value, []);
-        for (const member of value as unknown[]) array.push(this.copy(member, depth));
+        for (const member of value as unknown[])
+          array.push(this.member(member, depth, array.length));
         return array;
       }
       case 'Set': {
         const set = this.keep(value, new Set());
-        for (const member of value as Set<unknown>) set.add(this.copy(member, depth));
+        for (const member of value as Set<unknown>) set.add(this.member(member, depth, MEMBER));
         return set;
       }
       case 'Map': {
         const map = this.keep(value, new Map());
         for (const [key, member] of value as Map<unknown, unknown>) {
-          map.set(this.copy(key, depth), this.copy(member, depth));
+          map.set(this.member(key, depth, MAP_KEY), this.member(member, depth, MEMBER));
         }
         return map;
       }
@@ -77,11 +102,23 @@ class Copier {
     this.keep(value, record);
     const areEnumerable = Object.keys(value).length === names.length;
     for (const name of names) {
-      const member = this.copy(members[name], depth);
+      if (this.isExact && !('value' in Object.getOwnPropertyDescriptor(value, name)!)) {
+        const error = new UnsupportedValueError('an accessor');
+        throw UnsupportedValueError.under(error, name, fixFor(shape));
+      }
+      const member = this.member(members[name], depth, name, shape);
       if (areEnumerable && !(name in record)) record[name] = member;
       else define(record, name, member, Object.prototype.propertyIsEnumerable.call(value, name));
     }
     return record;
+  }
+
+  private member(value: unknown, depth: number, step: PathStep, holder?: ObjectShape): unknown {
+    try {
+      return this.copy(value, depth);
+    } catch (error) {
+      throw UnsupportedValueError.under(error, step, holder && fixFor(holder));
+    }
   }
 
   private keep<Copy extends object>(original: object, copy: Copy): Copy {

@@ -1,6 +1,7 @@
 import { isMap } from 'node:util/types';
 import type { Cache } from 'cache-manager';
 import * as changes from '../cache/changes.js';
+import { InputTypes } from '../cache/input-types.js';
 import type { KeyedShape } from '../cache/keys.js';
 import type { Load } from '../cache/loads/load.js';
 import { asPartOf } from '../cache/loads/load-context.js';
@@ -42,6 +43,8 @@ export function withCache(
 export class CachedProgram {
   private readonly parts: CacheParts;
   private readonly results: ResultCache;
+  /** Absent with a custom key, which decides for itself which inputs are the same. */
+  private readonly inputTypes: InputTypes | undefined;
 
   constructor(
     private readonly program: Program,
@@ -62,6 +65,10 @@ export class CachedProgram {
       log,
     });
     this.results = new ResultCache(this.parts);
+    const { isBatch, reporter } = this.parts;
+    this.inputTypes = options.key
+      ? undefined
+      : new InputTypes(typesOf(plan.input), isBatch, reporter);
   }
 
   static invalidateTags(all: readonly CachedProgram[], tags: readonly string[]): Promise<void> {
@@ -112,7 +119,7 @@ export class CachedProgram {
       return this.results.bypassed(input, new Run(this.program, input, options).start());
     }
     this.checkInput(input);
-    if (options === undefined) return this.results.get(input, undefined, 'miss');
+    if (!options) return this.results.get(input, undefined, 'miss');
 
     this.checkOptions(options);
     const kind = mode === 'refresh' ? 'forced' : 'miss';
@@ -122,17 +129,19 @@ export class CachedProgram {
   /** A hit makes no run, so the checks that a run would make are made here. */
   private checkInput(input: unknown): void {
     const { program } = this;
-    program.writeInput(input, []);
+    const members: unknown[] = [];
+    program.writeInput(input, members);
     if (this.parts.isBatch && !Array.isArray(input)) {
       const list = nameOf(program.plan.input.ports[0]!.type);
       throw this.invalid(
         `takes ${list}, and was not given an array. Pass one, even for a single key.`,
       );
     }
+    this.inputTypes?.check(members);
   }
 
   private checkOptions({ request, contextId }: RunOptions): void {
-    if (request === undefined && contextId === undefined) return;
+    if ((request ?? contextId ?? undefined) === undefined) return;
     throw this.invalid(
       'is cached, so it takes no "request" or "contextId": one user would be served ' +
         `another's result. Put what the steps need in the input, or pass cache: 'bypass'.`,
@@ -167,7 +176,7 @@ export class CachedProgram {
   }
 }
 
-/** A run has no `parent` here, so it hands no undo over: its result outlives every caller. */
+/** The run gets no `parent`, so no caller's failure can undo it: its result is for all callers. */
 function runFor(load: Load, program: Program, input: unknown): Promise<unknown> {
   const run = new Run(program, input, undefined);
   loadOfRun.set(run.lifecycle, load);
@@ -211,7 +220,7 @@ function storeOf(options: CacheOptions, workflow: string, resolver: IResolver) {
 function keyedShapeOf(plan: Plan, { batch }: CacheOptions): KeyedShape {
   const types = typesOf(plan.input);
   if (batch) return { types: partsOf(types[0], 'list') };
-  if (!plan.input.isTuple && !plan.input.ports[0]!.optional) return { types };
+  if (!plan.input.isTuple && !plan.input.ports[0]?.optional) return { types };
   return {
     types,
     split(input) {

@@ -21,6 +21,7 @@ export const CACHE_RULES: is.Rules = {
     (value) => value === false || value === 0 || age.accepts(value),
   ),
   key: is.callback,
+  copy: is.flag,
   maxEntries: is.wholeNumber,
   store: is.rule(
     'a cache-manager cache, or the injection token of one',
@@ -64,12 +65,17 @@ export function checkCache(options: CacheOptions, workflow: CachedWorkflow, repo
   const { ttl, refreshAfter, store, batch, lease, near } = options;
   const { graph, signature } = workflow;
 
-  for (const side of ['input', 'output'] as const) {
-    const declared = signature[side];
-    if (side in signature && !(Array.isArray(declared) && declared.length === 0)) continue;
+  if (!declares(signature, 'input') && options.key === undefined) {
     refuse(
-      `The workflow has a cache, but no ${side}.`,
-      'The input is the key and the output is the value, so declare both.',
+      'The workflow has a cache, but no input.',
+      'The input is the key, so declare one.',
+      `Or, if all callers may have the same result, set "cache.key", as in key: () => 'all'.`,
+    );
+  }
+  if (!declares(signature, 'output')) {
+    refuse(
+      'The workflow has a cache, but no output.',
+      'The output is what is cached, so declare one.',
     );
   }
   if (typeof refreshAfter === 'number' && refreshAfter >= ttl) {
@@ -118,6 +124,11 @@ export function checkStore(store: unknown, { lease }: CacheOptions, report: Repo
   } else if (lease !== undefined && !KeyvRedis.of(store as Cache)) {
     report('INVALID_OPTIONS', ...LEASE_NEEDS_REDIS);
   }
+}
+
+function declares(signature: Signature, side: 'input' | 'output'): boolean {
+  const declared = signature[side];
+  return side in signature && !(Array.isArray(declared) && declared.length === 0);
 }
 
 function namesIn({ ports, isTuple }: Shape): string {

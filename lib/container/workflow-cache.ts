@@ -1,14 +1,23 @@
 import { faultOfTags } from '../cache/tags.js';
 import { closedError, WorkflowError, WorkflowGraphError } from '../model/errors.js';
 import { Option } from '../model/option.js';
+import type { Log } from '../support/log.js';
 import { andThen, type MaybePromise } from '../support/maybe-async.js';
+import { Throttle } from '../support/throttle.js';
 import { CachedProgram } from './cache-wiring.js';
 import { workflowOf, type WorkflowRunner } from './workflow-runner.js';
 import type { Workflow } from './workflow.js';
 
-const WORKFLOWS = Symbol('workflows');
+const REACH = Symbol('reach');
 
-type Attached = WorkflowCache & { readonly [WORKFLOWS]: () => readonly Workflow[] };
+/** The workflows that a `WorkflowCache` reaches, and where it logs what concerns none of them. */
+interface Reach {
+  readonly workflows: () => readonly Workflow[];
+  readonly log: Log;
+  readonly throttle: Throttle;
+}
+
+type Attached = WorkflowCache & { readonly [REACH]: Reach };
 
 /**
  * Reads and changes what workflows have cached. Every `forFeature` exports it, and it reaches all
@@ -25,7 +34,7 @@ export class WorkflowCache {
       );
     }
     const workflows = runners.map(workflowOf);
-    attach(this, () => workflows);
+    attach(this, () => workflows, console);
   }
 
   /**
@@ -37,7 +46,10 @@ export class WorkflowCache {
     return (found ?? Option.none()) as Option<O>;
   }
 
-  /** Stores an output as a run that begins and ends now would. */
+  /**
+   * Stores an output as a run that begins and ends now would. Called by a step of a cached run, it
+   * counts as old as that run, so an invalidation since its start holds.
+   */
   async set<I, O>(
     runner: WorkflowRunner<I, O>,
     input: NoInfer<I>,
@@ -66,7 +78,9 @@ export class WorkflowCache {
       throw new WorkflowError('INVALID_INPUT', `invalidateTags() was given ${fault}. ${fix}`);
     }
     if (tags.length === 0) return;
-    const cached = (this as WorkflowCache as Attached)[WORKFLOWS]().filter(isCached);
+    const reach = (this as WorkflowCache as Attached)[REACH];
+    const cached = reach.workflows().filter(isCached);
+    if (cached.length === 0) return warnOfNoCache(reach);
     const closed = cached.find(({ isClosed }) => isClosed);
     const open = cached.filter(({ isClosed }) => !isClosed);
     const prepared = await Promise.all(open.map(async (workflow) => workflow.prepare()));
@@ -79,13 +93,22 @@ export class WorkflowCache {
 }
 
 /** One that reaches whatever workflows an app has at the time of each call. */
-export function liveWorkflowCache(workflows: () => readonly Workflow[]): WorkflowCache {
-  return attach(new WorkflowCache([]), workflows);
+export function liveWorkflowCache(workflows: Reach['workflows'], log: Log): WorkflowCache {
+  return attach(new WorkflowCache([]), workflows, log);
 }
 
 // Not a private member, which a mock would need too, nor a WeakMap, which a proxy would miss.
-function attach(cache: WorkflowCache, workflows: () => readonly Workflow[]): WorkflowCache {
-  return Object.defineProperty(cache, WORKFLOWS, { value: workflows, configurable: true });
+function attach(cache: WorkflowCache, workflows: Reach['workflows'], log: Log): WorkflowCache {
+  const reach: Reach = { workflows, log, throttle: new Throttle() };
+  return Object.defineProperty(cache, REACH, { value: reach, configurable: true });
+}
+
+function warnOfNoCache({ log, throttle }: Reach): void {
+  if (!throttle.allows('no cache')) return;
+  log.warn(
+    'invalidateTags() dropped nothing, because it reaches no cached workflow in this app. To drop ' +
+      "what other processes have cached in a shared store, import a cached workflow's module here too.",
+  );
 }
 
 /** A lazy module's workflow that was refused has cached nothing, and must not hold up the rest. */

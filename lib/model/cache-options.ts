@@ -26,8 +26,16 @@ export interface CacheOptions<Input = any, Output = any> {
    * item, and `output` is `undefined` for an absent one.
    */
   tags?: (input: Input, output: Output) => readonly string[];
-  /** Replaces the default key. With `batch`, it is given one item. */
+  /**
+   * Replaces the default key. With `batch`, it is given one item. A workflow with no input needs
+   * one, such as `() => 'all'`.
+   */
   key?: (input: Input) => string;
+  /**
+   * Gives each caller a result of its own, with its classes, which it is free to change. A result
+   * that cannot be copied is neither shared nor stored. Default: callers may share one object.
+   */
+  copy?: boolean;
   /** Most entries kept in this process. Default 10,000. */
   maxEntries?: number;
   /** Bound of what is kept in this process, by estimated size. */

@@ -31,7 +31,7 @@ const registries = new WeakMap<ModulesContainer, Registry>();
 function registryOf(app: ModulesContainer): Registry {
   if (!registries.has(app)) {
     const hosts: WorkflowHost[] = [];
-    const cache = liveWorkflowCache(() => inApp(hosts).map(({ workflow }) => workflow));
+    const cache = liveWorkflowCache(() => inApp(hosts).map(({ workflow }) => workflow), log);
     registries.set(app, { hosts, added$: new ReplaySubject(), cache });
     // Nest calls no hook on a lazy module, so its workflows hear through the app's first module.
     const [first] = app.values();

@@ -1,7 +1,7 @@
 // Not the globals: a cycle must not hang a test that has faked those.
 import { clearTimeout, setTimeout } from 'node:timers';
 import { WorkflowError } from '../../model/errors.js';
-import type { Load, Waiter } from './load.js';
+import type { Caller, Load, Waiter } from './load.js';
 
 const REPEAT_AFTER = 1_000;
 const GIVE_UP_AFTER = 5_000;
@@ -13,10 +13,13 @@ const repetitionOf = new WeakMap<Load, Load>();
 /**
  * Finds a call that waits for the very load that it came from.
  *
- * The async context only gives a suspicion: a limiter such as p-queue starts a stranger's task in
- * the context of the task before it. So a suspected call waits like any other. If that takes long,
- * the load is run once more, and a true cycle makes the same call again. Where that run is stuck
- * too, say behind the same limiter, time decides.
+ * If a load of several keys is part of that ring, no key need depend on itself. The keys that were
+ * asked for are then loaded apart.
+ *
+ * Among single keys, the async context still gives only a suspicion: a limiter such as p-queue
+ * starts a stranger's task in the context of the task before it. So a suspected call waits like any
+ * other. If that takes long, the load is run once more, and a true cycle makes the same call again.
+ * Where that run is stuck too, say behind the same limiter, time decides.
  */
 export class CycleCheck {
   constructor(
@@ -24,6 +27,13 @@ export class CycleCheck {
     /** The workflow's own, which ends a cycle by itself. */
     private readonly timeout: number | undefined,
   ) {}
+
+  /** Whether `load` waits for the caller's own load, but only because keys share a run. */
+  isTiedByBatch({ parent }: Caller, load: Load): boolean {
+    if (!parent) return false;
+    const origin = repetitions.get(parent)?.original ?? parent;
+    return load.dependsOn(origin) && !load.dependsOn(origin, ({ keys }) => keys.size === 1);
+  }
 
   /** Called when `waiter` has joined `loads`. */
   watch(waiter: Waiter, loads: readonly Load[]): void {

@@ -77,6 +77,8 @@ export class Load {
   readonly risenTags = new TagSet();
   /** False while it gathers keys. */
   hasStarted = false;
+  /** Its keys were taken from another load of this process, which may hold their leases. */
+  takesOver = false;
   beginning: Beginning | undefined = undefined;
   /** When it failed or was aborted, in milliseconds since the epoch. */
   cutShortAt: number | undefined = undefined;
@@ -97,10 +99,11 @@ export class Load {
     return false;
   }
 
-  /** Whether this load is `other`, or cannot end before it does. */
-  dependsOn(other: Load): boolean {
+  /** Whether this load is `other`, or cannot end before it does, by way of loads that `counts`. */
+  dependsOn(other: Load, counts: (load: Load) => boolean = () => true): boolean {
     const reached = new Set<Load>([this]);
     for (const load of reached) {
+      if (!counts(load)) continue;
       if (load === other) return true;
       for (const call of load.calls) for (const pending of call.keys) reached.add(pending.load);
     }

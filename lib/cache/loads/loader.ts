@@ -33,6 +33,8 @@ const LONGEST_POLL = 100;
  * between two polls, so waiting for every holder could go on for ever.
  */
 const HOLDERS_TO_WAIT_FOR = 2;
+/** Batches in two processes can each ask for a key whose lease the other holds. */
+const LONGEST_WAIT_IN_BATCH = 1_000;
 
 /** A run's leases. It has none if no store was there to ask, or if it has waited long enough. */
 type LeaseState = Map<PendingKey, Lease> | 'not asked' | 'gave up waiting';
@@ -54,6 +56,8 @@ export class Loader {
   private async runUnderLeases(load: Load, leases: Leases): Promise<void> {
     const { loads, freshness, budget } = this.parts;
     const isForced = load.kind === 'forced';
+    const takesOver = isForced || load.takesOver;
+    const since = Date.now();
     const runs: Promise<void>[] = [];
     let open = [...load.keys];
     const holdersOf = new Map(open.map((pending) => [pending, new Set<string>()]));
@@ -68,7 +72,7 @@ export class Loader {
       const isFirst = poll === FIRST_POLL;
       const claims = await budget.spend(
         open,
-        (left) => leases.claim(keys, left, isForced),
+        (left) => leases.claim(keys, left, takesOver),
         isFirst,
       );
       if (!claims) {
@@ -81,6 +85,7 @@ export class Loader {
       const ours = new Map<PendingKey, Lease>();
       const overdue: PendingKey[] = [];
       const theirs: PendingKey[] = [];
+      const mayBeStuck = Date.now() - since > LONGEST_WAIT_IN_BATCH && loads.holdsUpBatch(load);
       let wait = poll;
       claims.forEach(({ entry, lease, holder, heldFor }, index) => {
         const pending = open[index]!;
@@ -88,7 +93,7 @@ export class Loader {
           found.push({ pending, outcome: entry!, validAt: askedAt });
           if (lease) needless.push(lease);
         } else if (lease) ours.set(pending, lease);
-        else if (holdersOf.get(pending)!.add(holder).size > HOLDERS_TO_WAIT_FOR) {
+        else if (mayBeStuck || holdersOf.get(pending)!.add(holder).size > HOLDERS_TO_WAIT_FOR) {
           overdue.push(pending);
         } else {
           theirs.push(pending);

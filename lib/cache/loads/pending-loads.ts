@@ -1,6 +1,7 @@
 import { WorkflowError } from '../../model/errors.js';
 import { Cancellation, watchSignal } from '../../support/cancellation.js';
 import { ignore } from '../../support/maybe-async.js';
+import { type Copies, UNCOPYABLE } from '../copies.js';
 import type { CapturedContext } from '../keys.js';
 import type { BatchWindow } from './batch-window.js';
 import type { Outcome } from './compute.js';
@@ -22,6 +23,7 @@ export interface PendingLoadsParts {
   readonly inputs: Inputs;
   readonly cycles: CycleCheck;
   readonly window: BatchWindow | undefined;
+  readonly copies: Copies | undefined;
   /** Called in the caller's async context. What it gives performs the load. */
   readonly starterOf: (load: Load) => () => void;
 }
@@ -84,21 +86,27 @@ export class PendingLoads {
    * A key whose result turns out not to be for this caller is left out.
    */
   join(wanted: readonly Wanted[], caller: Caller, values: Map<string, unknown>): Promise<void> {
+    const { cycles, maxWaiters } = this.parts;
     const { loadKind, context } = caller;
-    const pendingFor = ({ key }: Wanted) =>
-      loadKind === 'miss' ? this.current.get(key) : undefined;
     return this.asWaiter(caller, values, (waiter) => {
-      const joined = wanted.flatMap((one) => pendingFor(one) ?? []);
-      if (joined.some(({ waiters }) => waiters.size >= this.parts.maxWaiters)) {
-        return waiter.leave(this.overloaded());
-      }
       const rest: Wanted[] = [];
+      const byLoad = new Map<Load, Wanted[]>();
       for (const one of wanted) {
-        const pending = pendingFor(one);
-        if (pending) attach(waiter, pending, one.item);
-        else rest.push(one);
+        const pending = loadKind === 'miss' ? this.current.get(one.key) : undefined;
+        if (!pending) rest.push(one);
+        else if (pending.waiters.size >= maxWaiters) return waiter.leave(this.overloaded());
+        else if (byLoad.has(pending.load)) byLoad.get(pending.load)!.push(one);
+        else byLoad.set(pending.load, [one]);
       }
-      this.parts.cycles.watch(waiter, [...new Set(joined.map(({ load }) => load))]);
+
+      const joined = [...byLoad.keys()].filter((load) => !cycles.isTiedByBatch(caller, load));
+      for (const load of joined) {
+        for (const { key, item } of byLoad.get(load)!) attach(waiter, this.current.get(key)!, item);
+        byLoad.delete(load);
+      }
+      cycles.watch(waiter, joined);
+      for (const [load, keys] of byLoad)
+        if (!waiter.ended.aborted) this.takeOver(keys, load, waiter);
       if (!waiter.ended.aborted) this.open(rest, loadKind, context, waiter);
     });
   }
@@ -115,10 +123,7 @@ export class PendingLoads {
         if (isUsedUp) caller.loadKind = 'unshared';
         else if (caller.arrivedAt < validAt) {
           if (outcome.failure) failed.set(waiter, outcome.failure.error);
-          // A caller that waits for a refresh has the old value, which beats an error.
-          else if (!(outcome.isKeyError && waiter.values.has(pending.key))) {
-            waiter.values.set(pending.key, outcome.value);
-          }
+          else this.give(waiter, pending, outcome);
           caller.parent?.risenTags.add(outcome.tags);
           isUsedUp = outcome.isSingleUse === true;
         }
@@ -130,8 +135,30 @@ export class PendingLoads {
     }
   }
 
+  /** Whether a run of this workflow for several keys cannot end before `load` does. */
+  holdsUpBatch(load: Load): boolean {
+    for (const other of this.loads) {
+      if (other !== load && other.keys.size > 1 && other.dependsOn(load)) return true;
+    }
+    return false;
+  }
+
   abort(reason: unknown, which: (load: Load) => boolean): void {
     for (const load of this.loads) if (which(load)) load.cancellation.abort(reason);
+  }
+
+  private give(
+    { caller, values }: Waiter,
+    { key, load }: PendingKey,
+    outcome: Delivery['outcome'],
+  ) {
+    const { copies } = this.parts;
+    // A caller that waits for a refresh already has the old value, and keeps that.
+    if (outcome.isKeyError && values.has(key)) return;
+    const needsCopy = !outcome.isKeyError && !outcome.isSingleUse && load.kind !== 'unshared';
+    const value = copies && needsCopy ? copies.of(outcome.value) : outcome.value;
+    if (value === UNCOPYABLE) caller.loadKind = 'unshared';
+    else values.set(key, value);
   }
 
   private asWaiter(caller: Caller, values: Map<string, unknown>, begin: (waiter: Waiter) => void) {
@@ -165,6 +192,21 @@ export class PendingLoads {
       loads.add(load);
     }
     for (const load of loads) this.start(load);
+  }
+
+  /**
+   * Loads keys apart from the load that has them, which cannot end before their caller does. Each
+   * new load is smaller than that one, or has one key, so a true cycle ends up among single keys.
+   */
+  private takeOver(wanted: readonly Wanted[], from: Load, by: Waiter): void {
+    const inputs = this.parts.inputs.forLoad(wanted, 'miss');
+    const size = inputs.length < from.keys.size ? inputs.length : Math.ceil(inputs.length / 2);
+    while (inputs.length > 0) {
+      const load = this.newLoad('miss', by.caller.context);
+      for (const input of inputs.splice(0, size)) attach(by, this.add(load, input), input.item);
+      load.takesOver = load.hasStarted = true;
+      this.parts.starterOf(load)();
+    }
   }
 
   private newLoad(kind: LoadKind, context: CapturedContext | undefined): Load {

@@ -1,4 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { execFileSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
 import { describe, expect, jest, test } from '@jest/globals';
 import { WorkflowCache } from 'nestjs-typed-workflow';
 import { deferred, flush, watch } from '../../support/async.js';
@@ -32,6 +34,12 @@ describe('the async context', () => {
     await callAs('cy');
     await flush();
     expect(seen).toEqual([undefined, undefined, undefined, undefined]);
+  });
+
+  test("of a load is nobody's even if the library was first imported inside a request", () => {
+    const script = fileURLToPath(new URL('../support/lazy-import-process.js', import.meta.url));
+    const printed = execFileSync(process.execPath, [script], { encoding: 'utf8' });
+    expect(JSON.parse(printed)).toEqual(['nobody', 'second tenant']);
   });
 
   test('that one load enters does not reach the next', async () => {
