@@ -89,6 +89,7 @@ export interface WorkflowDescription {
     batchWindow?: number;
     batchMaxSize?: number;
     near?: boolean;
+    copy?: boolean;
     maxBytes?: number;
     /** `true` for as long as it takes. */
     refreshWait?: number | true;
@@ -173,6 +174,7 @@ function describeCache(cache: CacheOptions): WorkflowDescription['cache'] {
     batchWindow: gathering?.window,
     batchMaxSize: gathering?.maxSize,
     near: cache.near,
+    copy: cache.copy,
     maxBytes: cache.maxBytes,
     refreshWait: cache.refreshWait === Infinity || cache.refreshWait,
     tags: cache.tags && true,

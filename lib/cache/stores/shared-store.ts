@@ -143,7 +143,7 @@ export class SharedStore implements EntryStore {
     const marked = storable.map((one) => ({ ...one, entry: { ...one.entry, mark } }));
     const stored = new Set<string>();
     for (const page of pagesOf(marked, backend.pageSize)) {
-      for (const key of await this.replace(page)) stored.add(key);
+      for (const key of await this.replace(page, marks !== undefined)) stored.add(key);
     }
     const rest = entries.map(({ key }) => key).filter((key) => !stored.has(key));
     if (rest.length > 0) await this.delete(rest);
@@ -193,7 +193,7 @@ export class SharedStore implements EntryStore {
   }
 
   /** Gives the keys that it has written. */
-  protected async replace(entries: SerializedEntry[]): Promise<string[]> {
+  protected async replace(entries: SerializedEntry[], _isFromLoad: boolean): Promise<string[]> {
     for (const { key, entry } of entries) {
       const mayBeOverwritten = this.writesInProgress > 0 || this.validFrom.has(key);
       if (mayBeOverwritten) this.outdateBefore(key, entry.startedAt);
@@ -209,8 +209,12 @@ export class SharedStore implements EntryStore {
   private async remove(keys: readonly string[], sparesLeases = false): Promise<void> {
     const { backend, guard } = this.parts;
     for (const page of pagesOf(keys, backend.pageSize)) {
-      await guard.call('delete', () => backend.delete(page, sparesLeases));
+      await guard.call('delete', () => this.removePage(page, sparesLeases));
     }
+  }
+
+  protected removePage(keys: readonly string[], sparesLeases: boolean): Promise<unknown> {
+    return this.parts.backend.delete(keys, sparesLeases);
   }
 
   /** Leaves out what cannot be stored. */

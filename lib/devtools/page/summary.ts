@@ -58,6 +58,7 @@ function settingsOf({ steps, pruned, concurrency, timeout, cache }: WorkflowDesc
     cache &&
       `cached ${formatDuration(cache.ttl)} in ${cache.store === 'memory' ? 'memory' : 'a store'}`,
     cache?.near && 'near',
+    cache?.copy && 'copy',
     cache?.tags && 'tagged',
     cache?.batch && 'by item',
     cache?.batchWindow !== undefined && `gathered for ${formatDuration(cache.batchWindow)}`,

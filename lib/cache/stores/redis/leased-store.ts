@@ -5,6 +5,7 @@ import { type SerializedEntry, SharedStore, type StoreParts } from '../shared-st
 import type { Claim, Entry, Lease, Leases, Settled, Settlement, TimeBudget } from '../store.js';
 import { pagesOf } from '../store-guard.js';
 import { AbandonedLeases } from './abandoned-leases.js';
+import { ChangeMarkers } from './change-markers.js';
 import type { KeyvRedis } from './keyv-redis.js';
 import { CLAIM, RELEASE, RENEW, SETTLE } from './lease-scripts.js';
 import { leaseKeyOf, type RedisBackend } from './redis-backend.js';
@@ -19,6 +20,7 @@ export class LeasedStore extends SharedStore implements Leases {
   private readonly backend: RedisBackend;
   private readonly held = new Set<Lease>();
   private readonly abandoned: AbandonedLeases;
+  private readonly markers: ChangeMarkers;
   /** By key: an entry that began before this stamp was to be dropped, but may still be in Redis. */
   private readonly notDropped = boundedMap<number>();
   private renewal: NodeJS.Timeout | undefined = undefined;
@@ -30,6 +32,7 @@ export class LeasedStore extends SharedStore implements Leases {
   ) {
     super(parts);
     this.backend = parts.backend;
+    this.markers = new ChangeMarkers(redis);
     // A command would open a connection that the app has closed.
     this.abandoned = new AbandonedLeases(duration, async (leases) => {
       if (!redis.isOpen) throw new Error('The connection to Redis is closed.');
@@ -47,6 +50,7 @@ export class LeasedStore extends SharedStore implements Leases {
     const token = randomUUID();
     const asked: { page: string[]; claiming: Promise<unknown> }[] = [];
     const claimPage = async (page: string[]) => {
+      if (takeOver) this.markers.leave(page);
       const claiming = this.acquire(page, token, takeOver);
       asked.push({ page, claiming });
       // The read comes second, so that it sees what an earlier holder has left.
@@ -127,20 +131,33 @@ export class LeasedStore extends SharedStore implements Leases {
   }
 
   // In two steps, so that a write that hangs cannot take effect after a later invalidation.
-  protected override async replace(entries: SerializedEntry[]): Promise<string[]> {
+  protected override async replace(
+    entries: SerializedEntry[],
+    isFromLoad: boolean,
+  ): Promise<string[]> {
+    const { markers } = this;
     const { guard } = this.parts;
     const token = randomUUID();
     const keys = entries.map(({ key }) => key);
     let claiming: Promise<unknown> | undefined;
     try {
-      await guard.call('lease', () => (claiming = this.acquire(keys, token, true)));
+      const current = await guard.call('lease', async () => {
+        if (!isFromLoad) markers.leave(keys);
+        await (claiming = this.acquire(keys, token, true));
+        return isFromLoad ? markers.unchangedAmong(entries) : entries;
+      });
       const leases = keys.map((key) => ({ key, token }));
-      const outcomes = await guard.call('write', () => this.writeOrRelease(leases, entries));
+      const outcomes = await guard.call('write', () => this.writeOrRelease(leases, current));
       return keys.filter((_, i) => outcomes[i]!.isStored);
     } catch (error) {
       if (claiming) this.abandonAfter(claiming, keys, token);
       throw error;
     }
+  }
+
+  protected override removePage(keys: readonly string[], sparesLeases: boolean): Promise<unknown> {
+    this.markers.leave(keys);
+    return super.removePage(keys, sparesLeases);
   }
 
   /** For each key: who has its lease now, and for how long. */
