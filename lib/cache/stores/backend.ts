@@ -31,7 +31,7 @@ export interface InvalidationRecords {
   /** Brings `mark` up to date, or gives `undefined` if it is. */
   readonly updateMark: (() => Promise<unknown>) | undefined;
   /** What a read finds, without the entries that have been dropped. */
-  keepValid<E extends Entry>(reading: Promise<(E | undefined)[]>): Promise<(E | undefined)[]>;
+  keepValid(reading: Promise<(Entry | undefined)[]>): Promise<(Entry | undefined)[]>;
   /** Whether no replica has dropped these results. Absent if the store cannot tell. */
   areValid?(entries: readonly Entry[]): Promise<boolean[]>;
   /** The entries as they are to be stored, or `undefined` for one that must not be. */

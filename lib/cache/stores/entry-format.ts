@@ -13,6 +13,8 @@ import type { Entry, Mark, Tags } from './store.js';
 /** The length of `tw2:<checksum>`. */
 export const HEAD_LENGTH = 12;
 const FORMAT_1_BODY_AT = 'tw1::'.length + 16;
+/** `toString(16)` is slow on numbers as large as a checksum. */
+const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 
 /** An entry of format 2 in its two parts: `tw2:<checksum>`, and JSON. */
 export class EntryText {
@@ -125,7 +127,8 @@ export class EntryFormat {
 
   // The checksum covers the key, so an entry copied to another key is foreign there.
   private headOf(key: string, body: string): string {
-    return `tw2:${crc32(body, crc32(key, this.seed)).toString(16).padStart(8, '0')}`;
+    const sum = crc32(body, crc32(key, this.seed));
+    return `tw2:${HEX[sum >>> 24]}${HEX[(sum >>> 16) & 255]}${HEX[(sum >>> 8) & 255]}${HEX[sum & 255]}`;
   }
 
   private reportUnstorable(error: unknown): void {

@@ -57,9 +57,7 @@ export class KeyvRecords implements InvalidationRecords {
     this.records = new KeyvBackend(lowest, true);
   }
 
-  async keepValid<E extends Entry>(
-    reading: Promise<(E | undefined)[]>,
-  ): Promise<(E | undefined)[]> {
+  async keepValid(reading: Promise<(Entry | undefined)[]>): Promise<(Entry | undefined)[]> {
     const entries = await reading;
     if (!entries.some((entry) => entry?.tags)) return entries;
     const tokens = await this.read(entries.flatMap((entry) => (entry ? recordsOf(entry) : [])));

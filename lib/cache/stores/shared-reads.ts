@@ -1,9 +1,3 @@
-/** Keys that are read with one call to the store. */
-interface Read<Found> {
-  readonly keys: string[];
-  readonly answer: Promise<Found[]>;
-}
-
 export interface ReadSchedule {
   /** Resolves when the reads that are waiting should be sent. */
   readTime(): Promise<void>;
@@ -12,53 +6,78 @@ export interface ReadSchedule {
 }
 
 /**
+ * Reads `keys`, and gives a result for each of the `requests`, which are indexes of those keys.
+ * Several requests for one key each get a result of their own.
+ */
+export type SendRead<Result> = (keys: string[], requests: number[]) => Promise<Result[]>;
+
+/** One call to the store. */
+interface Read<Result> {
+  readonly keys: string[];
+  readonly requests: number[];
+  readonly results: Promise<Result[]>;
+}
+
+/** The reads that will be sent at one moment. */
+interface Round<Result> {
+  readonly start: Promise<void>;
+  readonly byKey: Map<string, { readonly read: Read<Result>; readonly index: number }>;
+  latest: Read<Result> | undefined;
+}
+
+/**
  * Lets callers that ask for one key together share one read. A read can be joined only until it is
  * sent, so its answer reflects every invalidation that was done when any of its callers asked.
  */
-export class SharedReads<Found> {
-  private readonly unsent = new Map<string, { read: Read<Found>; index: number }>();
-  private latestUnsent: Read<Found> | undefined = undefined;
+export class SharedReads<Result> {
+  private unsent: Round<Result> | undefined = undefined;
 
   constructor(
     private readonly schedule: ReadSchedule,
-    private readonly send: (keys: string[]) => Promise<Found[]>,
+    private readonly send: SendRead<Result>,
   ) {}
 
-  /** What `send` finds for each key, as `take` makes it into this caller's own. */
-  get<Own>(keys: readonly string[], take: (found: Found) => Own): Promise<Own[]> {
-    let read: Read<Found> | undefined;
-    const places = keys.map((key) => {
-      let place = this.unsent.get(key);
-      if (!place) {
-        read ??= this.readWithRoom();
-        this.unsent.set(key, (place = { read, index: read.keys.push(key) - 1 }));
-      }
-      return place;
-    });
-    const first = places[0]!.read;
-    if (places.every((place) => place.read === first)) {
-      return first.answer.then((found) => places.map(({ index }) => take(found[index]!)));
-    }
-    return Promise.all(
-      places.map(({ read, index }) => read.answer.then((found) => take(found[index]!))),
-    );
+  get(keys: readonly string[]): Promise<Result[]> {
+    const reads = this.readsFor(keys);
+    const positions = reads.map(({ read, index }) => read.requests.push(index) - 1);
+    const first = reads[0]!.read;
+    if (reads.every(({ read }) => read === first)) return sliceOf(first, positions);
+    return Promise.all(reads.map(({ read }, i) => read.results.then((all) => all[positions[i]!]!)));
   }
 
-  private readWithRoom(): Read<Found> {
-    const { latestUnsent, schedule } = this;
-    if (latestUnsent && latestUnsent.keys.length < schedule.keysPerRead) return latestUnsent;
-    const keys: string[] = [];
-    const stopJoining = () => {
-      for (const key of keys) this.unsent.delete(key);
-      if (this.latestUnsent?.keys === keys) this.latestUnsent = undefined;
-    };
-    const answer = schedule.readTime().then(
-      () => (stopJoining(), this.send(keys)),
-      (error: unknown) => {
-        stopJoining();
-        throw error;
-      },
-    );
-    return (this.latestUnsent = { keys, answer });
+  /** For each key: the unsent read that has it, which may be a new one. */
+  private readsFor(keys: readonly string[]) {
+    const round = (this.unsent ??= this.newRound());
+    let own: Read<Result> | undefined;
+    return keys.map((key) => {
+      let found = round.byKey.get(key);
+      if (!found) {
+        own ??= this.readWithRoom(round);
+        round.byKey.set(key, (found = { read: own, index: own.keys.push(key) - 1 }));
+      }
+      return found;
+    });
   }
+
+  private newRound(): Round<Result> {
+    const start = this.schedule.readTime();
+    const stopJoining = () => void (this.unsent = undefined);
+    // This is the first reaction to `start`, so it comes before any read is sent.
+    start.then(stopJoining, stopJoining);
+    return { start, byKey: new Map(), latest: undefined };
+  }
+
+  private readWithRoom(round: Round<Result>): Read<Result> {
+    if (round.latest && round.latest.keys.length < this.schedule.keysPerRead) return round.latest;
+    const keys: string[] = [];
+    const requests: number[] = [];
+    const results = round.start.then(() => this.send(keys, requests));
+    return (round.latest = { keys, requests, results });
+  }
+}
+
+/** One caller's requests to one read stand side by side. */
+function sliceOf<Result>({ results }: Read<Result>, positions: number[]): Promise<Result[]> {
+  const [start, end] = [positions[0]!, positions.at(-1)! + 1];
+  return results.then((all) => all.slice(start, end));
 }

@@ -2,7 +2,7 @@ import { boundedMap } from '../../support/bounded-map.js';
 import { withDeadline } from '../../support/deadline.js';
 import { ignore, type MaybePromise } from '../../support/maybe-async.js';
 import type { Backend, InvalidationRecords, Item } from './backend.js';
-import type { EntryFormat, ParsedEntry } from './entry-format.js';
+import type { EntryFormat } from './entry-format.js';
 import { LocalInvalidations } from './local-invalidations.js';
 import { ReadsInProgress } from './reads-in-progress.js';
 import { SharedReads } from './shared-reads.js';
@@ -43,13 +43,15 @@ export class SharedStore implements EntryStore {
   private readonly validFrom = boundedMap<number>();
   /** They learn what this process has written meanwhile. */
   private readonly reads = new ReadsInProgress<Entry>();
-  private readonly sharedReads: SharedReads<ParsedEntry | undefined>;
+  private readonly sharedReads: SharedReads<Entry | undefined>;
   private writesInProgress = 0;
 
   constructor(protected readonly parts: StoreParts) {
     const { records, guard, ttl } = parts;
     this.local = new LocalInvalidations(ttl);
-    this.sharedReads = new SharedReads(parts.backend, (keys) => this.fetch(keys));
+    this.sharedReads = new SharedReads(parts.backend, (keys, requests) =>
+      this.fetch(keys, requests),
+    );
     this.tags = {
       local: this.local,
       shared: {
@@ -189,7 +191,7 @@ export class SharedStore implements EntryStore {
 
   /** The valid entries of these keys, with objects that no other caller has. */
   protected get(keys: string[]): Promise<(Entry | undefined)[]> {
-    return this.sharedReads.get(keys, (parsed) => parsed && this.parts.format.revive(parsed));
+    return this.sharedReads.get(keys);
   }
 
   /** Gives the keys that it has written. */
@@ -236,10 +238,13 @@ export class SharedStore implements EntryStore {
     });
   }
 
-  private fetch(keys: string[]): Promise<(ParsedEntry | undefined)[]> {
+  private fetch(keys: string[], requests: number[]): Promise<(Entry | undefined)[]> {
     const { backend, records, format } = this.parts;
-    const parse = (stored: unknown[]) => keys.map((key, i) => format.parse(key, stored[i]));
-    return records.keepValid(backend.get(keys).then(parse));
+    const entriesIn = (stored: unknown[]) => {
+      const parsed = keys.map((key, i) => format.parse(key, stored[i]));
+      return requests.map((i) => parsed[i] && format.revive(parsed[i]));
+    };
+    return records.keepValid(backend.get(keys).then(entriesIn));
   }
 
   private async getInPages(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]> {

@@ -91,7 +91,7 @@ export class InvalidationLog {
   private answered = 0;
   private changes = 1;
   private syncedChanges = 0;
-  private nextSync: Promise<void> | undefined = undefined;
+  private syncOfTurn: Promise<void> | undefined = undefined;
   private catchingUp: Promise<void> | undefined = undefined;
 
   private constructor(private readonly redis: KeyvRedis) {}
@@ -113,15 +113,19 @@ export class InvalidationLog {
 
   /** Once it resolves, the copy has all that Redis had at the call. A turn's calls share one read. */
   sync(): Promise<void> {
-    return this.redis.endOfTurn().then(() => this.syncAtOnce());
+    return this.redis.endOfTurn().then(() => this.syncAtEndOfTurn());
   }
 
-  /** For a caller that has already waited for the end of the turn, as others may have too. */
-  syncAtOnce(): Promise<void> {
-    return (this.nextSync ??= Promise.resolve().then(() => {
-      this.nextSync = undefined;
-      return this.syncNow();
-    }));
+  /**
+   * `sync` for a caller that `endOfTurn()` has just resumed. All of those asked before the turn
+   * ended, so they can share the read that the first of them sends.
+   */
+  syncAtEndOfTurn(): Promise<void> {
+    if (!this.syncOfTurn) {
+      this.syncOfTurn = this.syncNow();
+      void Promise.resolve().then(() => (this.syncOfTurn = undefined));
+    }
+    return this.syncOfTurn;
   }
 
   livesFor(ms: number): boolean {

@@ -53,14 +53,14 @@ export class RedisRecords implements InvalidationRecords {
     };
   }
 
-  async keepValid<E extends Entry>(
-    reading: Promise<(E | undefined)[]>,
-  ): Promise<(E | undefined)[]> {
+  async keepValid(reading: Promise<(Entry | undefined)[]>): Promise<(Entry | undefined)[]> {
     const log = this.owner;
-    const isFromTier = !this.settings.hasOnlyRedis && (await this.isFromMemoryTier(reading));
+    const { hasOnlyRedis } = this.settings;
+    const isFromTier = !hasOnlyRedis && (await this.isFromMemoryTier(reading));
     const hasTags = log.followsTags && !isFromTier;
     // The log is read along with the entries, in the same round trip.
-    const [entries] = await Promise.all([reading, isFromTier || log.syncAtOnce()]);
+    const syncing = isFromTier || (hasOnlyRedis ? log.syncAtEndOfTurn() : log.sync());
+    const [entries] = await Promise.all([reading, syncing]);
     if (!hasTags && entries.some((entry) => entry?.tags)) {
       log.followsTags = true;
       await log.sync();
