@@ -23,7 +23,7 @@ const sharedSettings = TypedWorkflowModule.forRootAsync({
   inject: [Database],
   useFactory: (db: Database): SharedSettings => ({
     waitForSteps: true,
-    strict: true,
+    strict: 'all',
     // Each currency has its own cache entries, and a load sees the currency of its callers.
     context: {
       capture: currentCurrency,

@@ -6,8 +6,10 @@ import { Delivery } from './delivery.dto.js';
 
 /** These steps have no undo: their caller's transaction takes every write back. */
 @Injectable()
-export class DeliverySteps {
-  constructor(private readonly db: Database) {}
+export class DeliveryWorkflow extends WorkflowRunner.for({ input: Delivery }) {
+  constructor(private readonly db: Database) {
+    super();
+  }
 
   @TwEntrypoint()
   async record({ note, lines }: Delivery) {
@@ -28,5 +30,3 @@ export class DeliverySteps {
     if (affectedRows === 0) throw new NotFoundException(`There is no product ${productId}.`);
   }
 }
-
-export class DeliveryWorkflow extends WorkflowRunner.for({ input: Delivery }) {}

@@ -38,8 +38,25 @@ export interface Reward {
   points: number;
 }
 
-export interface Bill extends Reward {
-  lines: PricedLine[];
-  fees?: Fee[];
-  totalCents: number;
+/** What the order costs. Being a class, it links the steps of several components by its type. */
+export class Bill {
+  readonly fees: Fee[] | undefined;
+  readonly totalCents: number;
+  readonly savedCents: number;
+  readonly points: number;
+
+  constructor(
+    readonly lines: PricedLine[],
+    fees: Fee[],
+    { savedCents, points }: Reward,
+  ) {
+    this.fees = fees.length > 0 ? fees : undefined;
+    this.totalCents = sumOf(lines) - savedCents + sumOf(fees);
+    this.savedCents = savedCents;
+    this.points = points;
+  }
+}
+
+export function sumOf(items: { cents: number }[]): number {
+  return items.reduce((sum, { cents }) => sum + cents, 0);
 }

@@ -1,9 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { resultOf, TwEntrypoint, TwParam } from 'nestjs-typed-workflow';
 import { Database } from '../database/database.js';
-import { type Bill, Cart } from './order.model.js';
+import { Bill, Cart } from './order.model.js';
 import { PaymentSteps } from './payment.steps.js';
-import { PricingSteps } from './pricing.steps.js';
 
 @Injectable()
 export class OrderSteps {
@@ -12,7 +11,7 @@ export class OrderSteps {
   @TwEntrypoint()
   async save(
     { orderId, email }: Cart,
-    @TwParam(resultOf(PricingSteps, 'total')) bill: Bill,
+    bill: Bill,
     @TwParam(resultOf(PaymentSteps, 'charge')) paymentId: string,
   ) {
     const order = { id: orderId, email, ...bill, paymentId };

@@ -1,8 +1,7 @@
 import { Injectable, ServiceUnavailableException } from '@nestjs/common';
-import { resultOf, StepContext, TwEntrypoint, TwParam, WorkflowError } from 'nestjs-typed-workflow';
+import { resultOf, StepContext, TwEntrypoint, WorkflowError } from 'nestjs-typed-workflow';
 import { PaymentGateway } from '../payments/payment-gateway.js';
-import { type Bill, Cart } from './order.model.js';
-import { PricingSteps } from './pricing.steps.js';
+import { Bill, Cart } from './order.model.js';
 import { StockSteps } from './stock.steps.js';
 
 const isWorthRetrying = (error: unknown) =>
@@ -22,11 +21,7 @@ export class PaymentSteps {
     idempotent: true,
     compensate: { method: 'refund', timeout: 5_000, retry: { attempts: 3 } },
   })
-  charge(
-    { orderId, card }: Cart,
-    @TwParam(resultOf(PricingSteps, 'total')) { totalCents }: Bill,
-    { idempotencyKey }: StepContext,
-  ) {
+  charge({ orderId, card }: Cart, { totalCents }: Bill, { idempotencyKey }: StepContext) {
     return this.gateway.charge({ idempotencyKey, orderId, card, cents: totalCents });
   }
 

@@ -1,11 +1,16 @@
 import { Injectable, NotFoundException, UnprocessableEntityException } from '@nestjs/common';
-import { allOf, firstOf, TwConstraint, TwEntrypoint, TwParam } from 'nestjs-typed-workflow';
+import {
+  allOf,
+  firstOf,
+  Results,
+  TwConstraint,
+  TwEntrypoint,
+  TwParam,
+} from 'nestjs-typed-workflow';
 import { Database } from '../database/database.js';
 import { Catalog } from '../products/catalog.js';
 import { discounted } from '../products/product.model.js';
-import { type Bill, Cart, Fee, type PricedLine, type Reward } from './order.model.js';
-
-const sumOf = (items: { cents: number }[]) => items.reduce((sum, { cents }) => sum + cents, 0);
+import { Bill, Cart, Fee, type Reward, sumOf } from './order.model.js';
 
 @Injectable()
 export class PricingSteps {
@@ -30,7 +35,7 @@ export class PricingSteps {
     });
   }
 
-  /** Percent off. Without a code it gives none, which skips the steps that take it. */
+  /** Percent off. Without a code it gives none, which skips a step that takes it with @TwParam. */
   @TwEntrypoint()
   async coupon({ coupon }: Cart) {
     if (!coupon) return null;
@@ -42,24 +47,23 @@ export class PricingSteps {
 
   // If there is a coupon, the order costs less.
   @TwEntrypoint()
-  saving(@TwParam('prices') lines: PricedLine[], @TwParam('coupon') percentOff: number) {
-    return { savedCents: Math.round((sumOf(lines) * percentOff) / 100), points: 0 };
+  saving({ prices }: Results<PricingSteps>, @TwParam('coupon') percentOff: number) {
+    return { savedCents: Math.round((sumOf(prices) * percentOff) / 100), points: 0 };
   }
 
   // Else it earns loyalty points.
   @TwConstraint('coupon', { hasNone: true })
   @TwEntrypoint()
-  points(@TwParam('prices') lines: PricedLine[]) {
-    return { savedCents: 0, points: Math.floor(sumOf(lines) / 100) };
+  points({ prices }: Results<PricingSteps>) {
+    return { savedCents: 0, points: Math.floor(sumOf(prices) / 100) };
   }
 
   @TwEntrypoint()
   total(
-    @TwParam('prices') lines: PricedLine[],
+    { prices }: Results<PricingSteps>,
     @TwParam(firstOf('saving', 'points')) reward: Reward,
     @TwParam(allOf(Fee)) fees: Fee[],
   ): Bill {
-    const totalCents = sumOf(lines) - reward.savedCents + sumOf(fees);
-    return { lines, ...(fees.length > 0 && { fees }), totalCents, ...reward };
+    return new Bill(prices, fees, reward);
   }
 }

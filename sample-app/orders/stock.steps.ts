@@ -1,7 +1,7 @@
 import { ConflictException, Injectable, Scope } from '@nestjs/common';
 import { each, resultOf, TwEntrypoint, TwParam } from 'nestjs-typed-workflow';
 import { ProductCaches } from '../products/product-caches.js';
-import { Cart, type PricedLine } from './order.model.js';
+import { Bill, Cart, type PricedLine } from './order.model.js';
 import { PricingSteps } from './pricing.steps.js';
 import { type Reservation, Warehouse } from './warehouse.js';
 
@@ -15,8 +15,8 @@ export class StockSteps implements AsyncDisposable {
     private readonly caches: ProductCaches,
   ) {}
 
-  // After the total, so that no stock is held for an order with an unknown coupon.
-  @TwEntrypoint({ after: [resultOf(PricingSteps, 'total')], compensate: 'release' })
+  // After the bill, so that no stock is held for an order with an unknown coupon.
+  @TwEntrypoint({ after: [Bill], compensate: 'release' })
   async reserve(
     { orderId }: Cart,
     @TwParam(each(resultOf(PricingSteps, 'prices'))) { productId, quantity }: PricedLine,

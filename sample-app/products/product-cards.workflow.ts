@@ -1,31 +1,31 @@
 import { Injectable } from '@nestjs/common';
-import { listOf, resultOf, TwEntrypoint, TwParam, WorkflowRunner } from 'nestjs-typed-workflow';
+import { listOf, Results, TwEntrypoint, WorkflowRunner } from 'nestjs-typed-workflow';
 import { Catalog } from './catalog.js';
 import { currentRate } from './currency.js';
-import { discounted, type Product, type ProductCard } from './product.model.js';
-
-const IDS = listOf(Number);
+import { discounted, type ProductCard } from './product.model.js';
 
 /** The workflow is cached with `batch`, so these steps get only the ids that the cache lacks. */
 @Injectable()
-export class CardSteps {
-  constructor(private readonly catalog: Catalog) {}
+export class ProductCardsWorkflow extends WorkflowRunner.for({
+  input: listOf(Number),
+  output: 'cards',
+}) {
+  constructor(private readonly catalog: Catalog) {
+    super();
+  }
 
   @TwEntrypoint()
-  products(@TwParam(IDS) ids: number[]) {
+  products({ input: ids }: Results<ProductCardsWorkflow>) {
     return this.catalog.products(ids);
   }
 
   @TwEntrypoint()
-  discounts(@TwParam(IDS) ids: number[]) {
+  discounts({ input: ids }: Results<ProductCardsWorkflow>) {
     return this.catalog.discounts(ids);
   }
 
   @TwEntrypoint()
-  cards(
-    @TwParam('products') products: Product[],
-    @TwParam('discounts') discounts: Map<number, number>,
-  ) {
+  cards({ products, discounts }: Results<ProductCardsWorkflow>) {
     const cards = new Map<number, ProductCard>();
     for (const { id, name, listCents: dollarCents } of products) {
       const listCents = Math.round(dollarCents * currentRate());
@@ -35,8 +35,3 @@ export class CardSteps {
     return cards;
   }
 }
-
-export class ProductCardsWorkflow extends WorkflowRunner.for({
-  input: IDS,
-  output: resultOf(CardSteps, 'cards'),
-}) {}

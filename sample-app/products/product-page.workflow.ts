@@ -1,16 +1,18 @@
 import { Injectable, NotFoundException } from '@nestjs/common';
-import { maybe, resultOf, TwEntrypoint, TwParam, WorkflowRunner } from 'nestjs-typed-workflow';
+import { Results, TwEntrypoint, WorkflowRunner } from 'nestjs-typed-workflow';
 import { Catalog } from './catalog.js';
 import { ProductCardsWorkflow } from './product-cards.workflow.js';
-import type { ProductCard, Review } from './product.model.js';
+import type { Review } from './product.model.js';
 
 /** The first three steps need only the id, so they run side by side. */
 @Injectable()
-export class PageSteps {
+export class ProductPageWorkflow extends WorkflowRunner.for({ input: Number, output: 'page' }) {
   constructor(
     private readonly catalog: Catalog,
     private readonly cards: ProductCardsWorkflow,
-  ) {}
+  ) {
+    super();
+  }
 
   // A step may call another workflow, which has its own cache.
   @TwEntrypoint()
@@ -27,21 +29,12 @@ export class PageSteps {
 
   // A page without reviews is better than no page. It is cached like any other.
   @TwEntrypoint({ timeout: 1_000, fallback: () => null })
-  reviews(id: number) {
+  reviews(id: number): Promise<Review[] | null> {
     return this.catalog.reviews(id);
   }
 
   @TwEntrypoint()
-  page(
-    @TwParam('card') card: ProductCard,
-    @TwParam('stock') stock: number,
-    @TwParam(maybe('reviews')) reviews: Review[] | undefined,
-  ) {
-    return { ...card, stock, reviews: reviews ?? null };
+  page({ card, stock, reviews }: Results<ProductPageWorkflow>) {
+    return { ...card, stock, reviews };
   }
 }
-
-export class ProductPageWorkflow extends WorkflowRunner.for({
-  input: Number,
-  output: resultOf(PageSteps, 'page'),
-}) {}

@@ -6,18 +6,16 @@ import { DatabaseModule } from '../database/database.module.js';
 import { Catalog } from './catalog.js';
 import { currencyMiddleware } from './currency.js';
 import { priceTag, ProductCaches, stockTag } from './product-caches.js';
-import { CardSteps, ProductCardsWorkflow } from './product-cards.workflow.js';
-import { PageSteps, ProductPageWorkflow } from './product-page.workflow.js';
+import { ProductCardsWorkflow } from './product-cards.workflow.js';
+import { ProductPageWorkflow } from './product-page.workflow.js';
 import { ProductsController } from './products.controller.js';
 
 @Module({
   imports: [
     DatabaseModule,
-    // Two workflows share this module, so each names its steps with `include`.
     TypedWorkflowModule.forFeatureAsync({
       runner: ProductPageWorkflow,
       name: 'product-page',
-      include: [PageSteps],
       imports: [CachingModule],
       inject: [CacheStore],
       useFactory: (store: CacheStore) => ({
@@ -35,7 +33,6 @@ import { ProductsController } from './products.controller.js';
     TypedWorkflowModule.forFeatureAsync({
       runner: ProductCardsWorkflow,
       name: 'product-cards',
-      include: [CardSteps],
       imports: [CachingModule],
       inject: [CacheStore],
       useFactory: (store: CacheStore) => ({
@@ -45,7 +42,7 @@ import { ProductsController } from './products.controller.js';
     }),
   ],
   controllers: [ProductsController],
-  providers: [Catalog, PageSteps, CardSteps, ProductCaches],
+  providers: [Catalog, ProductPageWorkflow, ProductCardsWorkflow, ProductCaches],
   exports: [Catalog, ProductCaches],
 })
 export class ProductsModule implements NestModule {

@@ -1,6 +1,6 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { Database } from '../../sample-app/database/database.js';
-import { DeliverySteps } from '../../sample-app/deliveries/delivery.workflow.js';
+import { DeliveryWorkflow } from '../../sample-app/deliveries/delivery.workflow.js';
 import { ProductPageWorkflow } from '../../sample-app/products/product-page.workflow.js';
 import { deferred, flush } from '../support/async.js';
 import { orderOf, type Shop, startShop } from './shop.js';
@@ -46,7 +46,7 @@ describe('POST /deliveries', () => {
   });
 
   it('rolls back only when a slow step has made its write', async () => {
-    const steps = shop.app.get(DeliverySteps);
+    const steps = shop.app.get(DeliveryWorkflow);
     const [record, restock] = [steps.record.bind(steps), steps.restock.bind(steps)];
     const [failed, released] = [deferred(), deferred()];
     jest
