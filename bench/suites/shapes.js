@@ -6,8 +6,10 @@ import { microseconds } from '../support/timing.js';
 
 const CONTESTANTS = {
   async ours(shape) {
-    const { moduleFor, runnerOf } = await import('../support/nest.js');
-    const runner = await runnerOf(moduleFor(shape));
+    const { moduleFor, oneClassRunner, runnerOf } = await import('../support/nest.js');
+    const runner = await (shape.withResults
+      ? oneClassRunner(shape.withResults)
+      : runnerOf(moduleFor(shape)));
     return () => runner.run(shape.input);
   },
   'by hand': (shape) => () => shape.byHand(shape.steps, shape.input),

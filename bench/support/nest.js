@@ -2,6 +2,7 @@ import { Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
   resultOf,
+  Results,
   StepContext,
   token,
   TwEntrypoint,
@@ -47,7 +48,22 @@ export function moduleFor(
   return BenchModule;
 }
 
-export async function runnerOf(module) {
+export async function runnerOf(module, runner = WorkflowRunner) {
   const app = await NestFactory.createApplicationContext(module, { logger: ['error'] });
-  return app.get(WorkflowRunner);
+  return app.get(runner);
+}
+
+/** The runner of a class that has these steps, each taking `Results`. The last gives the output. */
+export async function oneClassRunner(steps) {
+  const names = Object.keys(steps);
+  class Page extends WorkflowRunner.for({ input: token('input'), output: names.at(-1) }) {}
+  for (const name of names) {
+    Object.defineProperty(Page.prototype, name, { value: steps[name] });
+    TwEntrypoint({ params: [Results] })(Page.prototype, name);
+  }
+  class BenchModule {}
+  Module({ imports: [TypedWorkflowModule.forFeature({ runner: Page })], providers: [Page] })(
+    BenchModule,
+  );
+  return runnerOf(BenchModule, Page);
 }

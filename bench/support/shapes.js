@@ -82,6 +82,24 @@ export const page = {
   expected: { was: 1010, now: 1001, mean: 4 },
 };
 
+/** The page's steps as one runner class has them, each with a `Results` parameter. */
+const withResults = {
+  query: ({ input }) => ({ sku: input.id + 100 }),
+  product: async ({ query }) => ({ cents: query.sku * 10 }),
+  stock: async ({ query }) => ({ units: query.sku - 98 }),
+  reviews: async ({ query }) => ({ stars: query.sku - 93 }),
+  discount: async ({ query }) => ({ off: query.sku - 91 }),
+  price: ({ product, discount }) => ({ due: product.cents - discount.off }),
+  rating: ({ reviews }) => ({ mean: reviews.stars / 2 }),
+  delivery: ({ product, stock }) => ({ days: product.cents > 0 && stock.units > 0 ? 1 : 7 }),
+  offer: ({ price, delivery }) => ({ total: price.due + delivery.days }),
+  view: ({ product, offer, rating }) => ({
+    was: product.cents,
+    now: offer.total,
+    mean: rating.mean,
+  }),
+};
+
 const loaders = Array.from({ length: 49 }, (_, index) => async ({ id }) => ({ part: id + index }));
 const names = loaders.map((_, index) => `part${index}`);
 const fan = {
@@ -100,5 +118,6 @@ export const SHAPES = {
   'chain of 10 async': asyncChain,
   'page of 10, 4 async': page,
   'the page, taken by name': { ...page, isByName: true },
+  'the page, in one class': { ...page, withResults },
   '49 async, joined': fan,
 };
