@@ -12,7 +12,9 @@ export function withCaller(
   options: RunOptions | undefined,
   caller: object | undefined,
 ): WithCaller {
-  return { ...options, [CALLER]: caller };
+  // By name, since a spread would miss a getter, such as the signal of an AbortController.
+  const { signal, request, contextId, cache, parent } = options ?? {};
+  return { ...options, signal, request, contextId, cache, parent, [CALLER]: caller };
 }
 
 /** The components of one run. A cache load and a job have no caller, so they make the runner too. */

@@ -74,7 +74,7 @@ export class TwContainerBuilder {
     const I extends Slots | undefined = undefined,
     const O extends RunnerOutput | undefined = undefined,
   >(options?: BuildSettings & { input?: I; output?: O }): WorkflowRunner<Result<I>, AllGiven<O>>;
-  build(options: BuildSettings & Signature & { runner?: Class } = {}): WorkflowRunner {
+  build(options: BuildSettings & Signature & { runner?: Class } = {}): unknown {
     const given: typeof options = isRecord(options) ? options : {};
     const { prune } = given;
     const runner = this.runnerAmong(given.runner);

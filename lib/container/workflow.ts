@@ -183,7 +183,9 @@ export class Workflow {
         );
       }
       const cache = settings.cache && withCache(program, settings.cache, resolver);
-      const runsOnCaller = runner !== undefined && !singletons.includes(runner);
+      const runsOnCaller = instanceSteps.some(
+        ({ component }) => component === runner && !singletons.includes(component),
+      );
       return andThen(cache, (cache) => ({ program, cache, runsOnCaller }));
     });
   }

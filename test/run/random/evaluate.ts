@@ -40,16 +40,18 @@ export function evaluate(scenario: Scenario) {
       ? step.results.map(() => null)
       : evaluateStep(step, values, calls, mayFail(step));
     if (results) values.set(`${step.name}.end`, isSkipped ? null : true);
+    if (results) values.set(`${step.name}.returned`, isSkipped ? null : { returned: results[0] });
     results?.forEach((value, member) => values.set(step.results[member].type, value));
   }
 
   const isComplete = scenario.output.flatMap(leavesOf).every(({ type }) => values.has(type));
-  const output = isComplete ? scenario.output.map((source) => valueOf(source, values)) : [];
+  const given = isComplete ? scenario.output.map((source) => valueOf(source, values)) : [];
+  const output = given.map((it, i) => (scenario.output[i].op === 'returned' ? it?.returned : it));
   return {
     steps: steps.map((step) => ({ ...step, rank: rankOf(step), producers: producersOf(step) })),
     calls,
     skipped,
-    outcome: output.includes(null) ? { error: 'OUTPUT_SKIPPED' } : { output },
+    outcome: given.includes(null) ? { error: 'OUTPUT_SKIPPED' } : { output },
   };
 }
 

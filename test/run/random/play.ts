@@ -10,11 +10,12 @@ import {
   TwConstraint,
   TwContainerBuilder,
   TwEntrypoint,
+  WorkflowRunner,
 } from 'nestjs-typed-workflow';
 import { Observable } from 'rxjs';
 import { deferred, flush } from '../../support/async.js';
 import { behaviourOf, COMPONENTS, type Scenario, STEP_TIMEOUT, valuesOf } from './scenario.js';
-import { isEven, plain, written } from './sources.js';
+import { isEven, plain, RUNNER, written } from './sources.js';
 
 const ASKS = { value: {}, none: { hasNone: true }, even: { is: isEven }, given: { is: 'given' } };
 
@@ -37,6 +38,16 @@ export interface Attempt {
   succeeded?: Moment;
 }
 
+/** A function with the step's parameter list, from which the names in its `Results` are read. */
+function signatureOf({ each, params }) {
+  const patternOf = ({ names, of }) =>
+    `{ ${names.map((name, i) => (of[i].hasDefault ? `${name} = 0` : name))} }`;
+  const list = [...(each ? [each] : []), ...params].map((source, i) =>
+    source.op === 'results' ? patternOf(source) : `p${i}`,
+  );
+  return new Function(...list, '');
+}
+
 export class Play {
   readonly attempts: Attempt[] = [];
   readonly undos: { step: string; args: unknown[]; started: Moment; ended?: Moment }[] = [];
@@ -51,8 +62,12 @@ export class Play {
   private order = 0;
   private readonly pending = new Set<{ happen(): void; attempt?: Attempt }>();
   private readonly tokens = new Map();
+  private readonly input = [optional(this.typeOf('in')), this.typeOf('items[]')];
   private readonly classes = Object.fromEntries(
-    COMPONENTS.map((name) => [name, { [name]: class {} }[name]!]),
+    COMPONENTS.map((name) => {
+      const Base = name === RUNNER ? WorkflowRunner.for({ input: this.input }) : class {};
+      return [name, { [name]: class extends Base {} }[name]!];
+    }),
   );
 
   constructor(private readonly scenario: Scenario) {}
@@ -132,7 +147,7 @@ export class Play {
       .addComponents(...classes)
       .registerExternalDi({ isSingleton, resolve: (type) => new type(), createScope })
       .build({
-        input: [optional(this.typeOf('in')), this.typeOf('items[]')],
+        input: this.input,
         output: output.map((source) => this.write(source)),
         prune: keep ? { keep: classes.filter(({ name }) => name === keep) } : prune,
         concurrency,
@@ -179,7 +194,7 @@ export class Play {
     const { prototype } = this.classes[step.component]!;
     const value = (...args) => this.attempt(step, indexOf(args), args, shaped);
     const target = [prototype, step.name, { value }] as const;
-    prototype[step.name] = value;
+    prototype[step.name] = signatureOf(step);
     prototype[`undo_${step.name}`] = (...args) => {
       if (step.takesSignal) args.pop();
       const undo = { step: step.name, args: plain(args), started: this.now() };
@@ -202,6 +217,8 @@ export class Play {
       compensate: step.compensates ? `undo_${step.name}` : undefined,
       concurrency: step.each && step.concurrency,
     })(...target);
+    // As a decorator would wrap it. The step then sees its Results as one object.
+    prototype[step.name] = value;
     for (const { source, asks } of step.constraints) {
       TwConstraint(this.write(source, step), ASKS[asks])(...target);
     }

@@ -146,6 +146,8 @@ function featuresOf({ scenario, play, expected, firstErrors }: Comparison) {
   const some = (matches: (attempt: Attempt) => unknown) => play.attempts.some(matches);
   const ends = play.attempts.map(({ ended }) => ended!.order);
   const wasSkipped = (step) => expected.skipped.includes(step.name);
+  const takesResults = (test) =>
+    some(({ step, args }) => step.params.at(-1)?.op === 'results' && test(args.at(-1)));
   return {
     'success of five calls or more': succeeded && play.attempts.length >= 5,
     "a step's error": outcome.error?.startsWith('error of'),
@@ -175,6 +177,12 @@ function featuresOf({ scenario, play, expected, firstErrors }: Comparison) {
     ...Object.fromEntries(OPERATORS.map((op) => [op, some(({ step }) => takes(step.params, op))])),
     'allOf of several': some(({ step }) => step.params.some((s) => s.op === 'all' && s.of[1])),
     'none as a parameter': some(({ args }) => args.some((arg) => arg?.['hasValue'] === false)),
+    'null in Results': takesResults((results) => Object.values(results).includes(null)),
+    'a default in Results': takesResults((results) => Object.values(results).includes(undefined)),
+    'input in Results': takesResults((results) => 'input' in results),
+    'null as a named output': scenario.output.some(
+      ({ op }, i) => op === 'returned' && outcome.output?.[i] === null,
+    ),
     tuple: succeeded && some(({ step }) => step.isTuple),
     'three phases': succeeded && new Set(expected.steps.map(({ rank }) => rank)).size >= 3,
     'pulled into a phase': expected.steps.some((step) => !step.priority && step.rank < 2),

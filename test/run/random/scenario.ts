@@ -1,6 +1,14 @@
 // Random workflows, and all that will happen to one run of each, as plain data.
 import fc from 'fast-check';
-import { draftSource, drawAfter, drawList, drawSource, leavesOf } from './sources.js';
+import {
+  draftSource,
+  drawAfter,
+  drawBareName,
+  drawList,
+  drawResults,
+  drawSource,
+  leavesOf,
+} from './sources.js';
 
 export const PRIORITIES = ['exclusive', 'high', 'medium', 'low'];
 export const COMPONENTS = ['Singleton', 'PerRun', 'PerRunAsync'];
@@ -29,6 +37,8 @@ const draftStep = fc.record({
   style: weighted([3, 'typed'], [2, 'named'], [2, 'shared']),
   prefersSettled: oneIn(3),
   params: upTo(2, draftSource),
+  /** The names in a `Results` parameter. */
+  takes: upTo(3, fc.record({ pick, hasDefault: fc.boolean() })),
   each: fc.record({ source: draftSource, applies: oneIn(3) }),
   constraint: fc.record({
     source: draftSource,
@@ -55,6 +65,7 @@ export const scenarios = fc
     steps: upTo(9, draftStep, 1),
     input: fc.tuple(fc.constantFrom('given', null), fc.subarray(['w', 'x', 'y', 'z'])),
     outputs: upTo(3, draftSource, 1),
+    bareOutputs: upTo(1, pick),
     /** Steps before this one may give the shared type, and the others may collect it. */
     firstCollector: fc.nat(5),
     usesSources: weighted([3, true], [1, false]),
@@ -97,6 +108,7 @@ function link(draft) {
     const list = { ...step.each.source, ...(!draft.usesSources && { form: 'one', byName: false }) };
     step.each = step.each.applies ? drawList(list, lists, sharedAt(index)) : undefined;
     step.params = step.params.map((source) => draw(source, index));
+    if (draft.usesSources) step.params.push(...drawResults(step.takes, step, steps));
     const { source, asks, applies } = step.constraint;
     const asked = draft.usesSources || asks === 'none' ? asks : 'value';
     step.constraints = applies
@@ -114,6 +126,7 @@ function link(draft) {
   const rest = { pick: 0, other: 0, byName: false, form: 'one', ifNone: 'optional' };
   const output = [
     ...draft.outputs.map((source) => draw(source)),
+    ...(draft.usesSources ? draft.bareOutputs : []).flatMap((n) => drawBareName(n, steps)),
     ...(draft.prune ? inputs : given).map((result) => drawSource(rest, [result], undefined)),
   ];
   const keep = draft.prune === 'keep' ? steps[0].component : undefined;

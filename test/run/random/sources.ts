@@ -1,6 +1,6 @@
 // Random sources as plain data, what each should give, and how a user would write it.
 import fc from 'fast-check';
-import { allOf, firstOf, maybe, optional, settled } from 'nestjs-typed-workflow';
+import { allOf, firstOf, maybe, optional, Results, settled } from 'nestjs-typed-workflow';
 
 const pick = fc.nat(999);
 export const choose = (among, n) => among.at(-1 - (n % among.length));
@@ -64,6 +64,36 @@ export function drawAfter({ pick, other, form, ifNone }, steps) {
   return ifNone === 'maybe' ? around('maybe', source) : source;
 }
 
+/** Only a step of the runner class can name the input. */
+export const RUNNER = 'Singleton';
+
+const returnedBy = (step) => ({ op: 'returned', type: `${step.name}.returned`, step });
+const givesOneValue = (step) => !step.each && !step.isTuple && step.results.length > 0;
+
+/** A `Results` parameter, or none if there is nothing for it to name. */
+export function drawResults(picks, taker, steps) {
+  const own = steps.filter((step) => step.component === taker.component && givesOneValue(step));
+  const names = new Map();
+  for (const { pick, hasDefault } of picks) {
+    const step = choose(taker.component === RUNNER ? [undefined, ...own] : own, pick);
+    if (step) names.set(step.name, { ...returnedBy(step), hasDefault });
+    else if (taker.component === RUNNER)
+      names.set('input', around('input', { type: 'in' }, { type: 'items[]' }));
+  }
+  return names.size > 0
+    ? [{ ...around('results', ...names.values()), names: [...names.keys()] }]
+    : [];
+}
+
+/** The bare name of a step of the runner class as an output, if there is such a step. */
+export function drawBareName(pick, steps) {
+  const step = choose(
+    steps.filter((it) => it.component === RUNNER && givesOneValue(it)),
+    pick,
+  );
+  return step ? [returnedBy(step)] : [];
+}
+
 export const leavesOf = (source) => (source.of ? source.of.flatMap(leavesOf) : [source]);
 
 /** The leaves whose failure would not be taken as an outcome. */
@@ -81,7 +111,7 @@ const outcomeOf = (value) =>
     ? { status: 'rejected', reason: value.reason }
     : { status: 'fulfilled', value };
 
-/** `null` is none. */
+/** `null` is none. What a step `returned` is wrapped as `{ returned }`, since there `null` is a value. */
 export function valueOf(source, values: Map<string, unknown>) {
   if (!source.of) return values.get(source.type);
   const all = source.of.map((of) => valueOf(of, values));
@@ -98,6 +128,11 @@ export function valueOf(source, values: Map<string, unknown>) {
       const result = results.find((it) => it instanceof Failure) ?? value;
       return result === null ? null : outcomeOf(result);
     }
+    case 'input':
+      return { returned: [value ?? undefined, all[1]] };
+    case 'results':
+      if (all.some((it, i) => it === null && !source.of[i].hasDefault)) return null;
+      return Object.fromEntries(source.names.map((name, i) => [name, all[i]?.returned]));
     case 'outcomes':
       return value && value.map(outcomeOf);
     case 'all':
@@ -118,6 +153,8 @@ export function written(source, { typeOf, nameOf }) {
       return source.step.each ? allOf(nameOf(source.step)) : nameOf(source.step);
     },
     end: () => nameOf(source.step),
+    returned: () => source.step.name,
+    results: () => Results,
     maybe: () => maybe(inner()[0]),
     optional: () => optional(inner()[0]),
     settled: () => settled(inner()[0]),
