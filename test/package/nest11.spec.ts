@@ -17,6 +17,23 @@ describe('a Nest 11 app in CommonJS, with BullMQ 5', () => {
     await app.expectChecksToPass('old/main.js');
   });
 
+  it('names the target when it is too old to keep the pattern of Results', async () => {
+    await app.npx(
+      'tsc',
+      '-p',
+      'tsconfig.old.json',
+      '--target',
+      'ES2016',
+      '--lib',
+      'ESNext,DOM',
+      '--outDir',
+      'es2016',
+    );
+    const { passed, failed } = await app.node('es2016/main-one-class.js');
+    expect(passed).toEqual([]);
+    expect(`${Object.values(failed)}`).toContain('Set "target" to "ES2017" or later.');
+  });
+
   it('works on the CommonJS build, where require() cannot load ESM', async () => {
     await app.npx('tsc');
     const flag = '--no-experimental-require-module';
@@ -26,29 +43,14 @@ describe('a Nest 11 app in CommonJS, with BullMQ 5', () => {
     await app.expectQueueToWork(flag, 'dist/main-queue.js');
   });
 
-  it('accepts and refuses the same sources as TypeScript 6', async () => {
-    const files = ['shop.ts', 'right-sources.ts', 'wrong-sources.ts'].map((name) => {
-      app.add(`test/types/programs/${name}`, `types/${name}`);
-      return `types/${name}`;
-    });
-    const marked = files.flatMap((file) =>
-      app
-        .read(file)
-        .split('\n')
-        .flatMap((line, index) => (/^\s*\/\/ refused:/.test(line) ? `${file}(${index + 2}` : [])),
-    );
-    const flags = ['--noEmit', '--strict', '--skipLibCheck', '--experimentalDecorators'];
-    const output = await app
-      .npx('tsc', ...flags, '--module', 'nodenext', ...files)
-      .catch((error) => error.stdout as string);
-    expect(marked).not.toEqual([]);
-    expect([...new Set(output.match(/^\S+\(\d+(?=,\d+\): error)/gm))]).toEqual(marked);
-  });
+  it('accepts and refuses the same programs as TypeScript 6', () => app.expectMarkedTypeErrors());
 
   it('finds no fault in the shipped declarations', () => app.expectSoundDeclarations());
 
-  it("works under Nest's default jest", async () => {
-    const results = JSON.parse(await app.npx('jest', '--json'));
+  it("works under Nest's default jest, with coverage on", async () => {
+    const coverage = ['--coverage', '--coverageReporters=json-summary'];
+    const results = JSON.parse(await app.npx('jest', '--json', ...coverage));
+    expect(app.read('src/coverage/coverage-summary.json')).toContain('one-class.ts');
     expect(results).toMatchObject({ success: true, numFailedTests: 0 });
   });
 });

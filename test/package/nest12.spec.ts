@@ -13,10 +13,23 @@ describe('a Nest 12 app in ESM', () => {
 
   it('finds no fault in the shipped declarations', () => app.expectSoundDeclarations());
 
-  it('works under vitest', async () => {
-    const results = JSON.parse(
-      await app.npx('vitest', 'run', 'src', '--globals', '--reporter=json'),
+  it.each(['v8', 'istanbul'])('works under vitest, with coverage from %s', async (provider) => {
+    const coverage = [
+      '--coverage',
+      `--coverage.provider=${provider}`,
+      '--coverage.reporter=json-summary',
+    ];
+    await app.npx(
+      'vitest',
+      'run',
+      'src',
+      '--globals',
+      '--reporter=json',
+      '--outputFile=results.json',
+      ...coverage,
     );
+    const results = JSON.parse(app.read('results.json'));
+    expect(app.read('coverage/coverage-summary.json')).toContain('one-class.ts');
     expect(results).toMatchObject({ success: true, numFailedTests: 0 });
   });
 

@@ -9,6 +9,7 @@ const HERE = fileURLToPath(new URL('.', import.meta.url));
 const FOLDER = process.env.PACKAGE_TEST_FOLDER!;
 export const TARBALL = join(FOLDER, 'package.tgz');
 export const REPOSITORY = join(FOLDER, 'repository');
+const TYPE_PROGRAMS = ['shop', 'right-sources', 'wrong-sources', 'one-class', 'one-class-strict'];
 
 /** A copy of one of apps/, outside the project, with the dependencies of its own lock file. */
 export class OutsideApp {
@@ -64,6 +65,38 @@ export class OutsideApp {
   async expectQueueToWork(...command: string[]): Promise<void> {
     const redis = await RedisServer.start();
     await this.expectChecksToPass(...command, redis.url).finally(() => redis.kill());
+  }
+
+  /** Compiles programs of the type tests. Exactly the lines that they mark must be errors. */
+  async expectMarkedTypeErrors(): Promise<void> {
+    const files = TYPE_PROGRAMS.map((name) => {
+      this.add(`test/types/programs/${name}.ts`, `types/${name}.ts`);
+      return `types/${name}.ts`;
+    });
+    const marked = files.flatMap((file) =>
+      this.read(file)
+        .split('\n')
+        .flatMap((line, index) => (/^\s*\/\/ refused:/.test(line) ? `${file}(${index + 2}` : [])),
+    );
+    const compilerOptions = {
+      strict: true,
+      skipLibCheck: true,
+      experimentalDecorators: true,
+      module: 'nodenext',
+      types: ['node'],
+      declaration: true,
+      noEmit: true,
+    };
+    writeFileSync(
+      join(this.folder, 'tsconfig.types.json'),
+      JSON.stringify({ compilerOptions, files }),
+    );
+
+    const output = await this.npx('tsc', '-p', 'tsconfig.types.json').catch(
+      (error) => error.stdout as string,
+    );
+    expect(marked).not.toEqual([]);
+    expect(new Set(output.match(/^\S+\(\d+(?=,\d+\): error)/gm))).toEqual(new Set(marked));
   }
 
   /** `skipLibCheck` hides faults in the shipped declarations. Other packages' are not ours. */

@@ -12,5 +12,12 @@ describe('a Nest 12 app in CommonJS', () => {
     await app.expectQueueToWork('dist/main-queue.js');
   });
 
+  it('reads Results after webpack has minified it', async () => {
+    await app.npx('nest', 'build');
+    expect(await app.node('minify.js')).toEqual([]);
+    expect(app.read('minified/main.js')).toMatch(/summary\(\{user:\w+,nickname:\w+\},\w+\)/);
+    await app.expectChecksToPass('minified/main.js');
+  });
+
   it('finds no fault in the shipped declarations', () => app.expectSoundDeclarations());
 });

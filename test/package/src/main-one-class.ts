@@ -1,0 +1,4 @@
+import { oneClassChecks } from './checks/one-class.js';
+import { printOutcomes } from './harness.js';
+
+void printOutcomes(oneClassChecks);
