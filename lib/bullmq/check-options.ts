@@ -1,10 +1,10 @@
 import { type Problem, reportTo, WorkflowError, WorkflowGraphError } from '../model/errors.js';
+import { ASYNC_RULES, checkOneSource } from '../nest/async-options.js';
 import type { Class } from '../support/classes.js';
 import { isRecord } from '../support/objects.js';
 import * as is from '../support/option-rules.js';
 import type { EnqueueOptions } from './job.js';
 import {
-  ASYNC_RULES,
   ENQUEUE_RULES,
   IDENTITY_RULES,
   QUEUE_RULES,
@@ -29,12 +29,8 @@ export function checkQueueOptions(options: WorkflowQueueOptions): void {
 
 export function checkAsyncOptions(options: WorkflowQueueAsyncOptions): void {
   const owner = 'WorkflowQueueModule.forFeatureAsync()';
-  const problems = problemsOf(withoutUrl(options), ASYNC_RULES, owner);
-  const sources = [options?.useFactory, options?.useClass, options?.useExisting];
-  if (sources.filter(Boolean).length !== 1) {
-    const fix = 'Give one of "useFactory", "useClass" and "useExisting".';
-    reportTo(problems, '')('INVALID_OPTIONS', `${owner} needs one source of settings.`, fix);
-  }
+  const problems = problemsOf(withoutUrl(options), { ...IDENTITY_RULES, ...ASYNC_RULES }, owner);
+  checkOneSource(options, owner, reportTo(problems, ''));
   refuse(options, problems);
 }
 

@@ -117,11 +117,3 @@ export const RULES_WITHOUT_ADDRESS: is.Rules = {
   ...QUEUE_RULES,
   connection: is.required(is.rule(CONNECTION, isRecord)),
 };
-export const ASYNC_RULES: is.Rules = {
-  ...IDENTITY_RULES,
-  imports: is.rule('an array of modules', Array.isArray),
-  inject: is.rule('an array of tokens', Array.isArray),
-  useFactory: is.callback,
-  useClass: is.callback,
-  useExisting: is.callback,
-};

@@ -1,5 +1,5 @@
-import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
 import type { ConnectionOptions, WorkerOptions } from 'bullmq';
+import type { AsyncOptions } from '../nest/async-options.js';
 import type { Class } from '../support/classes.js';
 import type { JobOptions } from './job.js';
 import type { WorkflowQueue } from './workflow-queue.js';
@@ -63,11 +63,5 @@ export interface WorkflowQueueSettingsFactory {
 }
 
 /** Options of `WorkflowQueueModule.forFeatureAsync`. */
-export interface WorkflowQueueAsyncOptions extends QueueIdentity {
-  imports?: ModuleMetadata['imports'];
-  inject?: InjectionToken[];
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the types follow from `inject`
-  useFactory?: (...args: any[]) => WorkflowQueueSettings | Promise<WorkflowQueueSettings>;
-  useClass?: Type<WorkflowQueueSettingsFactory>;
-  useExisting?: Type<WorkflowQueueSettingsFactory>;
-}
+export interface WorkflowQueueAsyncOptions
+  extends QueueIdentity, AsyncOptions<WorkflowQueueSettings, WorkflowQueueSettingsFactory> {}

@@ -1,6 +1,8 @@
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { AppCheck } from '../nest/app-check.js';
+import { asyncImports, asyncProviders } from '../nest/async-options.js';
+import { setDistance } from '../nest/nest-internals.js';
 import {
   checkAsyncOptions,
   checkIdentity,
@@ -13,12 +15,12 @@ import type {
   WorkflowQueueAsyncOptions,
   WorkflowQueueOptions,
   WorkflowQueueSettings,
-  WorkflowQueueSettingsFactory,
 } from './options.js';
 import { QueueHost } from './queue-host.js';
 import { queueFor } from './workflow-queue.js';
 
 const SETTINGS = Symbol('queue settings');
+const UNCHECKED_SETTINGS = Symbol('unchecked queue settings');
 let registrations = 0;
 
 /**
@@ -30,7 +32,8 @@ export class WorkflowQueueModule {
   /** Registers one queue, for a runner that is registered anywhere in the app. */
   static forFeature(options: WorkflowQueueOptions): DynamicModule {
     checkIdentity(options);
-    // Only once the module is used: one that is imported on a condition may lack its address.
+    // The rest is checked only when Nest makes the module, since a queue that is imported on a
+    // condition may have no address.
     const checked = () => (checkQueueOptions(options), options);
     return queueModule(options, [
       { provide: SETTINGS, useFactory: checked },
@@ -42,17 +45,17 @@ export class WorkflowQueueModule {
   static forFeatureAsync(options: WorkflowQueueAsyncOptions): DynamicModule {
     checkAsyncOptions(options);
     const providers = [...settingsProviders(options), appCheck(options, false)];
-    return { ...queueModule(options, providers), imports: options.imports ?? [] };
+    return { ...queueModule(options, providers), imports: asyncImports(options) };
   }
 }
 
 function queueModule({ queue, name }: QueueIdentity, own: Provider[]): DynamicModule {
-  // It finds the module, and keeps equal calls apart under Nest's `deep-hash` module ids.
+  // A token by which to find this module. It also keeps equal calls apart when Nest tells modules
+  // apart by their contents (`deep-hash`).
   const mark = `workflow queue ${++registrations}`;
   const host = (app: ModulesContainer, given: WorkflowQueueSettings) => {
-    // Nest starts modules from the farthest to the root, and stops them the other way. In front
-    // of the root, the worker starts after every provider and stops before any is destroyed.
-    for (const module of app.values()) if (module.providers.has(mark)) module.distance = -1;
+    // The worker must start after every provider, and stop before any is destroyed.
+    for (const module of app.values()) if (module.providers.has(mark)) setDistance(module, -1);
     return new QueueHost({ ...given, queue, name }, app);
   };
   return {
@@ -77,17 +80,9 @@ function appCheck(options: QueueIdentity, hasSettings: boolean): Provider {
 }
 
 function settingsProviders(options: WorkflowQueueAsyncOptions): Provider[] {
-  const { useFactory, inject = [], useClass, useExisting } = options;
-  const create =
-    useFactory ?? ((source: WorkflowQueueSettingsFactory) => source.createWorkflowQueueSettings());
-  const checked = async (...args: [WorkflowQueueSettingsFactory]) => {
-    const settings = await create(...args);
-    checkSettings(options, settings);
-    return settings;
-  };
-  const tokens = useFactory ? inject : [(useClass ?? useExisting)!];
+  const checked = (settings: unknown) => (checkSettings(options, settings), settings);
   return [
-    ...(useClass ? [useClass] : []),
-    { provide: SETTINGS, useFactory: checked, inject: tokens },
+    ...asyncProviders(UNCHECKED_SETTINGS, options, 'createWorkflowQueueSettings'),
+    { provide: SETTINGS, useFactory: checked, inject: [UNCHECKED_SETTINGS] },
   ];
 }

@@ -20,7 +20,8 @@ type Decorator<S, Is> = [NamesIn<S>] extends [never]
         key?: string | symbol,
         descriptor?: PropertyDescriptor,
       ): void;
-      // Nothing can call it. Only with an overload is the first assignable to `ClassDecorator`.
+      // This overload is never called. Without one, the compiler would not accept the generic
+      // signature above as a `ClassDecorator`.
       (a: never, b: never, c: never, d: never): void;
     };
 

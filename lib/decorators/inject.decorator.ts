@@ -1,5 +1,6 @@
 import type { ProviderToken } from '../support/classes.js';
 import { decoratedMethod, followForwardRef, ownMetadata, recordedParamTypes } from './metadata.js';
+import { INJECTION_KEYS } from './nest-metadata.js';
 
 /**
  * Has a static method called once, before the first run, with its parameters resolved by
@@ -11,10 +12,10 @@ export function TwInject(): MethodDecorator {
     const method = decoratedMethod('TwInject', target, key);
     const types = recordedParamTypes(target, key as string);
     const tokens = types ? [...types] : new Array<unknown>(method.length).fill(undefined);
-    const injected = takeBack<{ index: number; param: unknown }>('self:paramtypes', target);
+    const injected = takeBack<{ index: number; param: unknown }>(INJECTION_KEYS.parameters, target);
     // For an @Inject() with no token, Nest records the type of the method, not of the parameter.
     for (const { index, param } of injected) if (param && param !== Function) tokens[index] = param;
-    const optional = takeBack<number>('optional:paramtypes', target);
+    const optional = takeBack<number>(INJECTION_KEYS.optionalParameters, target);
 
     ownMetadata(target).injections.set(
       key as string,
@@ -34,7 +35,7 @@ function takeBack<T>(metadataKey: string, target: object): T[] {
   const entries = (Reflect.getOwnMetadata(metadataKey, target) ?? []) as T[];
   Reflect.deleteMetadata(metadataKey, target);
   const inherited = (Reflect.getMetadata(metadataKey, target) ?? []) as T[];
-  // Some of them copy the base class's entries first.
+  // Some of Nest's decorators start from a copy of the base class's entries, which are not ours.
   const startsWithInherited =
     entries.length > inherited.length && inherited.every((entry, i) => entries[i] === entry);
   return startsWithInherited ? entries.slice(inherited.length) : entries;

@@ -12,13 +12,14 @@ import type {
   OutcomeOf,
   Present,
 } from '../model/sources.js';
-import type { Result, TwEach, TwOptional, TwType } from '../model/types.js';
+import type { Result, TwEach } from '../model/types.js';
 
 type IsAny<T> = 0 extends 1 & T ? true : false;
 
 /**
- * Whether a type waits for a type parameter of its class, so that no check of it could pass.
- * Only then is `{}` a `Partial` of it. `Owner` puts the question off until the class is known.
+ * Whether a type depends on a type parameter of its class. No check of such a type could pass, so
+ * callers skip theirs. The trick: a conditional on it stays unresolved, and only then is `{}`
+ * assignable to a `Partial` of that conditional. `Owner` delays the test until the class is known.
  */
 // prettier-ignore
 type IsOpen<T, Owner> =
@@ -31,7 +32,7 @@ type AnyMethod = (...args: never) => void;
 type NamesFit<S, Owner, Otherwise = unknown, Wrong = NotMethods<Owner, NamesIn<S>>> =
   [Wrong] extends [never] ? Otherwise : { 'this class has no step named': Wrong };
 
-/** Whether a step that is taken here always gives none, so that its success would skip the taker. */
+/** Whether the source is a step that returns `void`, and so would skip its taker in every run. */
 // prettier-ignore
 type IsVoid<S, Owner> =
   S extends { source: 'settled'; of: readonly (infer Of)[] } ? IsVoid<Of, Owner>
@@ -83,7 +84,7 @@ type ReturnFits<Returned, R> =
   : [Outcome<Returned>] extends [Result<R>] ? unknown
   : { 'return type must match returns': Result<R> };
 
-// A name that is not found is left to start-up.
+// The name of an undo that the compiler cannot find, such as a private one, is checked at start-up.
 // prettier-ignore
 type UndoFits<Undo extends unknown[], Owner, C> =
   C extends undefined ? unknown

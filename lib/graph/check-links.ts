@@ -172,7 +172,7 @@ export function reportCycle(cycle: readonly Step[], report: Report): void {
     const link = sources.find((it) => readsOf(it).some((read) => read.step === name))!;
     return { step, name, link };
   });
-  // That link has been reported, and may well be meant for another of its producers.
+  // An ambiguous link is already reported, and the cycle may vanish once it is mended.
   if (edges.some(({ link }) => link.kind === 'unresolved')) return;
   const links = edges.map(({ step, name, link }) => {
     if (step.after.includes(link)) return `  ${step.name} runs after ${name}`;

@@ -30,7 +30,7 @@ export function sourceTextsOf(step: PlannedStep, plan: Plan) {
     const producers = link.type ? [] : readsOf(link).map(({ step }) => step ?? 'input');
     return [labelOf(link, plan), ...producers].join(' < ');
   };
-  // By type, since a slot's label changes when another step, or the input, comes to give that too.
+  // Results are written by type. A slot's label would change when a second producer is added.
   const results = shapeText(step.results, ({ type }) => plan.labelOfType.get(type) ?? nameOf(type));
   return {
     params: flatParamsOf(step).flatMap(({ kind, source }) =>

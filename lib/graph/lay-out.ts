@@ -108,8 +108,8 @@ function inPhases(steps: readonly Step[]) {
 }
 
 /**
- * A result goes by the name of its type. Where sources tell several of one type apart, it goes by
- * its step too, so that no label depends on the order of the steps.
+ * A result's label is the name of its type. Where several steps give one type and are taken by
+ * name, it is "Type from Step", so that no label depends on the order of the steps.
  */
 function resultLabeller({ input, steps }: Graph, reads: readonly Read[]): (step: Step) => string[] {
   const seen = new Set<TwType>();
@@ -129,7 +129,8 @@ function resultLabeller({ input, steps }: Graph, reads: readonly Read[]): (step:
     );
 }
 
-// A step that is taken by name may have no type but the one recorded for its taker's parameter.
+// The recorded types of parameters count too: for a step that is taken by name, that may be the
+// only place where the class of its result shows.
 function typesIn({ input }: Graph, steps: readonly Step[]): TwType[] {
   const recorded = steps.flatMap(({ params, recorded }) =>
     params.flatMap(({ source, position }) =>

@@ -113,7 +113,7 @@ export class Linker {
     }
     const left = all.filter(({ step }) => !this.named.has(step!));
     const isOwn = ({ step }: Origin) => taker !== undefined && step === taker.name;
-    // The last stage of a value takes it from the only other one.
+    // A step that takes a type and gives it again, changed, gets it from the only other producer.
     if (all.length === 2 && left.length === 1 && isOwn(left[0]!))
       return all.filter((o) => !isOwn(o));
     return left;
@@ -195,7 +195,7 @@ export class Linker {
     const isCollector = kind === 'allOf' || kind === 'firstOf';
     const of = source.of.flatMap((it) => this.expand(it, taker, isCollector ? kind : collector));
     if (kind === 'allOf' && usesIn(source)[0]!.source.kind === 'step') {
-      // The list of one step: it is none if the step is skipped, as its listOf(T) would be.
+      // allOf('step') is just that step's list. So it is none, not empty, if the step is skipped.
       return of.map((link) => ({ ...(link.kind === 'items' ? link.of[0]! : link), text }));
     }
     if (isCollector) return [{ kind, text, of }];
@@ -232,7 +232,10 @@ function narrowed<T>(all: T[], isPreferred: (item: T) => boolean): T[] {
   return all.some(isPreferred) ? all.filter(isPreferred) : all;
 }
 
-/** With no `returns`, a named step may give none, and has a result if anything takes that. */
+/**
+ * A step that is named by a source and declares no `returns` may give none. If its result is taken
+ * and has no recorded type, it gets a token of its own, so that it has a slot.
+ */
 function asNamed(step: DeclaredStep, isTaken: boolean): DeclaredStep {
   if ('returns' in step.options) return step;
   const type = step.returns.ports[0]?.type ?? (isTaken && new Token(step.name, 'named'));

@@ -18,7 +18,7 @@ export function withOverrides(
     overrides.set(keyOf(targetOf(source, graph, workflow, runner)), value);
   }
 
-  // A step with no results is named as its member 0.
+  // A step is replaced once all its results are. One that has none is overridden as member 0.
   const isReplaced = ({ name, results }: Step) =>
     [0, ...results.ports.keys()].every((member) =>
       overrides.has(originKey({ step: name, member })),
@@ -46,7 +46,7 @@ export function withOverrides(
   const ports = graph.output.ports.map((port) => ({ ...port, source: replace(port.source) }));
   const output = { ...graph.output, ports };
 
-  // Steps that nothing takes are there for what they do, not for what they give.
+  // A step whose result nothing takes runs for its side effect, so it is kept.
   const taken = new Set(
     allLinksOf(graph)
       .flatMap(readsOf)

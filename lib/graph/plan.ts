@@ -91,11 +91,11 @@ export interface PlannedStep extends Step {
   readonly firstSlot: number;
   /** Indexes of the steps that it waits for. */
   readonly producers: readonly number[];
-  /** Whether all who take it do so through `settled`, so that its failure is not the run's. */
+  /** Whether every taker uses `settled`, so that its failure is not the run's. */
   readonly mayFail: boolean;
-  /** If it may have a result that nothing gets: the classes whose collectors would miss that. */
+  /** If it declares no result: the classes that an `allOf` or a `firstOf` would miss if it gave one. */
   readonly mayBeMissedAs: readonly Class[];
-  /** Whether a constraint asks if it has a value, whose type start-up does not know. */
+  /** Whether a constraint asks if it has a value, and it may give `false`, which counts as one. */
   readonly mayBeFalse: boolean;
 }
 
@@ -114,7 +114,7 @@ export interface Plan {
   readonly producerOf: readonly (PlannedStep | undefined)[];
   /** By slot: a name that no other has, which is usually its type's. */
   readonly labelOf: readonly string[];
-  /** The label of each type's first slot, among those that do not go by their step too. */
+  /** The label of each type's first slot, leaving out slots labelled "Type from Step". */
   readonly labelOfType: ReadonlyMap<TwType, string>;
 }
 

@@ -1,3 +1,8 @@
+import {
+  ENHANCER_KEYS,
+  HANDLER_CLASS_KEYS,
+  HANDLER_METHOD_KEYS,
+} from '../decorators/nest-metadata.js';
 import type { Warn, Warning } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
 import { append } from '../support/groups.js';
@@ -111,31 +116,20 @@ class ConstraintCheck {
   }
 }
 
-// Nest's metadata keys. They are spelt out, since nothing here imports Nest.
-const ENHANCERS = {
-  __guards__: '@UseGuards',
-  __interceptors__: '@UseInterceptors',
-  __pipes__: '@UsePipes',
-  __exceptionFilters__: '@UseFilters',
-};
-const RESOLVER = 'graphql:resolver_type';
-const HANDLER_CLASSES = ['__controller__', '__entryProvider__', RESOLVER, 'websockets:is_gateway'];
-const HANDLER_METHODS = ['path', RESOLVER, 'microservices:pattern', 'websockets:message_mapping'];
-
 function hasHandlers(component: Class): boolean {
-  return HANDLER_CLASSES.some((key) => Reflect.hasMetadata(key, component));
+  return HANDLER_CLASS_KEYS.some((key) => Reflect.hasMetadata(key, component));
 }
 
 function checkStepEnhancers({ name, component, method, isStatic }: Step, warn: Warn): void {
   const target = ((isStatic ? component : component.prototype) as Record<string, unknown>)[method];
   if (typeof target !== 'function') return;
-  if (!HANDLER_METHODS.some((key) => Reflect.hasMetadata(key, target))) {
+  if (!HANDLER_METHOD_KEYS.some((key) => Reflect.hasMetadata(key, target))) {
     checkEnhancers(target, name, warn);
   }
 }
 
 function checkEnhancers(target: object, name: string, warn: Warn): void {
-  const found = Object.entries(ENHANCERS).filter(([key]) => Reflect.hasMetadata(key, target));
+  const found = Object.entries(ENHANCER_KEYS).filter(([key]) => Reflect.hasMetadata(key, target));
   if (found.length === 0) return;
   warn(
     'IGNORED_ENHANCER',

@@ -79,7 +79,7 @@ export function partsOf(type: TwType | undefined, kind: 'list' | 'map'): readonl
   return type instanceof Token && type.kind === kind ? type.parts : [];
 }
 
-// What is no type gets through, to be reported at start-up with the name of its step.
+// A value that is not a type is let through, so that start-up can report it with its step's name.
 function intern<V>(known: WeakMap<TwType, V>, type: TwType, make: () => V): V {
   if (!isType(type)) return make();
   if (!known.has(type)) known.set(type, make());

@@ -1,7 +1,7 @@
 import type { Problem } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
 
-/** A provider's value through which a subpath's module joins `checkWorkflows`, which makes no providers. */
+/** Lets another module add its checks to `checkWorkflows`. It is a value, since no factory runs there. */
 export class AppCheck {
   /** `runners` has an entry for each workflow of the app. */
   constructor(readonly problemsIn: (runners: readonly Class[]) => Problem[]) {}

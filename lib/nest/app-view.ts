@@ -1,11 +1,12 @@
 import { DiscoveryService, ModuleRef, type ModulesContainer } from '@nestjs/core';
-import type { Provider } from './providers.js';
+import { checkNestRecords, type NestModule, type Provider } from './nest-internals.js';
 
-export type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
+export type { NestModule };
 
 /** What a Nest application holds, and who can see what. */
 export class AppView {
   static of(container: ModulesContainer, isPreview = false): AppView {
+    checkNestRecords(container);
     return new AppView(new DiscoveryService(container), container, isPreview);
   }
 

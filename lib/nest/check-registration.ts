@@ -6,9 +6,9 @@ import type { Class } from '../support/classes.js';
 import * as is from '../support/option-rules.js';
 import { listed, nameOf } from '../support/text.js';
 import type { AppView, NestModule } from './app-view.js';
+import { ASYNC_RULES, checkOneSource } from './async-options.js';
 import { hasOneValue, type Provider } from './providers.js';
 import { Registration } from './registration.js';
-import { ASYNC_RULES, checkOneSource } from './settings-source.js';
 
 const IDENTITY_RULES: is.Rules = {
   ...GRAPH_RULES,
@@ -49,7 +49,7 @@ export function checkRegistration(
     );
   }
   if (isRunnerClass(options.runner)) checkRunner(options.runner, isListed, app, report);
-  if (method === 'forFeatureAsync') checkOneSource(registration, report);
+  if (method === 'forFeatureAsync') checkOneSource(options, `${method}()`, report);
 }
 
 function checkRunner(runner: Class, isListed: boolean, app: AppView, report: Report): void {

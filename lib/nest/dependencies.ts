@@ -2,6 +2,7 @@
 // has none for a request-scoped provider until it has first been made.
 import { REQUEST } from '@nestjs/core';
 import { followForwardRef } from '../decorators/metadata.js';
+import { INJECTION_KEYS as KEYS } from '../decorators/nest-metadata.js';
 import { visibleFrom } from './app-view.js';
 import { labelOf, type Provider, treeOf } from './providers.js';
 
@@ -31,7 +32,7 @@ export function requestNeedsOf(root: Provider): RequestNeed[] {
     );
 }
 
-/** For a message about `root`. */
+/** Completes a message that begins with the name of `root`. */
 export function injectsRequest(root: Provider, taker: Provider): string {
   return taker === root ? 'injects REQUEST' : `injects REQUEST through ${labelOf(taker)}`;
 }
@@ -52,17 +53,17 @@ function ofFactory(entry: unknown): Declared {
 function ofClass(type: object): Declared[] {
   const listed = <T>(key: string) => (Reflect.getMetadata(key, type) ?? []) as T[];
   const tokens = [...listed('design:paramtypes')];
-  for (const { index, param } of listed<{ index: number; param: unknown }>('self:paramtypes')) {
+  for (const { index, param } of listed<{ index: number; param: unknown }>(KEYS.parameters)) {
     tokens[index] = param;
   }
   const params = Array.from(tokens, (token, index) => ({
     token,
-    optional: listed('optional:paramtypes').includes(index),
+    optional: listed(KEYS.optionalParameters).includes(index),
   }));
-  const properties = listed<{ key: string; type: unknown }>('self:properties_metadata').map(
+  const properties = listed<{ key: string; type: unknown }>(KEYS.properties).map(
     ({ key, type }) => ({
       token: type,
-      optional: listed('optional:properties_metadata').includes(key),
+      optional: listed(KEYS.optionalProperties).includes(key),
     }),
   );
   return [...params, ...properties];

@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
+import { setDistance } from './nest-internals.js';
 import { shutdownHooksFor, type ShutdownHooks } from './workflow-host.js';
 
 /** Nest stops modules in the order of their distance from the root. A queue's worker is at -1. */
@@ -7,7 +8,7 @@ const BEFORE_THE_ROOT = -0.5;
 
 function earlyHooks(app: ModulesContainer): ShutdownHooks {
   for (const module of app.values()) {
-    if (module.metatype === EarlyShutdownModule) module.distance = BEFORE_THE_ROOT;
+    if (module.metatype === EarlyShutdownModule) setDistance(module, BEFORE_THE_ROOT);
   }
   return shutdownHooksFor(app, ({ workflow }) => workflow.waitsForSteps);
 }

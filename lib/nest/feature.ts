@@ -18,6 +18,7 @@ import { checkListing, checkRegistration } from './check-registration.js';
 import { injectsRequest, requestNeedsOf } from './dependencies.js';
 import { FeatureSettings } from './feature-settings.js';
 import { componentsAmong, type Included, includedProviders, listingOf } from './find-components.js';
+import { removeProvider } from './nest-internals.js';
 import { checkInjections, NestResolver } from './nest-resolver.js';
 import { behindAlias, componentOf, isPending, labelOf, type Provider } from './providers.js';
 import { Registration } from './registration.js';
@@ -63,7 +64,7 @@ export class Feature implements Sharer {
     this.resolver = new NestResolver(app, this.name, [...this.hosts, module]);
   }
 
-  /** Nest takes the modules of a lazy load that failed out again. */
+  /** False after a lazy load has failed, since Nest then removes its modules. */
   get isInApp(): boolean {
     return this.app.modules.includes(this.module);
   }
@@ -78,6 +79,14 @@ export class Feature implements Sharer {
 
   get takesWholeModule(): boolean {
     return !this.listing && this.include === undefined && !this.registration.options.prune;
+  }
+
+  /**
+   * `forFeature()` provides the runner, since it cannot know whether the user's module does too.
+   * With both providers in place, `app.get()` would pick ours.
+   */
+  withdrawRunnerIfListed(): void {
+    if (this.listing) removeProvider(this.module, this.runner);
   }
 
   /** Reports every problem. What it returns makes the definition, if there was none. */
@@ -156,7 +165,7 @@ function blaming(
   };
 }
 
-/** A factory's class shows only once it has run. */
+/** Any factory may make a component, since its class is known only once it has run. */
 function mayHaveSteps(entry: Included): Provider[] {
   if (typeof entry === 'function') return [];
   const provider = behindAlias(entry);

@@ -59,7 +59,7 @@ export function componentsAmong(included: readonly Included[]): Found[] {
     const provider = behindAlias(entry);
     const component = componentOf(provider) ?? componentOf(entry);
     if (!component) return [];
-    // A second token for the same instance is not a second component.
+    // An alias or a shared instance is the same component again, so it is left out.
     if (provider !== entry) {
       if (direct.has(provider)) return [];
       direct.add(provider);

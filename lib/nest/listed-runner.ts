@@ -71,13 +71,15 @@ export function standInFor(listing: Provider, workflow: Workflow): WorkflowRunne
   const plain = runnerFor(workflow);
   const target = () =>
     (hasOneValue(listing) && !isPending(listing) ? listing.instance : plain) as object;
-  return new Proxy(plain, {
-    get(_, key) {
-      const owner = target();
-      const member: unknown = Reflect.get(owner, key);
-      return typeof member === 'function' && key !== 'constructor'
-        ? (member.bind(owner) as unknown)
-        : member;
+  const standIn: WorkflowRunner = new Proxy(plain, {
+    get(_, key, receiver) {
+      const member: unknown = Reflect.get(target(), key);
+      // A copy from withValues() inherits from this, and its methods must keep their own `this`.
+      const isMethod =
+        typeof member === 'function' && key !== 'constructor' && receiver === standIn;
+      return isMethod ? (member.bind(target()) as unknown) : member;
     },
+    set: (_, key, value) => Reflect.set(target(), key, value),
   });
+  return standIn;
 }

@@ -1,9 +1,9 @@
-import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
 import type { WorkflowRunner } from '../container/workflow-runner.js';
 import type { Prune, WorkflowSettings } from '../model/settings.js';
 import type { OutputSources } from '../model/sources.js';
 import type { Slots } from '../model/types.js';
 import type { Class } from '../support/classes.js';
+import type { AsyncOptions } from './async-options.js';
 
 type Signature =
   | {
@@ -39,14 +39,7 @@ export interface SettingsFactory<Settings> {
 }
 
 /** Where `forRootAsync` and `forFeatureAsync` get their settings. */
-export interface AsyncSettings<Settings> {
-  imports?: ModuleMetadata['imports'];
-  inject?: InjectionToken[];
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the types follow from `inject`
-  useFactory?: (...args: any[]) => Settings | Promise<Settings>;
-  useClass?: Type<SettingsFactory<Settings>>;
-  useExisting?: Type<SettingsFactory<Settings>>;
-}
+export type AsyncSettings<Settings> = AsyncOptions<Settings, SettingsFactory<Settings>>;
 
 /** Options of `TypedWorkflowModule.forFeatureAsync`. */
 export type WorkflowAsyncOptions = WorkflowIdentity & AsyncSettings<WorkflowSettings>;

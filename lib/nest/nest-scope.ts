@@ -10,6 +10,7 @@ import {
   type RequestNeed,
   requestNeedsOf,
 } from './dependencies.js';
+import { heldIn, isTreeDurable } from './nest-internals.js';
 import { labelOf, moduleRefOf, type Provider } from './providers.js';
 
 /** What making a per-run component involves, worked out once. */
@@ -72,7 +73,8 @@ export class NestScope implements IScopedResolver {
     if (options.contextId || own.getParent || !isRecord(options.request)) return;
     const ofRequest = ContextIdFactory.getByRequest(options.request);
     if (!ofRequest.getParent) return;
-    // As Nest does. Nest 11 gives a durable provider the request, and not the payload alone.
+    // Nest copies the strategy's payload onto the request too. Nest 11 gives a durable provider
+    // the request in place of the payload, so it must be found there.
     if (!Object.isFrozen(options.request)) Object.assign(options.request, ofRequest.payload);
     own.payload = ofRequest.payload;
     own.getParent = (info) => {
@@ -81,9 +83,10 @@ export class NestScope implements IScopedResolver {
     };
   }
 
+  /** Notes the instances that this run has made, and so must dispose. */
   private own({ provider: component, alsoMade }: Recipe, instance: unknown): void {
     for (const provider of alsoMade.filter((other) => !this.isShared(other))) {
-      const slot = provider.getInstanceByContextId(this.contextId);
+      const slot = heldIn(this.contextId, provider);
       if (slot.isResolved) this.made.add(slot.instance);
     }
     if (!this.isShared(component)) this.made.add(instance);
@@ -91,8 +94,8 @@ export class NestScope implements IScopedResolver {
 
   /** Whether the app's `ContextIdStrategy` keeps its instance in a context that outlives the run. */
   private isShared(provider: Provider): boolean {
-    const isTreeDurable = !provider.isTransient && provider.isDependencyTreeDurable();
-    const home = this.contextId.getParent?.({ token: provider.token, isTreeDurable });
+    const isDurable = !provider.isTransient && isTreeDurable(provider);
+    const home = this.contextId.getParent?.({ token: provider.token, isTreeDurable: isDurable });
     return home !== undefined && home !== this.contextId;
   }
 
@@ -104,10 +107,10 @@ export class NestScope implements IScopedResolver {
       this.hasRequest = true;
       return;
     }
-    // Nest would inject undefined.
+    // With no request registered, Nest would silently inject undefined for REQUEST.
     for (const { taker, request } of requestNeeds) {
-      const getsPayload = contextId.payload !== undefined && taker.isDependencyTreeDurable();
-      if (getsPayload || request.getInstanceByContextId(contextId).instance) continue;
+      const getsPayload = contextId.payload !== undefined && isTreeDurable(taker);
+      if (getsPayload || heldIn(contextId, request).instance) continue;
       throw new WorkflowError(
         'MISSING_REQUEST',
         `${labelOf(provider)} of workflow "${this.workflow}" ${injectsRequest(provider, taker)}, but ` +

@@ -1,12 +1,12 @@
-// Reads Nest's records of providers.
+// Questions about a provider.
 import { Scope } from '@nestjs/common';
-import { type DiscoveryService, ModuleRef } from '@nestjs/core';
+import { ModuleRef } from '@nestjs/core';
 import { isComponent } from '../decorators/declarations.js';
 import type { Class } from '../support/classes.js';
 import { nameOf } from '../support/text.js';
+import { aliasTarget, isBuilt, linkedSoFar, type Provider } from './nest-internals.js';
 
-/** Nest's record of one provider. */
-export type Provider = ReturnType<DiscoveryService['getProviders']>[number];
+export type { Provider };
 
 /** The class that declares a provider's steps. After `overrideProvider`, only the token does. */
 export function componentOf(provider: Provider): Class | undefined {
@@ -14,7 +14,7 @@ export function componentOf(provider: Provider): Class | undefined {
   return [made, provider.inject ? undefined : provider.metatype, provider.token].find(isComponent);
 }
 
-/** Nest 11 keeps its first answer, so never ask this of a provider that `isPending`. */
+/** Never ask this of a provider that `isPending`: Nest 11 would keep the early, wrong answer. */
 export function isSingleton(provider: Provider): boolean {
   return provider.isDependencyTreeStatic() && !provider.isTransient;
 }
@@ -32,7 +32,7 @@ export function hasOneValue(provider: Provider): boolean {
 
 /** What a `useExisting` provider stands for. */
 export function behindAlias(provider: Provider): Provider {
-  const target = provider.isAlias ? (provider.getCtorMetadata()?.[0] as Provider) : undefined;
+  const target = aliasTarget(provider);
   return target ? behindAlias(target) : provider;
 }
 
@@ -55,21 +55,6 @@ export function labelOf(provider: Provider): string {
 
 export function moduleRefOf({ host }: Provider): ModuleRef {
   return host!.providers.get(ModuleRef)!.instance as ModuleRef;
-}
-
-function isBuilt({ metatype, initTime }: Provider): boolean {
-  // Values and each module's ModuleRef are there from the start, and so are never timed.
-  return !metatype || metatype === (ModuleRef as Class) || initTime !== undefined;
-}
-
-/** The dependencies from which Nest would now work out the provider's scope. */
-function linkedSoFar(provider: Provider): Provider[] {
-  const linked: (Provider | undefined)[] = [
-    ...(provider.getCtorMetadata() ?? []),
-    ...(provider.getPropertiesMetadata() ?? []).map(({ wrapper }) => wrapper),
-    ...(provider.getEnhancersMetadata() ?? []),
-  ];
-  return linked.filter((other) => other !== undefined);
 }
 
 function classOf(instance: unknown): unknown {

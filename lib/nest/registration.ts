@@ -21,7 +21,7 @@ abstract class ModuleCall<Method, Options> {
 
   /**
    * Under `deep-hash` or `snapshot`, Nest tells modules apart by their JSON. The id keeps equal
-   * calls apart, and keeps Nest out of a store's connections.
+   * calls apart, and stops Nest from serialising the options, which may hold open connections.
    */
   toJSON(): number {
     return this.id;

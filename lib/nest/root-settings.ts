@@ -3,9 +3,10 @@ import type { Report } from '../model/errors.js';
 import type { SharedSettings } from '../model/settings.js';
 import { listed } from '../support/text.js';
 import type { AppView, NestModule } from './app-view.js';
+import { ASYNC_RULES, checkOneSource } from './async-options.js';
 import type { Provider } from './providers.js';
 import { RootRegistration } from './registration.js';
-import { ASYNC_RULES, checkOneSource, SettingsSource } from './settings-source.js';
+import { SettingsSource } from './settings-source.js';
 
 /** What `forRoot` or `forRootAsync` has set for every workflow of an app, if it has either. */
 export class RootSettings {
@@ -30,9 +31,9 @@ export class RootSettings {
 
   check(report: Report): void {
     if (!this.registration) return;
-    const { method, given } = this.registration;
+    const { method, given, options } = this.registration;
     checkSettings(given, method === 'forRoot' ? SHARED_RULES : ASYNC_RULES, `${method}()`, report);
-    if (method === 'forRootAsync') checkOneSource(this.registration, report);
+    if (method === 'forRootAsync') checkOneSource(options, `${method}()`, report);
     this.source!.checkFactory(SHARED_RULES, 'the factory of forRootAsync()', report);
     if (this.modules.length === 1) return;
 

@@ -3,9 +3,9 @@ import type { Provider as ProviderDefinition } from '@nestjs/common';
 import { checkSettings } from '../container/check-settings.js';
 import type { Report } from '../model/errors.js';
 import { isRecord } from '../support/objects.js';
-import * as is from '../support/option-rules.js';
+import type * as is from '../support/option-rules.js';
 import type { AppView, NestModule } from './app-view.js';
-import type { AsyncSettings, SettingsFactory } from './module-options.js';
+import { asyncProviders } from './async-options.js';
 import { hasOneValue, type Provider } from './providers.js';
 
 interface Call {
@@ -16,36 +16,8 @@ interface Call {
 /** The token of what the factory gives. */
 const tokenOf = ({ method }: Call) => Symbol.for(`the settings of ${method}()`);
 
-export const ASYNC_RULES: is.Rules = {
-  imports: is.rule('an array of modules', Array.isArray),
-  inject: is.rule('an array of tokens', Array.isArray),
-  useFactory: is.callback,
-  useClass: is.aClass,
-  useExisting: is.aClass,
-};
-
-/** Options that cannot be used are passed over here, and reported at start-up with all the rest. */
 export function settingsProviders(call: Call): ProviderDefinition[] {
-  const { useFactory, inject, useClass, useExisting }: AsyncSettings<unknown> = call.options;
-  const provide = tokenOf(call);
-  if (typeof useFactory === 'function') {
-    return [{ provide, useFactory, inject: Array.isArray(inject) ? inject : [] }];
-  }
-  const source = useClass ?? useExisting;
-  if (typeof source !== 'function') return [];
-  const create = (factory: SettingsFactory<unknown>) => factory.createWorkflowSettings();
-  return [...(useClass ? [useClass] : []), { provide, useFactory: create, inject: [source] }];
-}
-
-export function checkOneSource({ method, options }: Call, report: Report): void {
-  const { useFactory, useClass, useExisting }: AsyncSettings<unknown> = options;
-  const sources = [useFactory, useClass, useExisting].filter(Boolean).length;
-  if (sources === 1) return;
-  report(
-    'INVALID_OPTIONS',
-    `${method}() has ${sources} sources of settings.`,
-    'Give exactly one of "useFactory", "useClass" and "useExisting".',
-  );
+  return asyncProviders(tokenOf(call), call.options, 'createWorkflowSettings');
 }
 
 /** The settings of one registration. */

@@ -4,10 +4,10 @@ import { WorkflowCache } from '../container/workflow-cache.js';
 import { runnerFor } from '../container/workflow-runner.js';
 import type { SharedSettings } from '../model/settings.js';
 import { AppView } from './app-view.js';
+import { asyncImports } from './async-options.js';
 import { EarlyShutdownModule } from './early-shutdown.module.js';
 import { linkListedRunners, standInFor } from './listed-runner.js';
 import type { AsyncSettings, WorkflowAsyncOptions, WorkflowOptions } from './module-options.js';
-import { removeProvider } from './nest-internals.js';
 import { Registration, RootRegistration } from './registration.js';
 import { settingsProviders } from './settings-source.js';
 import { workflowCacheOf, WorkflowHost, workflowHostFor } from './workflow-host.js';
@@ -34,7 +34,7 @@ export class TypedWorkflowModule {
     return rootModule(
       registration,
       settingsProviders(registration),
-      importsOf(registration.options),
+      asyncImports(registration.options),
     );
   }
 
@@ -49,7 +49,7 @@ export class TypedWorkflowModule {
     return featureModule(
       registration,
       settingsProviders(registration),
-      importsOf(registration.options),
+      asyncImports(registration.options),
     );
   }
 }
@@ -62,7 +62,7 @@ function rootModule(
 ): DynamicModule {
   return {
     module: TypedWorkflowModule,
-    // For an app whose workflows are all in lazy modules, on which Nest calls no hook.
+    // An app may have all its workflows in lazy modules, which cannot add this module in time.
     imports: [EarlyShutdownModule, ...imports],
     providers: [...settings, { provide: RootRegistration, useValue: registration }],
   };
@@ -80,7 +80,8 @@ function featureModule(
     providers: [
       ...settings,
       { provide: Registration, useValue: registration },
-      // It does not inject the settings: request-scoped ones would keep it from ever starting.
+      // The host does not inject the settings. If they were request-scoped, Nest would never
+      // make the host, and nobody would report the mistake.
       {
         provide: WorkflowHost,
         useFactory: createHost,
@@ -99,11 +100,8 @@ function featureModule(
 
 function createHost(modules: ModulesContainer, ref: ModuleRef): WorkflowHost {
   const app = AppView.of(modules);
-  const own = app.moduleWith(ref)!;
-  const host = workflowHostFor(app, own);
-  // Only now is it known that the user's module provides the runner too. With two providers,
-  // app.get() would pick ours.
-  if (host.feature.listing) removeProvider(own, host.feature.runner);
+  const host = workflowHostFor(app, app.moduleWith(ref)!);
+  host.feature.withdrawRunnerIfListed();
   return host;
 }
 
@@ -112,9 +110,4 @@ function createRunner({ feature, workflow }: WorkflowHost) {
   if (listing) return standInFor(listing, workflow);
   // Start-up will refuse it, which says more than what its constructor would throw.
   return runnerFor(workflow, runner.length > 0 ? undefined : runner);
-}
-
-function importsOf(options: object): Imports {
-  const { imports }: AsyncSettings<unknown> = options;
-  return Array.isArray(imports) ? imports : [];
 }

@@ -14,6 +14,7 @@ import { Workflow } from '../container/workflow.js';
 import type { AppView, NestModule } from './app-view.js';
 import { defineAll } from './check-app.js';
 import { Feature } from './feature.js';
+import { addValue } from './nest-internals.js';
 import { isSingleton } from './providers.js';
 
 export type ShutdownHooks = OnModuleDestroy & OnApplicationShutdown;
@@ -25,7 +26,7 @@ interface Registry {
 }
 
 const log = new Logger('TypedWorkflow');
-// By application, so that no forRoot() is needed.
+// Kept by application, so that an app's workflows find each other without a forRoot().
 const registries = new WeakMap<ModulesContainer, Registry>();
 
 function registryOf(app: ModulesContainer): Registry {
@@ -33,10 +34,11 @@ function registryOf(app: ModulesContainer): Registry {
     const hosts: WorkflowHost[] = [];
     const cache = liveWorkflowCache(() => inApp(hosts).map(({ workflow }) => workflow), log);
     registries.set(app, { hosts, added$: new ReplaySubject(), cache });
-    // Nest calls no hook on a lazy module, so its workflows hear through the app's first module.
+    // Nest calls no hook on a lazy module, so a provider in the app's first module passes the
+    // shutdown on to its workflows.
     const [first] = app.values();
     const hooks = shutdownHooksFor(app, (host) => !host.getsHooks);
-    first!.addProvider({ provide: Symbol('lazy workflows'), useValue: hooks });
+    addValue(first!, { provide: Symbol('lazy workflows'), useValue: hooks });
   }
   return registries.get(app)!;
 }
@@ -91,7 +93,7 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
   getsHooks = false;
   private readonly registry: Registry;
   private definition: Definition | undefined;
-  // A hook may come twice, and a bounded wait must not then begin again.
+  // Nest may call a hook twice. Keeping the promise stops a bounded wait from starting over.
   private draining: Promise<void> | undefined;
   private closing: Promise<void> | undefined;
 
@@ -100,7 +102,8 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
     app: ModulesContainer,
   ) {
     const { name, resolver } = feature;
-    // Another module's onModuleInit may come before ours, and a lazy module gets none.
+    // Defined at first use too: another module's onModuleInit may come before ours, and a lazy
+    // module gets no hooks.
     const define = () => this.definition ?? this.define([this]);
     this.workflow = new Workflow({ name, define, resolver, injector: resolver, log });
     this.registry = registryOf(app);

@@ -8,7 +8,7 @@ import { readerOf } from './sources/readers.js';
 
 /** One thing that must hold for a step to run. */
 export interface Gate {
-  /** The slot that must have a value, as for nearly all gates. Otherwise -1, and `holds` decides. */
+  /** Most gates only need this slot to have a value. For the others it is -1, and `holds` decides. */
   readonly slot: number;
   readonly holds: (values: readonly unknown[]) => boolean;
   readonly source: Link;

@@ -1,4 +1,4 @@
-// Moves values into and out of a run's slots, where none is `undefined`.
+// Moves values into and out of a run's slots. A slot that holds `undefined` stands for none.
 import { readsOf } from '../graph/links.js';
 import type { Plan, PlannedStep, ResultShape } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';

@@ -5,20 +5,19 @@ import { AppCheck } from '../nest/app-check.js';
 import { AppView } from '../nest/app-view.js';
 import { defineAll } from '../nest/check-app.js';
 import { Feature } from '../nest/feature.js';
+import { processLogger } from '../nest/nest-internals.js';
 import { Registration } from '../nest/registration.js';
 
 @Module({})
 class PreviewModule {}
 
-class SharedLogger extends Logger {
-  /** Nest has one logger for the process, so `logger: false` would silence all that comes later. */
-  static async keptThrough<T>(work: () => Promise<T>): Promise<T> {
-    const current = Logger.staticInstanceRef;
-    try {
-      return await work();
-    } finally {
-      if (current) Logger.overrideLogger(current);
-    }
+/** Nest has one logger for the process, so `logger: false` would silence all that comes later. */
+async function keepingLogger<T>(work: () => Promise<T>): Promise<T> {
+  const current = processLogger();
+  try {
+    return await work();
+  } finally {
+    if (current) Logger.overrideLogger(current);
   }
 }
 
@@ -31,7 +30,7 @@ class SharedLogger extends Logger {
  * check a queue's address.
  */
 export async function checkWorkflows(root: Type | DynamicModule): Promise<WorkflowDescription[]> {
-  const preview = await SharedLogger.keptThrough(() =>
+  const preview = await keepingLogger(() =>
     NestFactory.createApplicationContext(
       { module: PreviewModule, imports: [root] },
       { preview: true, abortOnError: false, logger: false },
@@ -44,6 +43,7 @@ export async function checkWorkflows(root: Type | DynamicModule): Promise<Workfl
       .filter(({ providers }) => providers.has(Registration))
       .map((module) => new Feature(app, module))
       .sort((a, b) => a.id - b.id);
+    for (const feature of features) feature.withdrawRunnerIfListed();
     const runners = features.map(({ runner }) => runner);
     const others = app.modules.flatMap(
       ({ providers }) =>

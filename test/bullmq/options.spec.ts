@@ -59,7 +59,7 @@ test('a URL in place of the options is refused, and its password is not shown', 
 });
 
 test.each([
-  [{}, 'needs one source of settings'],
+  [{}, 'has 0 sources of settings'],
   [{ useFactory: () => ({}) }, 'Option "connection" of the settings factory of queue "checkout"'],
   [{ useFactory: () => ({ connection: prefixedClient }) }, 'has a "keyPrefix"'],
   [{ useFactory: () => undefined }, 'Expected an object'],

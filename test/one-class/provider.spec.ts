@@ -71,6 +71,8 @@ describe('a runner class that is listed in providers', () => {
 
     expect(await app.get(Caller).register.run('ann')).toEqual({ id: 1 });
     expect(app.get(Caller).register.inits).toBe(1);
+    const copy = withValues(app.get(Caller).register, [['user', { id: 9 }]]);
+    expect(await copy.run('bob')).toEqual({ id: 9 });
   });
 
   test('can be subscribed to in the constructor of what injects it', async () => {
@@ -188,6 +190,18 @@ describe('a runner class that is listed in providers', () => {
     expect(description).toEqual((await started(Register, {}, [Users])).describe());
   });
 
+  test('lends its steps to a workflow that names it in include', async () => {
+    @Module({ imports: [forFeature({ input: String, include: [Register] })] })
+    class BorrowingModule {}
+    @Module({ imports: [moduleOf(Register, {}, [Users]), BorrowingModule] })
+    class AppModule {}
+    const app = await startApp({ imports: [AppModule] });
+
+    await app.get(WorkflowRunner).run('ann');
+    expect(app.get(Users).created).toEqual(['ann']);
+    expect(await checkWorkflows(AppModule)).toHaveLength(2);
+  });
+
   test('runs in the builder, with the signature that it declares', async () => {
     const resolver = {
       isSingleton: () => true,
@@ -262,6 +276,15 @@ describe.each([
     expect(disposed).toEqual([]);
   });
 
+  test('hears a signal that the options hold in a getter', async () => {
+    const { Counter } = counter();
+    const controller = new AbortController();
+    controller.abort('left');
+    await expect(
+      (await (await startWith(Counter)).resolve(Counter)).run(0, controller),
+    ).rejects.toBe('left');
+  });
+
   test('shares one cache, whose loads make and dispose an instance of their own', async () => {
     const { Counter, disposed } = counter();
     const app = await startWith(Counter, { cache: { ttl: 1_000 } });
@@ -297,7 +320,9 @@ test('a runner class that is set up wrongly says how to mend it', () => {
   @Module({ imports: [forFeature({ runner: Register })], providers: [Users] })
   class UnlistedModule {}
   class Hiding extends WorkflowRunner.for({}) {
-    @TwEntrypoint() override run(): any {}
+    @TwEntrypoint() override run() {
+      return Promise.resolve();
+    }
   }
   const perRequest = {
     provide: Register,

@@ -1,3 +1,4 @@
+import { runInThisContext } from 'node:vm';
 import { describe, expect, jest, test } from '@jest/globals';
 import {
   allOf,
@@ -24,6 +25,7 @@ import { component, singletons, workflow } from '../run/kit.js';
 import { started } from './support.js';
 
 const build = (runner) => new TwContainerBuilder().build({ runner, strict: 'all' });
+const compiled = (source: string) => runInThisContext(`(${source})`);
 const down = () => Promise.reject(new Error('down'));
 
 describe('each name in Results', () => {
@@ -169,7 +171,7 @@ describe('each name in Results', () => {
   test('works in a plan too large for generated code', async () => {
     const steps = { s0: { run: () => 0 } };
     for (let i = 1; i < 100; i++)
-      steps[`s${i}`] = { params: [Results], run: eval(`({ s${i - 1}: n }) => n + 1`) };
+      steps[`s${i}`] = { params: [Results], run: compiled(`({ s${i - 1}: n }) => n + 1`) };
     const Steps = component(steps);
     const builder = new TwContainerBuilder().registerExternalDi(singletons).addComponents(Steps);
     expect(await builder.build({ output: resultOf(Steps, 's99') }).run()).toBe(99);
@@ -296,7 +298,7 @@ describe('an undo and a fallback', () => {
 
   test('an override with its own decorator takes its own names', async () => {
     class Override extends Flow {
-      @TwEntrypoint() override last({ other }: Results<Override>): any {
+      @TwEntrypoint() override last({ other }: Results<Override>) {
         return other;
       }
     }
@@ -366,7 +368,7 @@ describe('start-up refuses', () => {
       workflow({
         user: { run: () => 1 },
         ...others,
-        send: { params: [Results], run: eval(`(${source})`) },
+        send: { params: [Results], run: compiled(source) },
       });
 
   test('a pattern that does not plainly name steps', () =>

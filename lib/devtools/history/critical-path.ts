@@ -16,7 +16,7 @@ export interface Wait {
 /** By step index. A step that started at once, or never, has none. */
 export function waitsOf(description: WorkflowDescription, run: RunRecord): Map<number, Wait> {
   const { steps, concurrency = Infinity } = description;
-  // A restored step held nobody up.
+  // A step that was restored from a checkpoint took no time, so no other waited for it.
   const records = steps
     .map(({ name }) => run.steps.get(name))
     .map((record) => (record?.state === 'restored' ? undefined : record));
@@ -24,7 +24,8 @@ export function waitsOf(description: WorkflowDescription, run: RunRecord): Map<n
   for (const { from, to } of edgesOf(description)) {
     if (typeof from === 'number' && typeof to === 'number') producers[to]!.push(from);
   }
-  // A skip takes no time, so it ends with what it waited for, and not behind the branch that ran.
+  // A skipped step counts as ending when its sources did. Otherwise it would seem to have waited
+  // for the branch that ran in its place.
   const skipEnds = new Map<number, number>();
   const endOf = (step: number) => skipEnds.get(step) ?? records[step]?.end?.order ?? -1;
 

@@ -159,7 +159,7 @@ function summaryOf(error: unknown): ErrorSummary {
   }
 }
 
-// A mere slice would keep the whole string alive.
+// V8 keeps the whole string in memory behind a slice of it, so the text is copied.
 function copyOf(text: string, longest: number): string {
   return Buffer.from(text.length > longest ? `${text.slice(0, longest)}…` : text).toString();
 }

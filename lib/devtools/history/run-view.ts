@@ -61,8 +61,8 @@ function outcomeOf(
   if (!step) return run.end || run.error ? 'unreached' : 'waiting';
   if (!step.undo || !['done', 'fallback', 'restored'].includes(step.state)) return step.state;
   if (step.undo.failures > 0) return 'undo-failed';
-  // In a run that succeeded, what is undone is an attempt that was given up, or else all of the
-  // step, because the run's parent failed.
+  // A run that succeeded can still have undos: of an attempt that it had given up on, or of the
+  // whole step if the run's parent failed later.
   const mayHaveGivenUp =
     policies.policy || (policies.timeout !== undefined && (step.retries || step.error));
   return run.state === 'done' && mayHaveGivenUp ? step.state : 'undone';

@@ -5,7 +5,7 @@ import type { ErrorSummary, StepRecord, Undo } from '../history/run-record.js';
 import type { RunView, StepView } from '../history/run-view.js';
 import { type Content, type Markup, markup } from '../markup.js';
 
-/** A wait for a value needs no words: the graph shows it. */
+/** Why a step waited. A wait for a value gets no note, since the graph shows it. */
 const WAITS: Record<Exclude<Wait['for'], 'value'>, string> = {
   phase: ', the last step of higher priority',
   exclusive: ' to finish, as exclusive steps run one at a time',

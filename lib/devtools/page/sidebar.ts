@@ -53,7 +53,7 @@ function runList(workflow: WorkflowHistory, chosen: RunRecord | undefined): Mark
     </nav>`;
 }
 
-/** Only a query, so it leads to this page at whatever address the browser has for it. */
+/** The link is only a query string, so it works under any prefix and behind any proxy. */
 export function linkTo({ name }: WorkflowHistory, run?: RunRecord): string {
   return `?${new URLSearchParams({ workflow: name, ...(run && { run: `${run.id}` }) }).toString()}`;
 }

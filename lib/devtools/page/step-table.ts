@@ -36,7 +36,7 @@ export function stepTable(description: WorkflowDescription): Markup {
     </section>`;
 }
 
-/** Each once, however many edges it has in the picture. */
+/** Lists each source once, even if it has several edges in the picture. */
 function sourcesOf({ params, constraints, after = [] }: StepDescription): string[] {
   return [
     ...params.flatMap(({ type, kind }) =>

@@ -81,7 +81,7 @@ export function place(
       ),
   }));
   if (axes.along === 'y' && whole.width > PREFERRED_WIDTH) {
-    // The input and the output are stretched to meet their edges, so they pull at none.
+    // The input and the output are stretched to meet their edges, so only steps count as ends here.
     const stepAt = (end: End) => (typeof end === 'number' ? [nodes.get(end)!] : []);
     const chains = links.map(({ from, to }, i) => [
       ...stepAt(from),

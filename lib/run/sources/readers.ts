@@ -1,4 +1,4 @@
-// Turns a link into a function that reads its value from a run's slots, where none is `undefined`.
+// Turns a link into a function that reads its value from a run's slots. `undefined` stands for none.
 import { isAsReturned, isRead, type Link, unsettledReadsOf } from '../../graph/links.js';
 import { hasEach, type Plan, slotOf } from '../../graph/plan.js';
 import { Option } from '../../model/option.js';
