@@ -72,7 +72,14 @@ export class QueueHost
   }
 
   private get parts(): QueueParts {
-    return (this.madeParts ??= new QueueParts(this.options, this.findWorkflow()));
+    return (this.madeParts ??= this.makeParts());
+  }
+
+  private makeParts(): QueueParts {
+    const workflow = this.findWorkflow();
+    const workflows: Workflow[] = [];
+    workflowHostsOf(this.app).subscribe((host) => workflows.push(host.workflow));
+    return new QueueParts(this.options, workflow, () => workflows);
   }
 
   private findWorkflow(): Workflow {

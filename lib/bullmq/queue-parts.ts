@@ -30,6 +30,8 @@ export class QueueParts {
   constructor(
     readonly options: WorkflowQueueOptions,
     readonly workflow: Workflow,
+    /** All of them, since a job may run any as a sub-workflow. */
+    readonly workflowsOfApp: () => readonly Workflow[],
   ) {
     const { plan, settings } = workflow.definition;
     this.compensates = plan.steps.some(hasUndo);

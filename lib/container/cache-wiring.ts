@@ -16,6 +16,7 @@ import type { RunOptions } from '../model/settings.js';
 import type { StepContext } from '../model/step-context.js';
 import { partsOf } from '../model/types.js';
 import type { Program } from '../run/program.js';
+import { rootOf } from '../run/run-handle.js';
 import { Run } from '../run/run.js';
 import { unpack, unpackInput } from '../run/slots.js';
 import { AttemptContext, inTraceOf } from '../run/step-context.js';
@@ -178,16 +179,17 @@ export class CachedProgram {
 
 /** The run gets no `parent`, so no caller's failure can undo it: its result is for all callers. */
 function runFor(load: Load, program: Program, input: unknown): Promise<unknown> {
-  const run = new Run(program, input, undefined);
-  loadOfRun.set(run.lifecycle, load);
+  const trigger = load.kind === 'refresh' ? 'refresh' : 'load';
+  const run = new Run(program, input, undefined, { trigger });
+  loadOfRun.set(run.parts(), load);
   load.cancellation.onAbort((reason) => run.fail(reason));
-  return run.start({ trigger: load.kind === 'refresh' ? 'refresh' : 'load' });
+  return run.start();
 }
 
 /** The load that a step works for. Unlike the async context, this holds through a limiter. */
 function loadAround(step: StepContext): Load | undefined {
   const { run } = AttemptContext.originOf(step).attempt;
-  return loadOfRun.get(run.parent?.root ?? run);
+  return loadOfRun.get(rootOf(run));
 }
 
 /** Calls `get` with one signal for both the caller's own and its step's. */

@@ -2,10 +2,14 @@ import { EventHub } from '../events/event-hub.js';
 import { describePlan, type WorkflowDescription } from '../inspect/description.js';
 import { closedError, notReadyError } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
+import type { JobHooks } from '../run/job.js';
 import { OpenRuns } from '../run/open-runs.js';
 import { Program } from '../run/program.js';
 import { Run, type RunExtras } from '../run/run.js';
 import { unpackInput } from '../run/slots.js';
+import { undoerFor, undoJob } from '../run/undo-run.js';
+import type { Undoer } from '../run/undo/success.js';
+import type { UndoLog } from '../run/undo/undo-log.js';
 import type { Log } from '../support/log.js';
 import {
   andThen,
@@ -107,12 +111,22 @@ export class Workflow {
   async runDirectly(input: unknown, options: RunOptions, extras: RunExtras): Promise<unknown> {
     let { program } = await this.prepare();
     if (this.openRuns.isClosed) throw closedError(this.name);
-    if (extras.checkpoints) {
+    if (extras.undoLog?.journal) {
       program = this.journaled ??= new Program(program.plan, program.environment, {
         journaled: true,
       });
     }
-    return new Run(program, input, options).start(extras);
+    return new Run(program, input, options, extras).start();
+  }
+
+  /** Undoes what is in a job's log, while no run of that job is in progress. */
+  async undo(job: JobHooks, log: UndoLog, cause: unknown): Promise<void> {
+    await undoJob((await this.prepare()).program, job, log, cause);
+  }
+
+  /** What can call the undos of this workflow that earlier attempts of a job have stored. */
+  async undoer(job: JobHooks): Promise<Undoer> {
+    return undoerFor((await this.prepare()).program, job);
   }
 
   /** Throws `INVALID_INPUT` as a run would. */

@@ -14,12 +14,18 @@ export interface TracedUndo {
   readonly jobId?: string;
 }
 
-/** What a tracer needs beyond events: to decide which context code runs in. */
-export interface Tracer {
+/** The spans of one run. Unlike a subscriber, it can decide which context a step runs in. */
+export interface RunTracer {
+  /** Gets each event of the run, before the subscribers do. */
+  record(event: WorkflowEvent): void;
   /** Calls a step inside the span that its `step:start` event opened. */
-  inStep<T>(runId: number, step: string, call: () => T): T;
+  inStep<T>(step: string, call: () => T): T;
   /** Calls an undo, with all its attempts, inside a span of its own. Its run may have ended. */
-  inUndo?(undo: TracedUndo, call: () => Promise<void>): Promise<void>;
+  inUndo(undo: TracedUndo, call: () => Promise<void>): Promise<void>;
+}
+
+export interface Tracer {
+  forRun(): RunTracer;
   /** Captures the current trace parent, and nothing else, for work in a clean async context. */
   carryParent(): <T>(work: () => T) => T;
 }
@@ -30,12 +36,12 @@ export function now(): number {
   return timeOrigin + performance.now();
 }
 
-/** One workflow's events. Ask `observed` first, so that none is made for nobody. */
+/** One workflow's events. Check `observed` before making one, since most workflows have no subscriber. */
 export class EventHub {
   readonly events$: Observable<WorkflowEvent>;
   observed = false;
   tracer: Tracer | undefined = undefined;
-  // Replaced, never changed, so that `emit` is safe from handlers that unsubscribe.
+  // The array is replaced and never changed, so a handler may unsubscribe during `emit`.
   private subscribers: readonly Subscriber<WorkflowEvent>[] = [];
   private closed = false;
   private readonly throttle = new Throttle();
@@ -54,12 +60,17 @@ export class EventHub {
     );
   }
 
-  emit(event: WorkflowEvent): void {
+  emit(event: WorkflowEvent, tracer?: RunTracer): void {
+    try {
+      tracer?.record(event);
+    } catch (error) {
+      this.reportOnce(error);
+    }
     for (const subscriber of this.subscribers) {
       try {
         subscriber.next(event);
       } catch (error) {
-        // From a teardown, which RxJS throws at whoever made it run.
+        // A subscriber's teardown has thrown. RxJS passes that on to whoever emitted the event.
         this.reportOnce(error);
       }
     }

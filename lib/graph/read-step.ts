@@ -46,6 +46,7 @@ const STEP_RULES: is.Rules = {
   },
   idempotent: is.flag,
   concurrency: is.limit,
+  itemKey: is.callback,
 };
 
 const CONSTRAINT_RULES: is.Rules = {
@@ -219,6 +220,11 @@ function checkEach(
   if (lists === 0 && options.concurrency !== undefined) {
     const fix = "Add each(T) to its params, or set the workflow's concurrency to bound its steps.";
     report('INVALID_OPTIONS', `${name} sets "concurrency", but has no each() parameter.`, fix);
+  }
+  if (lists === 0 && options.itemKey !== undefined) {
+    const fix =
+      'Add each(T) to its params, or remove "itemKey": a step without a list has one key.';
+    report('INVALID_OPTIONS', `${name} sets "itemKey", but has no each() parameter.`, fix);
   }
   return lists > 0;
 }

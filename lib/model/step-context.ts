@@ -13,7 +13,10 @@ export abstract class StepContext {
   abstract readonly attempt: number;
   /** Under `each`: the item's index. */
   abstract readonly index: number | undefined;
-  /** One per run (or job), step and item. The same in every attempt, on any worker, and in the undo. */
+  /**
+   * Stands for one effect of this step or item, in this run or job. It is the same in every attempt,
+   * on any worker and in the undo. Once the effect has been undone, the next call gets a new key.
+   */
   abstract readonly idempotencyKey: string;
   /** What a parameter of type `AbortSignal` would get. It costs nothing until it is read. */
   abstract readonly signal: AbortSignal;

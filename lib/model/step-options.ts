@@ -56,9 +56,15 @@ export interface StepSettings {
   idempotent?: boolean;
   /** With `each`: most items in flight at once. Default 16. */
   concurrency?: number;
+  /**
+   * With `each`: what makes an item the same in every attempt, such as its id. The item's idempotency
+   * key, its checkpoint and the keys of its sub-workflows then go by this, and not by its position.
+   */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the item may be declared by @TwParam, which these options cannot see
+  itemKey?: (item: any) => string;
 }
 
-/** All the options, once the compiler has done its part. */
+/** All the options of a step at run time, without the types that check them against its method. */
 export interface StepOptions extends StepSettings {
   params?: unknown;
   returns?: unknown;

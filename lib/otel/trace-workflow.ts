@@ -2,7 +2,7 @@ import { metrics, trace } from '@opentelemetry/api';
 import { workflowOf, type WorkflowRunner } from '../container/workflow-runner.js';
 import type { Workflow } from '../container/workflow.js';
 import { metricsRecorder } from './metrics.js';
-import { Spans } from './spans.js';
+import { tracerOf } from './spans.js';
 
 const SCOPE = 'nestjs-typed-workflow';
 
@@ -14,11 +14,6 @@ export function traceWorkflow<Runner extends WorkflowRunner>(runner: Runner): Ru
 
 export function instrument({ events }: Workflow): void {
   if (events.tracer) return;
-  const spans = new Spans(trace.getTracer(SCOPE));
-  const record = metricsRecorder(metrics.getMeter(SCOPE));
-  events.tracer = spans;
-  events.events$.subscribe((event) => {
-    spans.record(event);
-    record(event);
-  });
+  events.tracer = tracerOf(trace.getTracer(SCOPE));
+  events.events$.subscribe(metricsRecorder(metrics.getMeter(SCOPE)));
 }

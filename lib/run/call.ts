@@ -1,30 +1,13 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Plan, PlannedStep } from '../graph/plan.js';
-import type { ValueCodec } from '../model/value-codec.js';
 import type { AbortListener, Cancellation } from '../support/cancellation.js';
 import type { MaybePromise } from '../support/maybe-async.js';
-import { type Attempt, InnerRuns, type LinkedRun } from './inner-runs.js';
-import type { OpenRuns } from './open-runs.js';
+import type { CallName } from './effects/call-path.js';
+import { InnerRuns } from './inner-runs.js';
+import { type Attempt, type RunHandle, track } from './run-handle.js';
 import type { Owner } from './scope.js';
-import type { StepLog } from './step-log.js';
-import type { Success } from './checkpoints/journal.js';
-import type { LateSuccesses } from './undo/late-successes.js';
-
-/** What a step's wrappers may touch of the run. */
-export interface RunHandle extends LinkedRun {
-  readonly hasFailed: boolean;
-  /** Whether a failed run still needs to learn how its running steps end. */
-  readonly waitsOnFailure: boolean;
-  readonly openRuns: OpenRuns;
-  readonly stepLog: StepLog;
-  readonly codecs: readonly ValueCodec[] | undefined;
-  /** Whether a step may retry or hide this error. */
-  mayRecoverFrom(error: unknown): boolean;
-  /** Fails the run now, even if some of the step's items are still in flight. */
-  failAt(step: PlannedStep, error: unknown): void;
-  /** Warns if the run has rejected already, and its caller cannot have expected more work. */
-  noteLateSuccess(step: PlannedStep): void;
-}
+import { keepForUndo, type LateSuccesses } from './undo/late-successes.js';
+import type { KeyedCall, Success, UsedKey } from './undo/success.js';
 
 /** One call of a step, on its way through the step's wrappers. */
 export class Call implements Attempt {
@@ -34,32 +17,29 @@ export class Call implements Attempt {
   onSuccess: ((success: Success) => void) | undefined = undefined;
   /** Set for a step with an undo whose attempts can be abandoned. */
   lateSuccesses: LateSuccesses | undefined;
-  /** Set for a step with an undo, which runs in it. */
+  /** The async context that the step's undo will run in, if it has one. */
   context: AsyncResource | undefined;
   /** Set when the wrapper that made this attempt has stopped waiting for it. */
   private abandoned = false;
-  /** The call that all attempts are made from. It keeps the two fields below for them. */
+  /** The call that all attempts are made from. They share its copy of the three fields below. */
   private readonly first: Call;
   private attempts = 1;
   private latestInnerRuns: InnerRuns | undefined = undefined;
+  private keyed: KeyedCall | undefined = undefined;
 
   constructor(
     readonly run: RunHandle,
+    private readonly step: PlannedStep,
+    readonly name: CallName,
     readonly owner: Owner,
     /** Without the signal and the context, which differ from attempt to attempt. */
     readonly args: readonly unknown[],
-    /** Under `each`: the item's index. */
-    readonly item: number | undefined = undefined,
     private readonly own?: Cancellation,
     private readonly outer?: Call,
   ) {
     this.first = outer?.first ?? this;
     this.lateSuccesses = outer?.lateSuccesses;
     this.context = outer?.context;
-  }
-
-  get cancellation(): Cancellation {
-    return this.own ?? this.run.cancellation;
   }
 
   get isAbandoned(): boolean {
@@ -70,27 +50,43 @@ export class Call implements Attempt {
     return this.first.attempts;
   }
 
-  get innerRuns(): InnerRuns {
-    return (this.first.latestInnerRuns ??= new InnerRuns(0));
+  /** The key of the latest attempt, if anything has needed it yet. */
+  get knownKey(): UsedKey | undefined {
+    const call = this.first.keyed;
+    return call && { call, renewals: call.renewals };
+  }
+
+  key(): UsedKey {
+    this.first.keyed ??= this.run.keys().callOf(this.step, this.name);
+    return this.knownKey!;
+  }
+
+  innerRuns(): InnerRuns {
+    return (this.first.latestInnerRuns ??= new InnerRuns());
+  }
+
+  useCancellation(): Cancellation {
+    return this.own ?? this.run.lifecycle.useCancellation();
+  }
+
+  onAbort(listener: AbortListener): () => void {
+    return (this.own ?? this.run.lifecycle).onAbort(listener);
   }
 
   /** The same call, as an attempt that can be aborted alone. */
   attempt(cancellation: Cancellation): Call {
-    return new Call(this.run, this.owner, this.args, this.item, cancellation, this);
+    return new Call(this.run, this.step, this.name, this.owner, this.args, cancellation, this);
   }
 
   countAttempt(): void {
     this.first.attempts++;
   }
 
-  onAbort(listener: AbortListener): () => void {
-    return (this.own ?? this.run).onAbort(listener);
-  }
-
+  /** Only for a call that `attempt` has made. */
   abandon(reason: unknown): void {
     this.abandoned = true;
     this.lateSuccesses?.expect();
-    this.cancellation.abort(reason);
+    this.own!.abort(reason);
     this.onAbandon?.(reason);
   }
 
@@ -98,17 +94,24 @@ export class Call implements Attempt {
     if (this.onSuccess) return this.onSuccess(success);
     if (this.outer) return this.outer.succeeded(success);
     this.lateSuccesses?.use(success);
-    this.run.undoLog.add(success);
+    keepForUndo(this.run, success);
   }
 
-  /** Call it before going on without a failed attempt: it undoes the runs that it started. */
+  /**
+   * Call it before going on without a failed attempt. It fails the runs that the attempt started, and
+   * undoes those that had succeeded. Never rejects.
+   */
   undoInnerRuns(error: unknown): MaybePromise<void> {
-    const { first } = this;
-    const discarded = first.latestInnerRuns;
-    if (discarded === undefined) return;
-    const { round, hasUndos } = discarded;
-    first.latestInnerRuns = new InnerRuns((round as number) + (hasUndos ? 1 : 0));
-    return discarded.discard(error);
+    const { first, run } = this;
+    const withUndos = first.latestInnerRuns?.discard(error) ?? [];
+    first.latestInnerRuns = undefined;
+    if (withUndos.length === 0) return;
+    const awaited = withUndos.filter((inner) => inner.precedesUndo());
+    const ended = Promise.all(awaited.map(({ lifecycle }) => lifecycle.whenEnded()));
+    const handedOver = withUndos.flatMap((inner) => inner.handedOver);
+    const undone = run.undoLog().discard(handedOver, this.name, ended);
+    track(run, this.step, undone, () => true);
+    return undone;
   }
 }
 

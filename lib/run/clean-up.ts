@@ -1,34 +1,29 @@
 import type { Failure } from './failure.js';
+import type { RunHandle } from './run-handle.js';
 import type { Scope } from './scope.js';
 import type { UndoLog } from './undo/undo-log.js';
 
-interface EndingRun {
-  /** A run that does not wait for its steps rejects before it is cleaned up. */
-  readonly isSettled: boolean;
-  settle(failure: Failure | undefined): void;
-}
-
 /**
- * Undoes a run that has failed, disposes its components, and settles it. A failed disposal fails a
- * run that had succeeded. Never rejects.
+ * Undoes a run that has failed, and disposes its components. It gives the run's final failure, since
+ * a failed disposal fails a run that had succeeded. Never rejects.
  */
 export async function cleanUp(
-  run: EndingRun,
+  run: RunHandle,
   failure: Failure | undefined,
   undoLog: UndoLog | undefined,
   scope: Scope | undefined,
-): Promise<void> {
-  if (failure) await undoLog?.undoAll(failure.error);
+): Promise<Failure | undefined> {
+  if (failure) await undoLog?.undoAll(failure.error, run);
   try {
     await scope?.dispose();
   } catch (error) {
-    if (failure || run.isSettled) {
+    if (failure || run.lifecycle.state === 'ended') {
       scope!.report(error);
     } else {
       failure = { error };
-      await undoLog?.undoAll(error);
+      await undoLog?.undoAll(error, run);
     }
   }
   await scope?.disposeAdopted();
-  run.settle(failure);
+  return failure;
 }

@@ -1,299 +1,207 @@
 import type { PlannedStep } from '../graph/plan.js';
-import { WorkflowError } from '../model/errors.js';
-import type { RunOptions } from '../model/settings.js';
-import { type AbortListener, Cancellation, watchSignal } from '../support/cancellation.js';
-import type { MaybePromise } from '../support/maybe-async.js';
-import type { RunHandle } from './call.js';
-import { cleanUp } from './clean-up.js';
-import type { RunExtras } from './extras.js';
+import { type AbortListener, Cancellation } from '../support/cancellation.js';
 import type { Failure } from './failure.js';
-import { ParentLink } from './inner-runs.js';
-import type { JobHooks } from './job.js';
-import { takes } from './method.js';
-import { type AwaitedRun, limitOf, type OpenRuns } from './open-runs.js';
-import type { Program } from './program.js';
-import type { Owner, Scope } from './scope.js';
-import { AttemptContext, idempotencyKeyOf } from './step-context.js';
-import type { StepLog } from './step-log.js';
-import { StepWait } from './step-wait.js';
-import { Trace } from './trace.js';
-import { Journal, type Success } from './checkpoints/journal.js';
-import { type UndoHost, UndoLog } from './undo/undo-log.js';
-import { undo } from './undo/undo.js';
+import { Leftovers } from './leftovers.js';
+import type { AwaitedRun, OpenRuns } from './open-runs.js';
+import { type Wait, waitAfter, type WaitRules } from './wait.js';
 
-/** What a lifecycle needs of its run's scheduler. */
-export interface Scheduler {
-  readonly values: readonly unknown[];
-  runningSteps(): PlannedStep[];
+/** docs/architecture.md has the table of what each event does in each state. */
+export type RunState =
+  /** Steps start as they become ready. */
+  | 'running'
+  /** Every step has succeeded, and the run waits for work that they left behind. */
+  | 'finishing'
+  /** The run has failed, and waits for its running steps. */
+  | 'failing'
+  /** The wait is over. The run undoes its steps if it failed, and disposes its components. */
+  | 'cleaning'
+  /** The caller has the outcome. */
+  | 'ended';
+
+/** The run that a lifecycle steers. */
+export interface SteeredRun {
+  readonly openRuns: OpenRuns;
+  /** Whether no step is running and none will start. */
+  readonly isIdle: boolean;
   /** Starts no more steps. */
   stop(): void;
-  resolve(output: unknown): void;
-  reject(error: unknown): void;
+  /** Logs the running steps and `others`, for which the run has stopped waiting after `limit` ms. */
+  logStillRunning(others: readonly PlannedStep[], limit: number): void;
+  /**
+   * Gives nothing if there is nothing to clean up. Otherwise it resolves with the run's final
+   * failure, since cleaning up can fail a run that had succeeded. It never rejects.
+   */
+  cleanUp(failure: Failure | undefined): Promise<Failure | undefined> | undefined;
+  /** Gives the caller the outcome. It is called exactly once. */
+  settle(failure: Failure | undefined): void;
 }
 
-let lastRunId = 0;
-
-/**
- * All of a run but the order of its steps: what it holds, how it fails, and for how long it waits
- * for its steps before it is cleaned up and settles.
- */
-export class Lifecycle implements RunHandle, UndoHost, AwaitedRun {
-  readonly runId = ++lastRunId;
-  readonly workflow: string;
-  readonly stepLog: StepLog;
-  readonly openRuns: OpenRuns;
-  trace: Trace | undefined = undefined;
-  journal: Journal | undefined = undefined;
-  job: JobHooks | undefined = undefined;
-  parent: ParentLink | undefined = undefined;
-  waitForSteps: boolean | number | undefined;
-  jobLimit: number | undefined = undefined;
-  hasUndos: boolean;
-  isEnding = false;
-  isSettled = false;
+/** The state machine of one run: when it has failed, how long it waits, and when it has ended. */
+export class Lifecycle implements AwaitedRun {
+  state: RunState = 'running';
+  failure: Failure | undefined = undefined;
   position = -1;
-
-  private failure: Failure | undefined = undefined;
-  private output: unknown = undefined;
-  /** Whether no step is running and none will start. */
-  private isIdle = false;
-  private holdsSignal = false;
-  private timer: NodeJS.Timeout | undefined = undefined;
-  private stopWatching: (() => void) | undefined = undefined;
-  private onIdle: (() => void) | undefined = undefined;
-  private onSettled: ((failure: Failure | undefined) => void) | undefined = undefined;
-  private madeEnded: Promise<Failure | undefined> | undefined = undefined;
-  private madeCancellation: Cancellation | undefined = undefined;
-  private madeScope: Scope | undefined = undefined;
-  private madeUndoLog: UndoLog | undefined = undefined;
-  private madeWait: StepWait | undefined = undefined;
+  /** Whether a step of this run, or of a run inside it, can see an abort. */
+  isAbortSeen = false;
+  // Most runs need none of these, so each is made on first use.
+  private cancellation: Cancellation | undefined = undefined;
+  private leftovers: Leftovers | undefined = undefined;
+  private waitTimer: NodeJS.Timeout | undefined = undefined;
+  private onEnded: (() => void)[] | undefined = undefined;
 
   constructor(
-    private readonly program: Program,
-    private readonly options: RunOptions | undefined,
-    private readonly scheduler: Scheduler,
-  ) {
-    this.workflow = program.plan.name;
-    this.stepLog = program.stepLog;
-    this.openRuns = program.environment.openRuns;
-    this.waitForSteps = program.environment.settings.waitForSteps;
-    this.hasUndos = program.compensates;
-  }
-
-  get codecs() {
-    return this.program.environment.settings.codecs;
-  }
+    private readonly run: SteeredRun,
+    readonly rules: WaitRules,
+    /** The lifecycle of the run that started this one with `parent`. */
+    private readonly outer: Lifecycle | undefined,
+  ) {}
 
   get hasFailed(): boolean {
     return this.failure !== undefined;
   }
 
+  get hasStoppedWaiting(): boolean {
+    return this.state === 'cleaning' || this.state === 'ended';
+  }
+
+  /** Whether the run, if it fails, still needs to learn how its running steps end. */
   get waitsOnFailure(): boolean {
-    return this.hasUndos || this.waitsForAll || this.jobLimit !== undefined;
+    return waitAfter('failure', this.rules).for !== 'nothing';
+  }
+
+  get waitLimit(): number | undefined {
+    return this.wait.limit;
   }
 
   get mayNeedAbort(): boolean {
-    return this.holdsSignal && !this.failure;
+    return this.isAbortSeen && !this.failure && !this.cancellation?.aborted;
   }
 
-  get cancellation(): Cancellation {
-    if (!this.holdsSignal) this.noteSignal();
-    return this.ownCancellation;
+  private get wait(): Wait {
+    return waitAfter(this.failure ? 'failure' : 'success', this.rules);
   }
 
-  get undoLog(): UndoLog {
-    return (this.madeUndoLog ??= new UndoLog(this));
+  /** Lets shutdown wait for the run, if it has `waitForSteps`. */
+  begin(): void {
+    if (this.wait.for === 'everything') this.run.openRuns.addAwaited(this);
   }
 
-  get scope(): Scope {
-    return (this.madeScope ??= this.program.createScope(this.options));
-  }
-
-  get ended(): Promise<Failure | undefined> {
-    if (this.isSettled) return Promise.resolve(this.failure);
-    return (this.madeEnded ??= new Promise((resolve) => (this.onSettled = resolve)));
-  }
-
-  private get waitsForAll(): boolean {
-    return this.waitForSteps !== undefined && this.waitForSteps !== false;
-  }
-
-  private get wait(): StepWait {
-    return (this.madeWait ??= new StepWait(() => this.endIfDone()));
-  }
-
-  private get ownCancellation(): Cancellation {
-    if (this.madeCancellation) return this.madeCancellation;
-    const cancellation = (this.madeCancellation = new Cancellation());
-    if (this.failure) cancellation.abort(this.failure.error);
-    else if (!this.isSettled) this.openRuns.add(this);
-    return cancellation;
-  }
-
-  begin(extras: RunExtras | undefined): void {
-    const { options, program } = this;
-    const { events, settings } = program.environment;
-    if (extras) this.use(extras);
-    if (options?.parent)
-      this.inherit(new ParentLink(this, AttemptContext.originOf(options.parent)));
-    if (this.waitsForAll) this.openRuns.addAwaited(this);
-
-    const listener = extras?.listener ?? this.parent?.outer.trace?.innerListener;
-    if (events.observed || listener) {
-      this.trace = new Trace(this, events, listener);
-      this.trace.runStarted(extras?.trigger ?? 'call');
-    }
-    if (settings.timeout !== undefined) this.limitTo(settings.timeout);
-    if (options?.signal) this.follow(options.signal);
-    if (!this.failure) this.parent?.follow();
-  }
-
-  ownerOf(step: PlannedStep): MaybePromise<Owner> {
-    return this.program.ownerOf(step) ?? this.scope.instanceOf(step.component);
-  }
-
-  idempotencyKey(step: PlannedStep, item: number | undefined): string {
-    return idempotencyKeyOf(this, step, item);
-  }
-
-  onAbort(listener: AbortListener): () => void {
-    return this.ownCancellation.onAbort(listener);
-  }
-
-  noteSignal(): void {
-    this.holdsSignal = true;
-    this.parent?.outer.noteSignal();
-  }
-
-  mayRecoverFrom(error: unknown): boolean {
-    return !this.failure && !this.job?.isControlError(error);
-  }
-
-  /** Keeps the step's per-run component from being disposed under `work`. */
-  holdComponent(step: PlannedStep, work: PromiseLike<unknown>): void {
-    if (!this.program.ownerOf(step)) this.scope.holdFor(work);
-  }
-
-  /** Notes work of a step that may outlast the step. */
-  track(step: PlannedStep, work: PromiseLike<unknown>, precedesUndo?: () => boolean): void {
-    this.holdComponent(step, work);
-    if (this.waitsForAll || precedesUndo) this.wait.add(step, work, precedesUndo);
-  }
-
-  undo(success: Success): Promise<boolean> {
-    return undo(this, success);
-  }
-
-  noteLateSuccess(step: PlannedStep): void {
-    if (!this.isSettled || !this.failure) return;
-    if ((this.waitForSteps ?? this.jobLimit) !== undefined) return;
-    const hasSignal = takes(step, 'signal') || (takes(step, 'context') && this.holdsSignal);
-    if (!hasSignal) this.stepLog.succeededAfterRejection(step);
-  }
-
-  logRunningSteps(limit: number): void {
-    if (this.isEnding) return;
-    const steps = [...this.scheduler.runningSteps(), ...this.wait.steps];
-    this.stepLog.outlastedWait(steps, limit);
-  }
-
-  /** The first error wins: no step starts after it, and running ones see their signal abort. */
+  /** The event of a step's error, the caller's abort, the workflow's timeout and shutdown. */
   fail(error: unknown): void {
-    if (this.failure || this.isSettled) return;
-    // Every step has succeeded, and a run that waits could not reject any sooner than it resolves.
-    if (this.waitsOnFailure && (this.parent ? this.isEnding : this.isIdle)) return;
-    this.failure = { error };
-    this.scheduler.stop();
-    this.madeCancellation?.abort(error);
-    if (this.waitsOnFailure) this.limitWait();
-    else this.settle(this.failure);
-  }
-
-  failAt(step: PlannedStep, error: unknown): void {
-    this.trace?.stepFailed(step, error);
-    this.fail(error);
-  }
-
-  /** Called once, when no step is running and none will start. */
-  finish(output: unknown): void {
-    this.isIdle = true;
-    this.output = output;
-    this.onIdle?.();
-    this.endIfDone();
-  }
-
-  settle(failure: Failure | undefined): void {
-    if (this.isSettled) return;
-    this.failure = failure;
-    this.isSettled = true;
-    this.stopWatching?.();
-    this.parent?.unfollow();
-    if (this.madeCancellation) {
-      clearTimeout(this.timer);
-      this.openRuns.delete(this);
+    switch (this.state) {
+      case 'running':
+        return this.startFailing(error);
+      case 'finishing':
+        // An inner run must not succeed once the step that started it has failed.
+        if (this.outer) return this.startFailing(error);
+        // The outcome stands, but what the run is waiting for must be told to stop.
+        return this.cancellation?.abort(error);
+      case 'cleaning':
+        if (!this.failure && !this.waitsOnFailure) this.end({ error });
+        return;
+      case 'failing':
+      case 'ended':
+        return;
     }
-    if (this.position >= 0) this.openRuns.deleteAwaited(this);
-    this.trace?.runEnded(failure);
-    if (failure) this.scheduler.reject(failure.error);
-    else this.scheduler.resolve(this.output);
-    this.onSettled?.(failure);
   }
 
-  private use({ job, checkpoints, waitForSteps }: RunExtras): void {
-    this.job = job;
-    this.jobLimit = waitForSteps;
-    if (!checkpoints) return;
-    this.journal = new Journal(checkpoints);
-    const restored = this.journal.restore(this.program.plan, this.scheduler.values);
-    for (const success of restored) this.undoLog.add(success);
+  /** The event of the last step's end. It comes exactly once. */
+  stepsEnded(): void {
+    if (this.state === 'running') this.state = 'finishing';
+    this.waitOrCleanUp();
   }
 
-  private inherit(parent: ParentLink): void {
-    this.parent = parent;
-    this.job = parent.outer.job;
-    this.jobLimit = parent.outer.jobLimit;
-    // The outer run cannot wait for steps that this one has left behind.
-    if (!this.waitsForAll) this.waitForSteps = parent.outer.waitForSteps ?? this.waitForSteps;
+  /** Makes the run wait for `work`, if its rules say so. The work's end is an event too. */
+  waitFor(step: PlannedStep, work: PromiseLike<unknown>, precedesUndo?: () => boolean): void {
+    if (!precedesUndo && this.wait.for !== 'everything') return;
+    this.leftovers ??= new Leftovers(() => this.waitOrCleanUp());
+    this.leftovers.add(step, work, precedesUndo);
   }
 
-  private limitTo(timeout: number): void {
-    const message = `Workflow "${this.workflow}" took longer than its timeout of ${timeout} ms.`;
-    this.timer = setTimeout(() => this.fail(new WorkflowError('TIMEOUT', message)), timeout);
-    this.onAbort(() => clearTimeout(this.timer));
+  /** Resolves when the run has ended, with its failure if it has one. */
+  whenEnded(): Promise<Failure | undefined> {
+    if (this.state === 'ended') return Promise.resolve(this.failure);
+    return new Promise((resolve) => this.atEnd(() => resolve(this.failure)));
   }
 
-  private follow(signal: AbortSignal): void {
-    if (signal.aborted) this.fail(signal.reason);
-    else if (!this.failure) this.stopWatching = watchSignal(signal, (reason) => this.fail(reason));
+  /** Has `release` called when the run ends, or now if it has ended. */
+  atEnd(release: () => void): void {
+    if (this.state === 'ended') release();
+    else (this.onEnded ??= []).push(release);
   }
 
-  private limitWait(): void {
-    // What a running step did can be undone only once it has ended, so only the user bounds that.
-    const limit = this.waitsForAll || this.hasUndos ? limitOf(this.waitForSteps) : this.jobLimit;
-    if (limit === undefined || this.isEnding) return;
-    this.wait.limitTo(limit, () => {
-      this.logRunningSteps(limit);
-      this.journal?.stopSaving();
-      if (!this.isIdle) this.madeScope?.holdFor(new Promise<void>((idle) => (this.onIdle = idle)));
-      this.end();
-    });
+  /** For a step that will wait on the run's abort. Shutdown then knows that an abort may end it. */
+  useCancellation(): Cancellation {
+    if (!this.isAbortSeen) this.noteAbortSeen();
+    return this.openCancellation();
   }
 
-  private endIfDone(): void {
-    if (!this.isIdle || this.isEnding) return;
-    const wait = this.madeWait;
-    const mustWait = wait && (this.waitsForAll ? !wait.isEmpty : this.failure && wait.delaysUndo);
-    if (mustWait) this.limitWait();
-    else this.end();
+  /** For the library's own listeners, which no step is waiting for. Returns how to stop listening. */
+  onAbort(listener: AbortListener): () => void {
+    return this.openCancellation().onAbort(listener);
   }
 
-  private end(): void {
-    const { failure, madeUndoLog: undoLog, madeScope: scope } = this;
-    this.isEnding = true;
-    this.madeWait?.stopTimer();
-    if (!failure && this.job && !this.parent) undoLog?.offerTo(this.job);
-    if (!failure && undoLog && this.parent?.handOver(undoLog, scope)) this.settle(failure);
-    else if (scope || (failure && undoLog)) void cleanUp(this, failure, undoLog, scope);
-    else this.settle(failure);
+  logStillRunning(limit: number): void {
+    if (!this.hasStoppedWaiting) this.run.logStillRunning(this.leftovers?.steps ?? [], limit);
+  }
+
+  private startFailing(error: unknown): void {
+    this.state = 'failing';
+    this.failure = { error };
+    this.run.stop();
+    this.cancellation?.abort(error);
+    if (this.waitsOnFailure) return this.waitOrCleanUp();
+    this.end(this.failure);
+    // With no undos, all that is left is to dispose the components once their steps have ended.
+    void this.run.cleanUp(this.failure);
+  }
+
+  private waitOrCleanUp(): void {
+    if (this.state !== 'finishing' && this.state !== 'failing') return;
+    const { wait } = this;
+    if (this.run.isIdle && !this.leftovers?.prolongs(wait)) return this.cleanUp();
+    if (wait.limit !== undefined) this.waitTimer ??= setTimeout(() => this.giveUp(), wait.limit);
+  }
+
+  /** The event of the wait's limit. */
+  private giveUp(): void {
+    const { limit } = this.wait;
+    // The limit is gone if an inner run has brought undos since the timer was set.
+    if (limit === undefined) return;
+    this.logStillRunning(limit);
+    this.cleanUp();
+  }
+
+  private cleanUp(): void {
+    this.state = 'cleaning';
+    if (this.waitTimer) clearTimeout(this.waitTimer);
+    const cleaned = this.run.cleanUp(this.failure);
+    if (cleaned) void cleaned.then((failure) => this.end(failure));
+    else this.end(this.failure);
+  }
+
+  private end(failure: Failure | undefined): void {
+    if (this.state === 'ended') return;
+    this.state = 'ended';
+    this.failure = failure;
+    const { openRuns } = this.run;
+    if (this.cancellation) openRuns.delete(this);
+    if (this.position >= 0) openRuns.deleteAwaited(this);
+    this.run.settle(failure);
+    if (this.onEnded) for (const release of this.onEnded.splice(0)) release();
+  }
+
+  private noteAbortSeen(): void {
+    this.isAbortSeen = true;
+    this.outer?.noteAbortSeen();
+  }
+
+  /** Whatever listens to it could keep the process alive, so shutdown will abort the run. */
+  private openCancellation(): Cancellation {
+    if (this.cancellation) return this.cancellation;
+    const cancellation = (this.cancellation = new Cancellation());
+    if (this.failure) cancellation.abort(this.failure.error);
+    else if (this.state !== 'ended') this.run.openRuns.add(this);
+    return cancellation;
   }
 }

@@ -4,7 +4,7 @@ import type { PlannedStep, Step } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
 import type { Cancellation } from '../support/cancellation.js';
 import { andThen, type MaybePromise } from '../support/maybe-async.js';
-import type { Attempt } from './inner-runs.js';
+import type { Attempt } from './run-handle.js';
 import type { Owner } from './scope.js';
 import { AttemptContext } from './step-context.js';
 
@@ -28,7 +28,7 @@ export function takes({ params }: Step, kind: 'signal' | 'context'): boolean {
 export function argumentsFor(step: PlannedStep, args: readonly unknown[], attempt: Attempt) {
   return args.map((arg, i) => {
     const { kind } = step.params[i]!;
-    if (kind === 'signal') return attempt.cancellation.signal;
+    if (kind === 'signal') return attempt.useCancellation().signal;
     return kind === 'context' ? new AttemptContext(step, attempt) : arg;
   });
 }
@@ -65,9 +65,9 @@ export function lastValue(source: Observable<unknown>, cancellation: Cancellatio
 /** What a method's return value stands for, as in a controller. */
 export function outcomeOf(
   returned: unknown,
-  source: { readonly cancellation: Cancellation },
+  source: { useCancellation(): Cancellation },
 ): MaybePromise<unknown> {
   return andThen(returned, (value) =>
-    isObservable(value) ? lastValue(value, source.cancellation) : value,
+    isObservable(value) ? lastValue(value, source.useCancellation()) : value,
   );
 }

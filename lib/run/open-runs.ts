@@ -1,8 +1,7 @@
 import { closedError } from '../model/errors.js';
 import { withDeadline } from '../support/deadline.js';
-import { ignore } from '../support/maybe-async.js';
 
-/** How long shutdown puts off the abort for a run that may be waiting for just that. */
+/** How long shutdown waits for a run whose steps hold a signal, before it may abort that run. */
 const ABORT_DELAY = 1_000;
 
 interface Failable {
@@ -11,13 +10,14 @@ interface Failable {
 
 /** A run with `waitForSteps`. */
 export interface AwaitedRun extends Failable {
-  readonly waitForSteps: boolean | number | undefined;
-  /** Where `OpenRuns` keeps it. Hashing each run for a Set would cost as much as a few steps. */
+  /** The milliseconds in its `waitForSteps`, if that is a number. */
+  readonly waitLimit: number | undefined;
+  /** Its index in the array of `OpenRuns`. Hashing each run for a Set costs as much as a few steps. */
   position: number;
-  readonly ended: Promise<unknown>;
-  /** Whether it has not failed, and a step of it may end only when its signal aborts. */
+  /** Whether its signal has not aborted, and a step of it may end only when that happens. */
   readonly mayNeedAbort: boolean;
-  logRunningSteps(limit: number): void;
+  whenEnded(): Promise<unknown>;
+  logStillRunning(limit: number): void;
 }
 
 /** The runs of one workflow that shutdown must abort or wait for. */
@@ -49,8 +49,9 @@ export class OpenRuns {
   }
 
   /**
-   * Lets the runs with `waitForSteps` that are in progress end. One that may be waiting for an
-   * abort is left for `close`, unless `mustEndNow` says that this would be too late.
+   * Waits for the runs with `waitForSteps` that are in progress. A run whose step may end only on an
+   * abort is normally left running until `close`. If `mustEndNow` says that a provider it needs is
+   * about to be destroyed, it is aborted and waited for here.
    */
   async waitForRuns(mustEndNow: () => boolean): Promise<void> {
     await Promise.all(
@@ -70,29 +71,21 @@ export class OpenRuns {
   }
 }
 
-/** The milliseconds in a `waitForSteps`, if it bounds the wait. */
-export function limitOf(waitForSteps: boolean | number | undefined): number | undefined {
-  return Number.isFinite(waitForSteps) ? (waitForSteps as number) : undefined;
-}
-
-/** Gives `false` once the run has ended, or has been waited for as long as it may be. */
+/** Gives `true` once the run may need an abort, or `false` once it has ended or reached its limit. */
 async function needsAbort(run: AwaitedRun): Promise<boolean> {
-  let timer: NodeJS.Timeout | undefined;
-  let isNeeded = false;
-  // Asked again and again, since a later step may be the first to take a signal.
-  const needed = new Promise<void>((resolve) => {
-    timer = setInterval(() => (isNeeded = run.mayNeedAbort) && resolve(), ABORT_DELAY);
-  });
-  await withinLimit(run, Promise.race([run.ended, needed]), ignore);
-  clearInterval(timer);
-  return isNeeded;
+  const limit = run.waitLimit ?? Infinity;
+  const ended = run.whenEnded().then(() => true);
+  // Ask again and again, since a later step may be the first to take a signal.
+  for (let waited = 0; waited < limit; waited += ABORT_DELAY) {
+    const delay = Math.min(ABORT_DELAY, limit - waited);
+    if (await withDeadline(ended, delay, () => false)) return false;
+    if (delay === ABORT_DELAY && run.mayNeedAbort) return true;
+  }
+  return false;
 }
 
 function endOf(run: AwaitedRun): Promise<unknown> {
-  return withinLimit(run, run.ended, (limit) => run.logRunningSteps(limit));
-}
-
-function withinLimit(run: AwaitedRun, end: Promise<unknown>, onLimit: (limit: number) => void) {
-  const limit = limitOf(run.waitForSteps);
-  return limit === undefined ? end : withDeadline(end, limit, () => onLimit(limit));
+  const limit = run.waitLimit;
+  if (limit === undefined) return run.whenEnded();
+  return withDeadline(run.whenEnded(), limit, () => run.logStillRunning(limit));
 }

@@ -1,5 +1,6 @@
 import type { RetryOptions } from '../model/step-options.js';
 import { type Cancellation, sleep } from '../support/cancellation.js';
+import { yieldIfBusy } from '../support/event-loop.js';
 import { andThen, isThenable, type MaybePromise } from '../support/maybe-async.js';
 import type { JobHooks } from './job.js';
 
@@ -35,7 +36,8 @@ export function retryAfter(firstError: unknown, options: RetryOptions, work: Ret
       ceiling = Math.min(ceiling * factor, maxDelay);
       const prepared = work.beforeWait?.(attempt, wait, error);
       if (isThenable(prepared)) await prepared;
-      if (wait > 0) await sleep(wait, work.cancellation);
+      const paused = wait > 0 ? sleep(wait, work.cancellation) : yieldIfBusy();
+      if (isThenable(paused)) await paused;
       work.cancellation.throwIfAborted();
       try {
         return await work.attempt();
@@ -45,6 +47,6 @@ export function retryAfter(firstError: unknown, options: RetryOptions, work: Ret
     }
   }
 
-  // Thrown from here, a sync step's last failure stops the run before anything else starts.
+  // The first check is not async, so that a sync step's final error stops the run at once.
   return andThen(check(1, firstError), () => tryAgain(firstError));
 }

@@ -3,10 +3,12 @@ import { unwrapOptional } from '../model/option.js';
 import type { RunOptions } from '../model/settings.js';
 import { isThenable } from '../support/maybe-async.js';
 import type { RunExtras } from './extras.js';
+import type { Failure } from './failure.js';
 import { blockingGate, type Gate } from './gates.js';
-import { Lifecycle, type Scheduler } from './lifecycle.js';
+import type { StepProgress } from './job.js';
 import { isObservable, lastValue, outcomeOf } from './method.js';
 import type { BoundStep, Program } from './program.js';
+import { RunParts, type Scheduler } from './run-parts.js';
 import { Schedule } from './schedule.js';
 import { invalidResult, unpack } from './slots.js';
 import type { RunValues } from './step-caller.js';
@@ -24,21 +26,25 @@ interface Pending {
 /** One execution of a program: starts each step when it is ready, and keeps what it gives. */
 export class Run implements RunValues, Scheduler {
   readonly values: unknown[];
-  resolve!: (output: unknown) => void;
-  reject!: (error: unknown) => void;
+  isIdle = false;
+  private output: unknown = undefined;
+  private resolve!: (output: unknown) => void;
+  private reject!: (error: unknown) => void;
   private readonly promise: Promise<unknown>;
   private readonly schedule: Schedule<BoundStep>;
   private isStopped = false;
-  /** Until a value is none, the gates that only ask for values need no look. */
+  /** While every value is there, a gate that only asks for a value need not be checked. */
   private mayHaveNones: boolean;
   private trace: Trace | undefined = undefined;
-  private madeLifecycle: Lifecycle | undefined = undefined;
+  private progress: StepProgress | undefined = undefined;
+  private madeParts: RunParts | undefined = undefined;
 
   /** Throws `INVALID_INPUT`. */
   constructor(
     private readonly program: Program,
-    input: unknown,
+    readonly input: unknown,
     private readonly options: RunOptions | undefined,
+    private readonly extras?: RunExtras,
   ) {
     this.values = new Array<unknown>(program.slotCount);
     program.writeInput(input, this.values);
@@ -50,35 +56,42 @@ export class Run implements RunValues, Scheduler {
     });
   }
 
-  /** Made when it is first needed. A run of bare steps that succeeds never has one. */
-  get lifecycle(): Lifecycle {
-    return (this.madeLifecycle ??= new Lifecycle(this.program, this.options, this));
+  /** Makes them on the first call. A run of bare steps that succeeds never has any, or a lifecycle. */
+  parts(): RunParts {
+    return (this.madeParts ??= new RunParts(this.program, this, this.options, this.extras));
   }
 
-  start(extras?: RunExtras): Promise<unknown> {
-    const { program, options } = this;
+  start(): Promise<unknown> {
+    const { program, options, extras } = this;
     const isBare = !options && !extras && !program.needsLifecycle;
     if (isBare && !program.environment.events.observed) this.advance();
-    else if (options?.parent) inTraceOf(options.parent, () => this.begin(extras));
-    else this.begin(extras);
+    else if (options?.parent) inTraceOf(options.parent, () => this.begin());
+    else this.begin();
     return this.promise;
   }
 
   fail(error: unknown): void {
-    if (this.madeLifecycle || !this.isStopped) this.lifecycle.fail(error);
+    if (this.madeParts || !this.isStopped) this.parts().lifecycle.fail(error);
   }
 
   stop(): void {
     this.isStopped = true;
   }
 
+  settle(failure: Failure | undefined): void {
+    if (failure) this.reject(failure.error);
+    else this.resolve(this.output);
+  }
+
   runningSteps(): PlannedStep[] {
     return this.schedule.pendingSteps().map(({ planned }) => planned);
   }
 
-  private begin(extras: RunExtras | undefined): void {
-    if (!this.isStopped) this.lifecycle.begin(extras);
-    this.trace = this.lifecycle.trace;
+  private begin(): void {
+    const parts = this.parts();
+    if (!this.isStopped) parts.begin();
+    this.trace = parts.trace;
+    this.progress = this.extras?.progress;
     this.advance();
   }
 
@@ -100,13 +113,14 @@ export class Run implements RunValues, Scheduler {
     try {
       gate = blockingGate(gates, this.values);
     } catch (error) {
-      // From the predicate of a constraint.
+      // The predicate of a constraint has thrown.
       this.trace?.stepStarted(step.planned);
       this.failStep(step, error);
       return true;
     }
     if (gate === undefined) return false;
     this.mayHaveNones = true;
+    this.progress?.stepSkipped(step.planned);
     this.trace?.skipped(step.planned, gate);
     this.schedule.settle(step);
     return true;
@@ -114,6 +128,7 @@ export class Run implements RunValues, Scheduler {
 
   private startStep(step: BoundStep): void {
     const { trace } = this;
+    this.progress?.stepStarted(step.planned);
     try {
       const returned = trace === undefined ? step.call(this) : this.callTraced(step, trace);
       if (returned instanceof Promise) this.wait(step, returned);
@@ -128,12 +143,12 @@ export class Run implements RunValues, Scheduler {
     trace.stepStarted(planned);
     if (!trace.hasSpans) return call(this);
     // A lazy query or an Observable does its work only when it is awaited, so that is in the span too.
-    return trace.inStep(planned, () => outcomeOf(call(this), this.lifecycle));
+    return trace.inStep(planned, () => outcomeOf(call(this), this.parts().lifecycle));
   }
 
   private wait(step: BoundStep, promise: Promise<unknown>): void {
-    if (this.madeLifecycle !== undefined) this.schedule.setPending(step, true);
-    // Not closures, each of which V8 would have to link to its code on its first and only call.
+    if (this.madeParts !== undefined) this.schedule.setPending(step, true);
+    // Bound functions are faster here than closures, which V8 must set up on their only call.
     const pending = { run: this, step };
     promise.then(Run.resume.bind(pending), Run.resumeFailed.bind(pending));
   }
@@ -141,9 +156,9 @@ export class Run implements RunValues, Scheduler {
   private static resume(this: Pending, value: unknown): void {
     const { run, step } = this;
     try {
-      if (run.madeLifecycle !== undefined) {
+      if (run.madeParts !== undefined) {
         run.schedule.setPending(step, false);
-        if (run.isStopped && !isObservable(value)) run.lifecycle.noteLateSuccess(step.planned);
+        if (run.isStopped && !isObservable(value)) run.madeParts.noteLateSuccess(step.planned);
       }
       run.accept(step, value);
     } catch (error) {
@@ -160,11 +175,14 @@ export class Run implements RunValues, Scheduler {
   }
 
   private accept(step: BoundStep, value: unknown): void {
-    if (isObservable(value)) return this.wait(step, lastValue(value, this.lifecycle.cancellation));
+    if (isObservable(value)) {
+      return this.wait(step, lastValue(value, this.parts().lifecycle.useCancellation()));
+    }
     const { plainSlot, optionalSlot } = step;
     if (plainSlot >= 0 && value !== undefined && value !== null) this.values[plainSlot] = value;
     else if (optionalSlot >= 0) this.keepOptional(optionalSlot, unwrapOptional(value));
     else this.unpack(step.planned, value);
+    this.progress?.stepEnded(step.planned);
     this.trace?.stepEnded(step.planned);
     this.schedule.settle(step);
   }
@@ -181,20 +199,19 @@ export class Run implements RunValues, Scheduler {
   }
 
   private failStep(step: BoundStep, error: unknown): void {
-    this.lifecycle.failAt(step.planned, error);
+    this.parts().stepFailed(step.planned, error);
     this.schedule.settle(step);
   }
 
   /** Called once, when no step is running and none will start. */
   private finish(): void {
-    let output: unknown;
     try {
-      if (!this.isStopped) output = this.program.readOutput(this.values);
+      if (!this.isStopped) this.output = this.program.readOutput(this.values);
     } catch (error) {
       this.fail(error);
     }
-    this.isStopped = true;
-    if (this.madeLifecycle) this.madeLifecycle.finish(output);
-    else this.resolve(output);
+    this.isStopped = this.isIdle = true;
+    if (this.madeParts) this.madeParts.stepsEnded();
+    else this.resolve(this.output);
   }
 }

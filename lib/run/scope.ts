@@ -13,6 +13,8 @@ export interface ComponentSource {
 /** The components that one run has needed so far, and those of inner runs that it may undo. */
 export class Scope {
   private readonly instances = new Map<Class, MaybePromise<Owner>>();
+  /** False once its components have been disposed, or are being disposed. */
+  isOpen = true;
   private source: ComponentSource | undefined = undefined;
   private adopted: Scope[] | undefined = undefined;
   private holds = 0;
@@ -32,10 +34,15 @@ export class Scope {
     return this.instances.get(component)!;
   }
 
+  /** Puts off the disposal until what it returns has been called. */
+  hold(): () => void {
+    this.holds++;
+    return () => void (--this.holds === 0 && this.onIdle?.());
+  }
+
   /** Notes that a component is in use by work that the run may not wait for. */
   holdFor(work: PromiseLike<unknown>): void {
-    this.holds++;
-    const release = () => void (--this.holds === 0 && this.onIdle?.());
+    const release = this.hold();
     work.then(release, release);
   }
 
@@ -45,9 +52,12 @@ export class Scope {
 
   /** Disposes the run's own components: now, or in the background once they are out of use. */
   dispose(): MaybePromise<void> {
-    if (this.holds === 0) return this.source?.dispose();
+    if (this.holds === 0) {
+      this.isOpen = false;
+      return this.source?.dispose();
+    }
     new Promise<void>((resolve) => (this.onIdle = resolve))
-      .then(() => this.source?.dispose())
+      .then(() => this.dispose())
       .catch(this.report);
   }
 

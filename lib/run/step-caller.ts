@@ -1,24 +1,27 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
-import { andThen, type MaybePromise } from '../support/maybe-async.js';
+import { andThen } from '../support/maybe-async.js';
 import { argumentReader, plainSlotsOf } from './arguments.js';
-import { Call, type Invoke, type RunHandle, type Wrapper } from './call.js';
+import { Call, type Invoke, type Wrapper } from './call.js';
 import { directCall } from './direct-call.js';
 import { argumentsFor, methodOf, outcomeOf } from './method.js';
+import type { RunHandle } from './run-handle.js';
 import type { Owner } from './scope.js';
 import { withItemCheckpoints } from './wrappers/checkpoints.js';
 import { withCompensation, withLateSuccesses, withUndoContext } from './wrappers/compensate.js';
 import { withEach } from './wrappers/each.js';
 import { withFallback } from './wrappers/fallback.js';
+import { withCallRecorded, withCurrentKey, withKeyOfSuccess } from './wrappers/keys.js';
 import { withPolicy } from './wrappers/policy.js';
 import { withResultWarnings } from './wrappers/result-warnings.js';
 import { withRetry } from './wrappers/retry.js';
 import { withSettled } from './wrappers/settled.js';
 import { withAttemptsTracked, withTimeout } from './wrappers/timeout.js';
 
-/** What a step is called with. Reading `lifecycle` makes it. */
+/** What a step is called with. */
 export interface RunValues {
   readonly values: readonly unknown[];
-  readonly lifecycle: RunHandle & { ownerOf(step: PlannedStep): MaybePromise<Owner> };
+  /** Makes the rest of the run, unless it is there already. A plain step never needs it. */
+  parts(): RunHandle;
 }
 
 /** Calls a step with the run's values, and gives back whatever it returns. */
@@ -27,14 +30,17 @@ export type StepCaller = (run: RunValues) => unknown;
 // From the method outwards.
 const PER_CALL = [
   withCompensation,
+  withKeyOfSuccess,
   withAttemptsTracked,
   withTimeout,
+  withCurrentKey,
   withPolicy,
   withRetry,
   withFallback,
   withResultWarnings,
   withSettled,
   withLateSuccesses,
+  withCallRecorded,
   withUndoContext,
 ];
 const WRAPPERS: readonly Wrapper[] = [...PER_CALL, withEach];
@@ -56,15 +62,18 @@ export function stepCaller(
   }
 
   const readArguments = argumentReader(step, plan);
+  const name = { step: step.name };
   const call: StepCaller = owner
-    ? ({ values, lifecycle: run }) => invoke(new Call(run, owner, readArguments(values)))
-    : ({ values, lifecycle: run }) =>
-        andThen(run.ownerOf(step), (instance) => {
+    ? (run) => invoke(new Call(run.parts(), step, name, owner, readArguments(run.values)))
+    : (run) => {
+        const parts = run.parts();
+        return andThen(parts.ownerOf(step), (instance) => {
           // The run may have failed while the component was being made.
-          if (run.hasFailed) throw run.cancellation.reason;
-          return invoke(new Call(run, instance, readArguments(values)));
+          if (parts.lifecycle.failure) throw parts.lifecycle.failure.error;
+          return invoke(new Call(parts, step, name, instance, readArguments(run.values)));
         });
-  return journaled ? (run) => run.lifecycle.journal!.once(step, undefined, () => call(run)) : call;
+      };
+  return journaled ? (run) => run.parts().journal!.once(step, name, () => call(run)) : call;
 }
 
 function methodInvoker(step: PlannedStep, plan: Plan): Invoke {

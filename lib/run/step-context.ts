@@ -1,8 +1,10 @@
-import { createHash, randomUUID } from 'node:crypto';
 import type { PlannedStep } from '../graph/plan.js';
 import { WorkflowError } from '../model/errors.js';
 import { StepContext } from '../model/step-context.js';
-import type { Attempt, InnerRuns, LinkedRun } from './inner-runs.js';
+import type { InnerRuns } from './inner-runs.js';
+import type { Origin } from './parent-link.js';
+import type { Attempt } from './run-handle.js';
+import type { UsedKey } from './undo/success.js';
 
 /** What a step, its fallback or its undo is given as its `StepContext`. */
 export class AttemptContext extends StepContext {
@@ -11,41 +13,51 @@ export class AttemptContext extends StepContext {
   readonly runId: number;
   readonly attempt: number;
   readonly index: number | undefined;
-  // Hidden, so that logging a context does not print the whole run.
+  // These are private so that logging a context does not print the whole run.
   readonly #step: PlannedStep;
   readonly #attempt: Attempt;
   readonly #innerRuns: InnerRuns;
+  /** Fixed now if the key can be renewed, so that this attempt never sees that of a later one. */
+  readonly #key: UsedKey | undefined;
 
   constructor(step: PlannedStep, attempt: Attempt) {
     super();
-    this.workflow = attempt.run.workflow;
+    this.workflow = attempt.run.plan.name;
     this.step = step.name;
     this.runId = attempt.run.runId;
     this.attempt = attempt.number;
-    this.index = attempt.item;
+    this.index = attempt.name.item;
     this.#step = step;
     this.#attempt = attempt;
-    this.#innerRuns = attempt.innerRuns;
+    this.#innerRuns = attempt.innerRuns();
+    this.#key = step.options.compensate === undefined ? undefined : attempt.key();
   }
 
   get idempotencyKey(): string {
-    return this.#attempt.run.idempotencyKey(this.#step, this.index);
+    const keys = this.#attempt.run.keys();
+    const key = this.#usedKey();
+    return this.#innerRuns.areOfUndo ? keys.readInUndo(key) : keys.read(this.#step, key);
   }
 
   get signal(): AbortSignal {
-    return this.#attempt.cancellation.signal;
+    return this.#attempt.useCancellation().signal;
   }
 
   /** Where a run that is given `parent` comes from. Throws `INVALID_INPUT` for an imitation. */
-  static originOf(parent: StepContext) {
+  static originOf(parent: StepContext): Origin {
     if (#step in parent) {
-      return { step: parent.#step, attempt: parent.#attempt, innerRuns: parent.#innerRuns };
+      const key = () => parent.#usedKey();
+      return { step: parent.#step, attempt: parent.#attempt, innerRuns: parent.#innerRuns, key };
     }
     throw new WorkflowError(
       'INVALID_INPUT',
       '"parent" must be the StepContext that a running workflow gave to a step. ' +
         'Elsewhere, call run(input, { signal }).',
     );
+  }
+
+  #usedKey(): UsedKey {
+    return this.#key ?? this.#attempt.key();
   }
 }
 
@@ -54,19 +66,4 @@ export function inTraceOf<T>(parent: StepContext, work: () => T): T {
   const { step, attempt } = AttemptContext.originOf(parent);
   const { trace } = attempt.run;
   return trace ? trace.inStep(step, work) : work();
-}
-
-const PROCESS_ID = randomUUID();
-
-export function idempotencyKeyOf(run: LinkedRun, step: PlannedStep, item: number | undefined) {
-  const { parent, job } = run;
-  if (!parent)
-    return job?.idempotencyKey(step.name, item) ?? hash(PROCESS_ID, run.runId, step.name, item);
-  const rounds = step.options.compensate === undefined ? [] : parent.rounds;
-  return hash(parent.identity, rounds, step.name, item);
-}
-
-/** 32 hex digits, which fit the idempotency keys of payment services. */
-function hash(...parts: unknown[]): string {
-  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
 }

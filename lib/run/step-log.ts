@@ -17,7 +17,7 @@ export class StepLog {
     private readonly log: Log,
   ) {}
 
-  /** One for all programs of a plan. */
+  /** All programs of a plan share one, so that a warning is not repeated for each. */
   static of(plan: Plan, log: Log): StepLog {
     if (!logs.has(plan)) logs.set(plan, new StepLog(plan.name, log));
     return logs.get(plan)!;
@@ -59,6 +59,38 @@ export class StepLog {
     this.once(
       `${this.about(step)} gave false, and a @TwConstraint asks only whether it has a value, ` +
         'which false is. To test the value, write { is: true } or { is: false }.',
+    );
+  }
+
+  readPositionalKey(step: PlannedStep): void {
+    // A long list comes here for each item, so the message is made only once.
+    if (!this.throttle.allows(`positional keys of ${step.name}`)) return;
+    const fix = step.options.itemKey
+      ? 'The step has an "itemKey", but this job began without it.'
+      : 'Give the step "itemKey: (item) => item.id", or whatever makes an item the same.';
+    this.log.warn(
+      `The idempotency keys of ${this.about(step)} go by each item's position, and another attempt ` +
+        'may make its list anew. An item could then get the key of another, and be taken for done. ' +
+        fix,
+    );
+  }
+
+  startedWithOtherInput(step: PlannedStep, inner: string): void {
+    this.once(
+      `${this.about(step)} started workflow "${inner}" with another input than its earlier attempt ` +
+        'did at that point. Inner idempotency keys go by the order in which a step starts its runs, ' +
+        'so this run may get the keys of that one. Start one run for each item of a step with ' +
+        'each() and "itemKey".',
+    );
+  }
+
+  keptKeyAfterUndo(step: PlannedStep): void {
+    this.once(
+      `${this.about(step)} is called again with the same idempotencyKey, though a step that it ` +
+        'depends on was undone, so its arguments may have changed. A service that remembers the key ' +
+        'will refuse the call, or answer as it did before. In a job, "checkpoints" keep steps from ' +
+        'being undone between attempts. Otherwise let the step retry by itself, or add what it ' +
+        'takes to the key that it sends.',
     );
   }
 

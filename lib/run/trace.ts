@@ -1,12 +1,10 @@
-import { type EventHub, now } from '../events/event-hub.js';
+import { type EventHub, now, type RunTracer } from '../events/event-hub.js';
 import type { Trigger, WorkflowEvent } from '../events/workflow-event.js';
-import type { PlannedStep } from '../graph/plan.js';
+import type { Plan, PlannedStep } from '../graph/plan.js';
 import type { Failure } from './failure.js';
 import type { Gate } from './gates.js';
 import type { JobHooks } from './job.js';
 import type { Journal } from './checkpoints/journal.js';
-
-export type Listener = (event: WorkflowEvent) => void;
 
 interface Retry {
   item: number | undefined;
@@ -16,7 +14,7 @@ interface Retry {
 }
 
 interface TracedRun {
-  readonly workflow: string;
+  readonly plan: Plan;
   readonly runId: number;
   readonly job: JobHooks | undefined;
   readonly journal: Journal | undefined;
@@ -28,6 +26,8 @@ export class Trace {
   private readonly jobId: string | undefined;
   private readonly journal: Journal | undefined;
   private readonly workflow: string;
+  /** It lives here, so that its spans are freed with the run, even one whose step never ends. */
+  private readonly tracer: RunTracer | undefined;
   private readonly startedAt = now();
   private readonly stepStartedAt: number[] = [];
   private failed: Set<number> | undefined = undefined;
@@ -36,22 +36,16 @@ export class Trace {
   constructor(
     run: TracedRun,
     private readonly hub: EventHub,
-    private readonly listener: Listener | undefined,
   ) {
-    this.workflow = run.workflow;
+    this.workflow = run.plan.name;
     this.runId = run.runId;
     this.jobId = run.job?.id;
     this.journal = run.journal;
+    this.tracer = hub.tracer?.forRun();
   }
 
   get hasSpans(): boolean {
-    return this.hub.tracer !== undefined;
-  }
-
-  /** For a run inside this one: whoever listens must learn of an undo of it that failed. */
-  get innerListener(): Listener | undefined {
-    const { listener } = this;
-    return listener && ((event) => void (event.type === 'step:compensate' && listener(event)));
+    return this.tracer !== undefined;
   }
 
   runStarted(trigger: Trigger): void {
@@ -72,13 +66,12 @@ export class Trace {
   }
 
   inStep<T>({ name }: PlannedStep, work: () => T): T {
-    const { tracer } = this.hub;
-    return tracer ? tracer.inStep(this.runId, name, work) : work();
+    return this.tracer ? this.tracer.inStep(name, work) : work();
   }
 
   inUndo(planned: PlannedStep, item: number | undefined, work: () => Promise<void>): Promise<void> {
     const undo = { ...this.about(planned, item), jobId: this.jobId };
-    return this.hub.tracer?.inUndo?.(undo, work) ?? work();
+    return this.tracer?.inUndo(undo, work) ?? work();
   }
 
   stepEnded(planned: PlannedStep): void {
@@ -130,8 +123,7 @@ export class Trace {
 
   private emit(event: WorkflowEvent): void {
     if (this.jobId !== undefined) Object.assign(event, { jobId: this.jobId });
-    this.listener?.(event);
-    this.hub.emit(event);
+    this.hub.emit(event, this.tracer);
   }
 }
 

@@ -93,7 +93,7 @@ describe('idempotencyKey', () => {
     expect(await run(undefined, { id: 'job' })).not.toBe(first);
   });
 
-  test('is reported when it will be used again after its undo', async () => {
+  test('is new in the attempt after its undo', async () => {
     const gateway = new Gateway();
     const { run, warnings } = await placeOn(redis).start(checkout(gateway, flaky('sent', 2)), {
       output: Out,
@@ -101,10 +101,8 @@ describe('idempotencyKey', () => {
 
     await run(undefined, { attempts: 3 });
 
-    expect(gateway.payments.size).toBe(1);
-    expect(warnings('idempotencyKey')).toEqual([
-      expect.stringMatching(/^Steps\.charge .*"checkpoints: true"/),
-    ]);
+    expect(gateway.states).toEqual(['refunded', 'refunded', 'paid']);
+    expect(warnings('idempotencyKey')).toEqual([]);
   });
 });
 
@@ -132,8 +130,9 @@ describe.each([false, true])('a retry by hand (checkpoints: %s)', (checkpoints) 
 
   test('does not pay twice where the refund failed', async () => {
     const gateway = new Gateway();
-    await retried({ ...checkout(gateway, flaky('sent')), refund: () => raise() });
-    expect(gateway.states).toEqual(['paid']);
+    const steps = { ...checkout(gateway, flaky('sent')), refund: () => raise() };
+    const error = await errorOf(retried(steps));
+    expect([error.code, gateway.states]).toEqual(['UNDO_FAILED', ['paid']]);
   });
 
   test('does not pay twice where the answer was lost, though another step was undone', async () => {
@@ -249,7 +248,7 @@ describe('a sub-workflow with undos, under "parent"', () => {
     ]);
   });
 
-  test('is refused with checkpoints, at once and before it runs', async () => {
+  test('is refused with checkpoints before it runs, if no other worker could find it', async () => {
     const { steps, calls } = booking();
     const { run, queue } = await placeOn(redis).start(steps, { checkpoints: true });
 

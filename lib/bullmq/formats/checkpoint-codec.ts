@@ -3,10 +3,11 @@ import { eachPosition } from '../../run/arguments.js';
 import { unpack } from '../../run/slots.js';
 import { Rejection } from '../../run/sources/rejection.js';
 import type { Checkpoint } from '../../run/checkpoints/checkpoint.js';
+import { type CallName, callIdOf } from '../../run/effects/call-path.js';
 import { isRecord } from '../../support/objects.js';
+import { isBeneath, isCallName, isIndex, type StoredBeneath } from './checks.js';
 import { type Failure, isFailure } from './failure.js';
 import { fingerprintOf, hasUndo, type StepRecord, stepRecordOf } from './fingerprint.js';
-import { callIdOf } from './ids.js';
 import { type JobValues, malformed, open, VERSION } from './job-values.js';
 import type { StoredError } from './stored-errors.js';
 
@@ -14,14 +15,15 @@ import type { StoredError } from './stored-errors.js';
 type StoredRejection = [path: number[], reason: StoredError];
 
 /** A checkpoint whose values have not been decoded: its step may be of an earlier graph. */
-export interface StoredCheckpoint {
+export interface StoredCheckpoint extends CallName {
   readonly order: number;
-  readonly step: string;
-  readonly item?: number;
   readonly result: unknown;
   /** For each undo, `[]` if it is given the result, as it nearly always is, or else `[value]`. */
   readonly undo: readonly unknown[][];
   readonly rejections?: readonly StoredRejection[];
+  /** Set if the step takes a `StepContext` and did not read its key. */
+  readonly ignoresKey?: true | undefined;
+  readonly beneath?: StoredBeneath | undefined;
 }
 
 /** That a job has failed for good. It is written before the first undo. */
@@ -69,16 +71,19 @@ export class CheckpointCodec {
   }
 
   /** Throws `INVALID_RESULT`. */
-  encode({ step, item, result, toUndo }: Checkpoint, order: number): StoredCheckpoint {
+  encode({ order, step, item, itemKey, result, toUndo, keys }: Checkpoint): StoredCheckpoint {
     const encoded = (value: unknown) =>
       this.values.encodeResult(value, `The result of ${step}`, 'result');
     const undo = toUndo.map((value) => (Object.is(value, result) ? [] : [encoded(value)]));
-    if (!this.steps.get(step)!.mayFail) return { order, step, item, result: encoded(result), undo };
+    const ignoresKey = keys?.hasReadKey === false || undefined;
+    const beneath = keys?.beneath && [...keys.beneath];
+    const stored = { order, step, item, itemKey, undo, ignoresKey, beneath };
+    if (!this.steps.get(step)!.mayFail) return { ...stored, result: encoded(result) };
     const found: [number[], unknown][] = [];
     const rest = withoutRejections(result, [], found);
     const { errors } = this.values;
     const rejections = found.map(([path, reason]): StoredRejection => [path, errors.write(reason)]);
-    return { order, step, item, result: encoded(rest), undo, rejections };
+    return { ...stored, result: encoded(rest), rejections };
   }
 
   /** `callId` is from the name of the field that held `text`. */
@@ -92,7 +97,7 @@ export class CheckpointCodec {
 
   decode(stored: StoredCheckpoint): Checkpoint {
     const { values } = this;
-    const { step, item, undo, rejections = [] } = stored;
+    const { order, step, item, itemKey, undo, rejections = [], ignoresKey, beneath } = stored;
     return this.reading(() => {
       const planned = this.steps.get(step);
       const result = rejections.reduce(
@@ -104,7 +109,8 @@ export class CheckpointCodec {
       const toUndo = (hasUndo(planned) ? undo : []).map((own) =>
         own.length === 0 ? result : values.decode(own[0]),
       );
-      return { step, item, result, toUndo };
+      const keys = { hasReadKey: !ignoresKey, beneath: beneath && new Map(beneath) };
+      return { order, step, item, itemKey, result, toUndo, keys };
     });
   }
 
@@ -123,14 +129,11 @@ export class CheckpointCodec {
   }
 }
 
-const isIndex = (value: unknown): value is number => Number.isSafeInteger(value) && +value! >= 0;
-
 function isStoredCheckpoint(stored: unknown): stored is StoredCheckpoint {
   return (
-    isRecord(stored) &&
+    isCallName(stored) &&
     isIndex(stored.order) &&
-    typeof stored.step === 'string' &&
-    (stored.item === undefined || isIndex(stored.item)) &&
+    isBeneath(stored.beneath) &&
     Array.isArray(stored.undo) &&
     stored.undo.length <= 1 &&
     stored.undo.every(Array.isArray)

@@ -1,7 +1,7 @@
 // Stored jobs hold these, so a change here is a change of format.
 import { signatureOf, sourceTextsOf } from '../../graph/labels.js';
 import type { Plan, PlannedStep } from '../../graph/plan.js';
-import { digestOf } from './ids.js';
+import { digestOf } from '../../support/digest.js';
 
 /** What a worker with another graph must know of a step, to tell whether its checkpoint holds. */
 export interface StepRecord {

@@ -34,13 +34,3 @@ export function userIdOf(jobId: string, data: unknown): string {
   const { id } = Object(data) as { id?: unknown };
   return typeof id === 'string' ? id : jobId;
 }
-
-/** 32 hexadecimal digits that stand for a JSON value. */
-export function digestOf(value: unknown): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32);
-}
-
-/** Names a step, or one item of it, in the fields of a job. */
-export function callIdOf({ step, item }: { step: string; item?: number | undefined }): string {
-  return item === undefined ? step : `${item}:${step}`;
-}

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
 import { ignore } from '../../support/maybe-async.js';
-import type { FailedUndo, JobState } from '../job.js';
+import type { JobState } from '../job.js';
 import { type Backend, type Client, runCommand } from './backend.js';
+import { FIELD, type Fields } from './fields.js';
 import { RequestBatch } from './request-batch.js';
-import { CANCELLED, CANCELLING, FIELD, SCRIPTS } from './scripts.js';
+import { CANCELLED, CANCELLING, SCRIPTS } from './scripts.js';
 
 /** How a job ended, with what it left. A job that was cancelled while it waited left nothing. */
 export type Outcome =
@@ -19,12 +20,14 @@ export interface Outcomes {
 /** A job's lock, as the worker that took it finds it. `cancelled` is held too. */
 export type LockState = 'held' | 'cancelled' | 'lost';
 
-export type Fields = Record<string, string>;
+/** `raise` sets a number unless the field holds a higher one. `append` adds JSON to a stored array. */
+export type Change = [kind: 'set' | 'raise' | 'append' | 'remove', field: string, value: string];
 
 interface JobIdentity {
   readonly id?: string;
   readonly timestamp: number;
   readonly attemptsStarted: number;
+  readonly processedOn?: number;
 }
 
 /** A client with `stringNumbers` gives integers as strings. */
@@ -108,15 +111,17 @@ export class JobRecords {
     return this.batch.write(this.key(jobId), token, fields, removed) as Promise<LockState>;
   }
 
-  async noteUndo(job: JobIdentity, failed: FailedUndo | undefined, field: Fields = {}) {
-    const args = [this.key(job.id!), `${job.timestamp}`, failed ? JSON.stringify(failed) : ''];
-    await this.run('noteUndo', [...args, ...Object.entries(field).flat()]);
+  /** Needs no lock. With `ifLatest` it gives `false` if a worker has taken the job since `job`. */
+  async change(job: JobIdentity, changes: readonly Change[], ifLatest = false): Promise<boolean> {
+    const attempt = [ifLatest ? `${job.processedOn ?? ''}` : '', `${job.attemptsStarted}`];
+    const args = [this.key(job.id!), `${job.timestamp}`, ...attempt, ...changes.flat()];
+    return Number(await this.run<Integer>('change', args)) === 1;
   }
 
   async usedBy(job: JobIdentity, field: string, claims: boolean) {
     const args = [this.key(job.id!), `${job.timestamp}`, field, `${job.attemptsStarted}`];
     const [starts, used] = await this.run<string[]>('usedBy', [...args, claims ? '1' : '']);
-    return { starts: Number(starts), digest: used?.split(':')[1] };
+    return { starts: Number(starts), used };
   }
 
   async readGraph(fingerprint: string): Promise<string | null> {

@@ -1,6 +1,6 @@
-// What the library keeps about a job is in fields of BullMQ's own hash for that job, so it is
-// removed with the job. A request to cancel is the job's `progress`, which a worker gets together
-// with the job, at no further round trip.
+// A request to cancel is stored as the job's `progress`, which a worker gets together with the job,
+// at no further round trip.
+import { FIELD } from './fields.js';
 
 /** A worker must stop the job, or undo its steps. */
 export const CANCELLING = 'cancelling';
@@ -9,21 +9,6 @@ export const CANCELLED = 'cancelled';
 
 /** Begins the reply to a request that Redis refused. */
 export const REFUSED = 'refused: ';
-
-export const FIELD = {
-  all: 'tw:',
-  header: 'tw:checkpoints',
-  step: 'tw:step:',
-  item: 'tw:item:',
-  undone: 'tw:undone:',
-  finalFailure: 'tw:verdict',
-  progress: 'tw:progress',
-  renewed: 'tw:renewed:',
-  used: 'tw:used:',
-  failedUndos: 'tw:failed-undos',
-  /** Of the queue's `meta` hash, not of a job's. */
-  graph: 'tw:graph:',
-} as const;
 
 /** Past this many bytes, further undos that fail are only in the log and the events. */
 const MAX_FAILED_UNDOS = 64_000;
@@ -86,19 +71,30 @@ return 1`,
   ),
 
   /**
-   * Keys: job. Arguments: its timestamp, an undo that failed or '', and any field with its value.
-   * It needs no lock, since an undo may end after its attempt has.
+   * Keys: job. Arguments: its timestamp, an attempt's `processedOn` or '', that attempt's number, and
+   * then three for each change: its kind, a field and a value. With `processedOn` it gives 0, and
+   * changes nothing, if a worker has taken the job since that attempt. It needs no lock.
    */
-  noteUndo: script(
+  change: script(
     1,
     `
-local job = redis.call('HMGET', KEYS[1], 'timestamp', '${FIELD.failedUndos}')
-if tonumber(job[1]) ~= tonumber(ARGV[1]) then return end
-if ARGV[2] ~= '' and #(job[2] or '') < ${MAX_FAILED_UNDOS} then
-  local others = job[2] and job[2]:sub(1, -2) .. ',' or '['
-  redis.call('HSET', KEYS[1], '${FIELD.failedUndos}', others .. ARGV[2] .. ']')
+local job = redis.call('HMGET', KEYS[1], 'timestamp', 'processedOn', 'ats')
+if tonumber(job[1]) ~= tonumber(ARGV[1]) then return 1 end
+local isLatest = tonumber(job[2]) == tonumber(ARGV[2]) and tonumber(job[3]) == tonumber(ARGV[3])
+if ARGV[2] ~= '' and job[2] and not isLatest then return 0 end
+for i = 4, #ARGV, 3 do
+  local kind, field, value = ARGV[i], ARGV[i + 1], ARGV[i + 2]
+  local old = (kind == 'raise' or kind == 'append') and redis.call('HGET', KEYS[1], field)
+  if kind == 'remove' then
+    redis.call('HDEL', KEYS[1], field)
+  elseif kind == 'append' then
+    local others = old and old:sub(1, -2) .. ',' or '['
+    if #others < ${MAX_FAILED_UNDOS} then redis.call('HSET', KEYS[1], field, others .. value .. ']') end
+  elseif not old or (tonumber(old) or math.huge) < tonumber(value) then
+    redis.call('HSET', KEYS[1], field, value)
+  end
 end
-if ARGV[3] then redis.call('HSET', KEYS[1], ARGV[3], ARGV[4]) end`,
+return 1`,
   ),
 
   /**

@@ -24,14 +24,14 @@ export class ArgumentWatch {
   ) {}
 
   watchInput(input: unknown): void {
-    this.watch(undefined, input, () => this.parts.values.encode(input, '', '', ''));
+    this.watch(undefined, input, () => this.parts.values.encodeResult(input, 'The input', 'input'));
   }
 
   /** `encoded` is its result as it was stored just now, if it was. */
   watchResult(checkpoint: Checkpoint, encoded?: unknown): void {
     if (checkpoint.item !== undefined) return;
     const { checkpointCodec: codec } = this.parts;
-    const encode = () => codec.encode({ ...checkpoint, toUndo: [] }, 0).result;
+    const encode = () => codec.encode({ ...checkpoint, toUndo: [] }).result;
     this.watch(codec.steps.get(checkpoint.step), checkpoint.result, encode, encoded);
   }
 

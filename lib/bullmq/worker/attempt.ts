@@ -1,288 +1,154 @@
-import { AsyncResource } from 'node:async_hooks';
 import { type Job, WaitingError } from 'bullmq';
-import type { WorkflowEvent } from '../../events/workflow-event.js';
-import { eachPosition } from '../../run/arguments.js';
-import type { JobHooks } from '../../run/job.js';
-import type { Checkpoint, CheckpointStore, UndoScope } from '../../run/checkpoints/checkpoint.js';
-import type { Success } from '../../run/checkpoints/journal.js';
 import { inOwnContext } from '../../support/clean-context.js';
 import { ignore } from '../../support/maybe-async.js';
-import { cancelledError } from '../errors.js';
-import { failureOf, reviveError } from '../formats/failure.js';
-import { userIdOf } from '../formats/ids.js';
-import type { JobData } from '../formats/job-codec.js';
 import type { QueueParts } from '../queue-parts.js';
-import { type Fields, isCancelled } from '../redis/job-records.js';
-import { CANCELLED } from '../redis/scripts.js';
-import { ArgumentWatch } from './argument-watch.js';
-import { Checkpoints, hasCheckpoints, savedStepsIn } from './checkpoints.js';
+import { isCancelled } from '../redis/job-records.js';
+import { hasCheckpoints, savedStepsIn } from './checkpoints.js';
 import { Decider } from './decider.js';
-import { Effects } from './effects.js';
-import type { Graphs } from './graphs.js';
 import { hasRunBefore, JobLock } from './job-lock.js';
-import { type JobReader, OtherAttempts } from './other-attempts.js';
+import { JobNotes } from './job-notes.js';
+import { type AttemptEnd, LateAnswers } from './late-answers.js';
+import { type LoadedJob, type Loading, loadJob } from './load-job.js';
 import { Progress } from './progress.js';
-import { isControlError, isUnrecoverable, saysJobWasMoved } from './retries.js';
+import type { WorkerParts } from './worker-parts.js';
 
-/** How often a running attempt reports its steps, and learns of a cancellation or a lost lock. */
+/** How often an attempt reports its steps, and so learns of a cancellation or a lost lock. */
 const REPORT_INTERVAL = 500;
-/** How long a failed attempt waits for its running steps, unless the workflow says otherwise. */
-const WAIT_FOR_STEPS = 20_000;
 
-/** What the attempts of one worker share. */
-export interface WorkerParts extends JobReader {
-  readonly graphs: Graphs;
-  /** Waits for a job to end, wherever it runs. */
-  readonly completes: (jobId: string) => Promise<boolean>;
-}
+/** docs/architecture.md has the table of what each event does in each state. */
+type AttemptState =
+  /** It reads the job, and what earlier attempts stored. */
+  | 'loading'
+  /** It repeats the undos that earlier attempts left unfinished, and enters the job's context. */
+  | 'preparing'
+  /** The workflow's run is in progress. If that fails, it undoes its steps itself. */
+  | 'running'
+  /** The run has ended. The attempt leaves the job's context, and encodes the output. */
+  | 'concluding'
+  /** It has failed outside the run, and undoes what the job holds. */
+  | 'undoing'
+  | 'ended';
 
 /** One worker's try at one job. */
-export class Attempt implements CheckpointStore {
+export class Attempt {
   readonly lock: JobLock;
-  /** From earlier attempts, and then from this one. A run reads them when it starts. */
-  readonly saved: Checkpoint[] = [];
+  private state: AttemptState = 'loading';
+  private readonly parts: Loading;
   private readonly controller = new AbortController();
-  private readonly progress: Progress;
-  private readonly decider: Decider;
-  private readonly effects: Effects;
-  private readonly others: OtherAttempts;
-  private checkpoints: Checkpoints | undefined = undefined;
-  private watch: ArgumentWatch | undefined = undefined;
-  private hasUndone = false;
-  private undoAll: ((cause: unknown) => Promise<void>) | undefined = undefined;
-  /** What a step threw after it had moved the job. Whatever failed first, the job will run again. */
-  private moveError: unknown = undefined;
-  private ending: Promise<unknown> | undefined = undefined;
+  private ended: Promise<unknown> | undefined = undefined;
 
-  constructor(
-    private readonly parts: QueueParts,
-    private readonly worker: WorkerParts,
-    private readonly job: Job,
-    token: string,
-  ) {
-    this.lock = new JobLock(worker.records, job, token, () => this.cancel());
-    this.lock.lost.onAbort((reason) => this.controller.abort(reason));
-    this.progress = new Progress(parts.codec.stepNames, job, this.lock);
-    this.decider = new Decider(parts, job);
-    this.effects = new Effects(parts, worker.records, job, this, this.decider);
-    this.others = new OtherAttempts(parts, worker, job);
-    if (isCancelled(job.progress)) this.cancel();
+  constructor(queue: QueueParts, worker: WorkerParts, job: Job, token: string) {
+    const decider = new Decider(queue, job, (error) => this.stop(error));
+    const lock = (this.lock = new JobLock(worker.records, job, token, () => decider.cancel()));
+    const shared = { queue, worker, job, lock };
+    const notes = new JobNotes(shared);
+    const lateAnswers = new LateAnswers(shared, notes, () => this.whenEnded());
+    const progress = new Progress(shared, decider);
+    this.parts = { queue, worker, job, lock, decider, notes, lateAnswers, progress };
+    lock.lost.onAbort((reason) => this.stop(reason));
+    if (isCancelled(job.progress)) decider.cancel();
   }
 
   /** Gives BullMQ the job's result, or throws what makes it retry, fail or leave the job. */
   run(): Promise<unknown> {
-    return (this.ending = this.runToEnd());
+    return (this.ended = this.runToEnd());
   }
 
   /** Starts no more steps, undoes those that succeeded, and fails the job with `error`. */
   failForGood(error: unknown): void {
-    this.decider.final ??= { error };
-    this.controller.abort(error);
+    this.parts.decider.failForGood(error);
   }
 
-  get isDurable(): boolean {
-    return this.checkpoints !== undefined;
-  }
-
-  save(checkpoint: Checkpoint): Promise<void> | undefined {
-    const { checkpoints, watch } = this;
-    const used = this.others.noteOf(checkpoint);
-    if (used) this.effects.note(undefined, used);
-    if (!checkpoints) {
-      this.orFailForGood(() => this.parts.codec.checkOutputIn(checkpoint));
-      return void this.saved.push(checkpoint);
-    }
-    const stored = this.orFailForGood(() => checkpoints.encode(checkpoint));
-    this.saved.push(checkpoint);
-    const isWholeStep = checkpoint.item === undefined;
-    if (isWholeStep) watch!.check(checkpoint.step);
-    watch!.watchResult(checkpoint, stored.result);
-    const written = checkpoints.save(stored);
-    // The reply could only tell of a cancellation, which was looked for just before this step.
-    if (isWholeStep && this.progress.lastStepJustStarted) return void this.lock.skipReply(written);
-    return written;
-  }
-
-  async undoScope(error: unknown): Promise<UndoScope> {
-    this.hasUndone = true;
-    if (saysJobWasMoved(error)) this.moveError = error;
-    try {
-      if (this.needsLock) await this.lock.write();
-      const decision = await this.decider.decide(this.moveError ?? error);
-      if (!this.checkpoints) return 'all';
-      if (decision.next !== 'fail') return 'unsaved';
-      await this.checkpoints.recordFinalFailure(failureOf(decision.error));
-      return 'all';
-    } catch {
-      // The lock is given up. What this attempt did may be what its successor relies on.
-      return 'none';
-    }
-  }
-
-  async undone(checkpoint: Checkpoint, succeeded: boolean): Promise<boolean> {
-    if (!this.needsLock) return true;
-    const isFinal = this.decider.decision!.next === 'fail';
-    const renewal = succeeded && isFinal ? this.effects.renewalOf(checkpoint) : {};
-    const written = this.checkpoints?.markUndone(checkpoint, renewal) ?? this.lock.write(renewal);
-    await written.catch(ignore);
-    return !this.lock.lost.aborted;
+  /** The event of a final failure or a lost lock. It aborts the run, or keeps it from starting. */
+  private stop(reason: unknown): void {
+    this.controller.abort(reason);
   }
 
   private async runToEnd(): Promise<unknown> {
-    const timer = setInterval(() => this.progress.report(this.isDurable), REPORT_INTERVAL);
+    const { lock, progress, notes, decider } = this.parts;
+    const timer = setInterval(() => progress.report(), REPORT_INTERVAL);
+    let job: LoadedJob | undefined;
     try {
-      return await this.runJob();
+      job = await this.load();
+      return await this.runOrUndo(job);
     } catch (error) {
-      throw await this.forBullMQ(this.moveError ?? error);
+      throw await this.errorForBullMQ(error);
     } finally {
+      this.state = 'ended';
       clearInterval(timer);
-      await this.lock.release();
-      if (this.effects.noted) await this.lock.whileHeld(this.effects.noted).catch(ignore);
+      const mayRunAgain = lock.lost.aborted || (decider.decision?.next ?? 'fail') !== 'fail';
+      if (!mayRunAgain) job?.unfinished?.reportLeft();
+      await lock.release();
+      if (notes.sent) await lock.whileHeld(notes.sent).catch(ignore);
     }
   }
 
-  private async runJob(): Promise<unknown> {
-    const { codec, context } = this.parts;
-    if (this.job.progress === CANCELLED) throw this.decider.final!.error;
-    const data = await this.readJob();
-    this.watch?.watchInput(data.input);
-    const hooks = this.hooksFor(data);
-    const run = () => this.runWorkflow(data, hooks);
+  private async load(): Promise<LoadedJob> {
+    const { queue, job, lock, decider, progress } = this.parts;
+    // A new job has no fields, so without checkpoints it costs no round trip.
+    const fields = queue.options.checkpoints || hasRunBefore(job) ? await lock.read() : undefined;
     try {
-      const output = await inOwnContext(() => context?.restore(data.context, run) ?? run());
-      return this.orFailForGood(() => codec.writeResult(output, this.progress.steps));
+      return await loadJob(this.parts, fields);
     } catch (error) {
-      if (this.hasUndone) throw error;
-      // The failure came before or after the run, as from `restore`.
-      if (this.undoAll) await this.undoAll(error);
-      else if (this.saved.some(({ toUndo }) => toUndo.length > 0)) {
-        // A run that is aborted from its start calls no step, and undoes what is saved.
-        this.controller.abort(error);
-        await run().catch(ignore);
-      }
+      // Failing as cancelled or stalled would tell the caller that the saved steps were undone.
+      decider.failForGood(error, { overrules: hasCheckpoints(fields ?? {}) });
+      for (const step of savedStepsIn(fields ?? {})) progress.finished.add(step);
       throw error;
     }
   }
 
-  private runWorkflow({ input }: JobData, job: JobHooks): Promise<unknown> {
-    const { workflow, compensates, mayUndo } = this.parts;
-    const running = workflow.runDirectly(
-      input,
-      { signal: this.controller.signal },
-      {
-        job,
-        listener: (event) => this.note(event),
-        waitForSteps: WAIT_FOR_STEPS,
-        // Without checkpoints, only undoing needs a journal: it asks whether the lock is held.
-        checkpoints: this.isDurable || mayUndo ? this : undefined,
-      },
-    );
-    // Once the lock is lost no step can be saved, so there is no reason to wait for one.
-    return compensates ? running : this.lock.whileHeld(running);
-  }
-
-  private hooksFor(data: JobData): JobHooks {
-    const { job, parts } = this;
-    const { context } = parts;
-    // Outside `restore`, whose transaction or unit of work the failure may have spoilt.
-    const outside = context && new AsyncResource('TypedWorkflowJob');
-    return {
-      id: userIdOf(job.id!, job.data),
-      idempotencyKey: (step, item) => this.effects.keyOf({ step, item }),
-      isControlError,
-      isUnrecoverable,
-      aroundUndo:
-        outside &&
-        ((undo) =>
-          outside.runInAsyncScope(() => inOwnContext(() => context.restore(data.context, undo)))),
-      keepUndos: (undoAll) => (this.undoAll = undoAll),
-      isUsedElsewhere: (success, isOwn) => this.isUsedElsewhere(success, isOwn),
-    };
-  }
-
-  private async isUsedElsewhere(success: Success, isOwn: boolean): Promise<boolean> {
-    await this.ending!.catch(ignore);
-    const completes = () => this.worker.completes(this.job.id!);
-    if (!success.step.options.idempotent) return this.others.gotSameResult(success, completes);
-    const hasFailed = this.decider.decision?.next === 'fail' && !this.lock.lost.aborted;
-    if (!hasFailed && (await completes())) return true;
-    this.effects.jobHasFailed = true;
-    return isOwn && !(await this.others.mustUndo(success));
-  }
-
-  private async readJob(): Promise<JobData> {
-    const { parts, job, decider } = this;
-    const mayResume = parts.options.checkpoints || hasRunBefore(job);
-    const fields = mayResume ? (this.effects.fields = await this.lock.read()) : {};
+  private async runOrUndo(job: LoadedJob): Promise<unknown> {
+    const { queue, decider, progress } = this.parts;
+    const { signal } = this.controller;
     try {
-      // Before `resume`, which may write: a job that is refused must stay as it was.
-      const data = parts.codec.readJob(job.data);
-      if (mayResume) await this.resume(fields);
-      return data;
+      this.state = 'preparing';
+      if (job.unfinished) await job.unfinished.repeat(job.hooks, job.undoLog);
+      signal.throwIfAborted();
+      const keyed = job.keying.begin();
+      if (keyed) await keyed;
+      const run = () => this.runWorkflow(job);
+      const output = await inOwnContext(() => queue.context?.restore(job.context, run) ?? run());
+      return decider.orFailForGood(() => queue.codec.writeResult(output, progress.steps));
     } catch (error) {
-      // A cancellation or a stall would tell the caller that the saved steps were undone.
-      if (!decider.final || hasCheckpoints(fields)) decider.final = { error };
-      for (const step of savedStepsIn(fields)) this.progress.finished.add(step);
+      await this.undo(job, error);
       throw error;
     }
   }
 
-  /** A job that has checkpoints goes on with them, even on a worker that would begin none. */
-  private async resume(fields: Fields): Promise<void> {
-    const { parts, progress } = this;
-    const checkpoints = new Checkpoints(this.job, this.lock, parts, this.worker.graphs);
-    await checkpoints.load(fields);
-    if (parts.options.checkpoints || checkpoints.saved.length > 0) {
-      this.checkpoints = checkpoints;
-      this.watch = new ArgumentWatch(parts, progress.running);
-    }
-    for (const checkpoint of checkpoints.saved) {
-      this.saved.push(checkpoint);
-      this.watch!.watchResult(checkpoint);
-      if (checkpoint.item === undefined) progress.finished.add(checkpoint.step);
-    }
-    if (!checkpoints.failure) return;
-    this.decider.final = undefined;
-    this.failForGood(reviveError(checkpoints.failure));
+  /** The one place that decides how long an attempt waits for its run. */
+  private runWorkflow({ input, hooks, undoLog }: LoadedJob): Promise<unknown> {
+    const { queue, lock, progress } = this.parts;
+    this.state = 'running';
+    const options = { signal: this.controller.signal };
+    const running = queue.workflow.runDirectly(input, options, { job: hooks, progress, undoLog });
+    const conclude = () => void (this.state === 'running' && (this.state = 'concluding'));
+    running.then(conclude, conclude);
+    // Once the lock is lost no step can be saved, so only undos are a reason to wait any longer.
+    return queue.compensates ? running : lock.whileHeld(running);
   }
 
-  private cancel(): void {
-    if (!this.decider.final) this.failForGood(cancelledError(this.parts.workflow.name));
+  private async undo({ hooks, undoLog }: LoadedJob, cause: unknown): Promise<void> {
+    // The attempt has stopped waiting for its run, which will undo itself when its steps have ended.
+    if (this.state === 'running') return this.stop(cause);
+    this.state = 'undoing';
+    if (undoLog?.isEmpty === false) await this.parts.queue.workflow.undo(hooks, undoLog, cause);
   }
 
-  /** For work that would fail in the same way on every attempt. */
-  private orFailForGood<T>(work: () => T): T {
-    try {
-      return work();
-    } catch (error) {
-      this.failForGood(error);
-      throw error;
-    }
-  }
-
-  /** A step that has moved its job has given up the lock, and the next attempt runs every step. */
-  private get needsLock(): boolean {
-    return this.isDurable || this.moveError === undefined;
-  }
-
-  private note(event: WorkflowEvent): void {
-    this.progress.note(event);
-    if (event.type === 'step:compensate') this.effects.noteUndo(event);
-    if (event.type !== 'step:error') return;
-    if (saysJobWasMoved(event.error)) this.moveError = event.error;
-    if (!this.watch) return;
-    // Some of its items may be saved.
-    const step = this.parts.checkpointCodec.steps.get(event.step)!;
-    if (eachPosition(step) >= 0) this.watch.check(event.step);
-  }
-
-  private forBullMQ(thrown: unknown): unknown {
-    const { lost } = this.lock;
-    if (!lost.aborted || saysJobWasMoved(thrown)) {
-      return this.decider.errorForBullMQ(thrown, this.progress.steps);
-    }
-    this.parts.logRedisError(lost.reason);
+  private errorForBullMQ(thrown: unknown): unknown {
+    const { queue, lock, decider, progress } = this.parts;
+    decider.noteError(thrown);
+    if (!lock.lost.aborted || decider.wasMoved)
+      return decider.errorForBullMQ(thrown, progress.steps);
+    queue.logRedisError(lock.lost.reason);
     // BullMQ leaves the job as it is, and recovers it as stalled if nobody else has it.
     return new WaitingError();
+  }
+
+  private whenEnded(): Promise<AttemptEnd> {
+    const { lock, decider } = this.parts;
+    return this.ended!.then(
+      () => 'completed',
+      () => (decider.decision?.next === 'fail' && !lock.lost.aborted ? 'failed' : 'open'),
+    );
   }
 }

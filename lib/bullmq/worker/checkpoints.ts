@@ -1,75 +1,79 @@
-import type { Job } from 'bullmq';
-import type { Checkpoint } from '../../run/checkpoints/checkpoint.js';
+import type { Checkpoint, InnerUndo } from '../../run/checkpoints/checkpoint.js';
+import { callIdOf } from '../../run/effects/call-path.js';
 import { listed } from '../../support/text.js';
 import { graphChanged } from '../errors.js';
 import type { CheckpointCodec, StoredCheckpoint } from '../formats/checkpoint-codec.js';
 import type { Failure } from '../formats/failure.js';
 import { hasUndo } from '../formats/fingerprint.js';
-import { callIdOf } from '../formats/ids.js';
-import type { QueueParts } from '../queue-parts.js';
-import type { Fields } from '../redis/job-records.js';
-import { FIELD } from '../redis/scripts.js';
-import type { GraphChange, Graphs } from './graphs.js';
-import type { JobLock } from './job-lock.js';
+import { malformed } from '../formats/job-values.js';
+import { parseUndo, type StoredUndo } from '../formats/undo-codec.js';
+import { FIELD, type Fields, fieldsUnder, isCheckpointField } from '../redis/fields.js';
+import type { GraphChange } from './graphs.js';
+import { findUndo, type FoundUndo } from './stored-undos.js';
+import type { AttemptParts } from './worker-parts.js';
 
 /** The checkpoints of one job: a field each, so that a save costs the same however many there are. */
 export class Checkpoints {
   /** From earlier attempts, in the order in which they were saved. */
   saved: readonly Checkpoint[] = [];
+  /** The undos of sub-workflows that were saved with those. */
+  innerUndos: readonly (InnerUndo & FoundUndo)[] = [];
+  nextOrder = 0;
   /** What an earlier attempt failed with for good, before it was cut off while undoing. */
   failure: Failure | undefined = undefined;
+  /** Whether the job had been undone, and has dropped its checkpoints for a retry by hand. */
+  hasStartedOver = false;
   private readonly codec: CheckpointCodec;
-  private count = 0;
   private hasHeader = false;
 
-  constructor(
-    private readonly job: Job,
-    private readonly lock: JobLock,
-    private readonly parts: QueueParts,
-    private readonly graphs: Graphs,
-  ) {
-    this.codec = parts.checkpointCodec;
+  constructor(private readonly parts: AttemptParts) {
+    this.codec = parts.queue.checkpointCodec;
   }
 
-  /** Throws `GRAPH_CHANGED` or `UNREADABLE_JOB`, and has then written nothing. */
+  /** Throws `GRAPH_CHANGED`, `UNREADABLE_JOB` or `UNSAVED_UNDO`, and has then written nothing. */
   async load(fields: Fields): Promise<void> {
-    const { codec } = this;
+    const { codec, parts } = this;
     if (!hasCheckpoints(fields)) return;
     const fingerprint = codec.fingerprintIn(fields[FIELD.header]);
     const finalText = fields[FIELD.finalFailure];
     const final = finalText === undefined ? undefined : codec.readFinalFailure(finalText);
     const stored = this.parse(fields);
-    const isRetriedByHand = final?.stalls === this.job.stalledCounter;
-    if (isRetriedByHand && !stored.some((each) => this.awaitsUndo(each, fields))) {
-      // The job starts over.
-      return this.lock.write({}, Object.keys(fields).filter(isCheckpointField));
+    const inner = this.parseInnerUndos(fields, stored);
+    const isRetriedByHand = final?.stalls === parts.job.stalledCounter;
+    const isUndone = inner.length === 0 && !stored.some((each) => this.awaitsUndo(each, fields));
+    if (isRetriedByHand && isUndone) {
+      this.hasStartedOver = true;
+      return parts.lock.write({}, Object.keys(fields).filter(isCheckpointField));
     }
 
+    this.innerUndos = inner.map((undo) => {
+      return { order: undo.order, beneath: undo.beneath!, ...findUndo(undo, parts) };
+    });
     if (fingerprint === codec.fingerprint) this.restore(stored, fields);
     else await this.carryOver(stored, fields, await this.changeFrom(fingerprint));
-    this.count = (stored.at(-1)?.order ?? 0) + 1;
+    this.nextOrder =
+      [...stored, ...inner].reduce((last, { order }) => Math.max(last, order), 0) + 1;
     if (final) await this.recordFinalFailure((this.failure = final.failure));
   }
 
-  /** Throws at once for a result that cannot be stored. */
-  encode(checkpoint: Checkpoint): StoredCheckpoint {
-    return this.codec.encode(checkpoint, this.count++);
-  }
-
-  save(stored: StoredCheckpoint): Promise<void> {
-    return this.write({ [fieldOf(stored)]: JSON.stringify(stored) });
+  /** In one write, so that no step counts as saved without the undos of its sub-workflows. */
+  save(stored: StoredCheckpoint | undefined, inner: readonly StoredUndo[]): Promise<void> {
+    const fields = stored ? { [fieldOf(stored)]: JSON.stringify(stored) } : {};
+    for (const undo of inner) fields[FIELD.innerUndo + undo.order] = JSON.stringify(undo);
+    return this.write(fields);
   }
 
   recordFinalFailure(failure: Failure): Promise<void> {
-    const text = JSON.stringify({ failure, stalls: this.job.stalledCounter });
+    const text = JSON.stringify({ failure, stalls: this.parts.job.stalledCounter });
     return this.write({ [FIELD.finalFailure]: text });
   }
 
-  markUndone(checkpoint: Checkpoint, withIt: Fields): Promise<void> {
-    return this.write({ [FIELD.undone + callIdOf(checkpoint)]: '1', ...withIt });
+  markUndone(saved: Checkpoint | InnerUndo): Promise<void> {
+    if ('success' in saved) return this.write({}, [FIELD.innerUndo + saved.order]);
+    return this.write({ [FIELD.undone + callIdOf(saved)]: '1' });
   }
 
-  /** A step that has lost its undo is never marked as undone. */
+  /** A step that no longer has an undo would never be marked as undone, so it does not count. */
   private awaitsUndo(stored: StoredCheckpoint, fields: Fields): boolean {
     const step = this.codec.steps.get(stored.step);
     return withoutUndone(stored, fields).undo.length > 0 && (!step || hasUndo(step));
@@ -80,12 +84,12 @@ export class Checkpoints {
   }
 
   private async changeFrom(fingerprint: string): Promise<GraphChange> {
-    const { checkpoints } = this.parts.options;
+    const { checkpoints } = this.parts.queue.options;
     if (typeof checkpoints !== 'object' || !checkpoints.acrossChanges) {
       throw this.otherGraph(': steps, types or links have changed, and "acrossChanges" is off');
     }
-    const read = () => this.lock.readGraph(fingerprint);
-    const change = await this.graphs.changeFrom(fingerprint, read);
+    const read = () => this.parts.lock.readGraph(fingerprint);
+    const change = await this.parts.worker.graphs.changeFrom(fingerprint, read);
     if (!change) throw this.otherGraph(', which no worker of this release has had');
     return change;
   }
@@ -93,7 +97,10 @@ export class Checkpoints {
   /** Makes them the checkpoints of this graph, in one write, or changes nothing. */
   private async carryOver(stored: StoredCheckpoint[], fields: Fields, change: GraphChange) {
     const dropped = stored.filter((each) => !change.keeps(each));
-    const toUndo = dropped.filter((each) => withoutUndone(each, fields).undo.length > 0);
+    const callers = new Set(this.innerUndos.map(({ beneath }) => callIdOf(beneath)));
+    const toUndo = dropped.filter(
+      (each) => withoutUndone(each, fields).undo.length > 0 || callers.has(callIdOf(each)),
+    );
     if (toUndo.length > 0) {
       const steps = listed([...new Set(toUndo.map(({ step }) => step))]);
       throw this.otherGraph(`, and this one can neither keep nor undo ${steps}`);
@@ -117,18 +124,34 @@ export class Checkpoints {
   }
 
   private parse(fields: Fields): StoredCheckpoint[] {
+    const isCheckpoint = (name: string) =>
+      isCheckpointField(name) && !name.startsWith(FIELD.innerUndo);
     return [FIELD.step, FIELD.item]
-      .flatMap((prefix) =>
-        suffixesOf(fields, prefix).map((id) => this.codec.parse(id, fields[prefix + id]!)),
-      )
+      .flatMap((prefix) => fieldsUnder(fields, prefix).filter(([id]) => isCheckpoint(prefix + id)))
+      .map(([id, text]) => this.codec.parse(id, text))
       .sort((a, b) => a.order - b.order);
   }
 
-  /** Until one write has landed, each carries the header. */
+  private parseInnerUndos(fields: Fields, checkpoints: readonly StoredCheckpoint[]): StoredUndo[] {
+    const calls = new Set(checkpoints.map(callIdOf));
+    return this.parts.queue.values.reading('checkpoints', () =>
+      fieldsUnder(fields, FIELD.innerUndo).map(([order, text]) => {
+        const undo = parseUndo(text);
+        const hasCaller = undo.beneath !== undefined && calls.has(callIdOf(undo.beneath));
+        if (order !== `${undo.order}` || !hasCaller) throw malformed();
+        return undo;
+      }),
+    );
+  }
+
+  /** Each write carries the header until one has been answered, since any of them may land first. */
   private write(fields: Fields, removed?: readonly string[]): Promise<void> {
-    if (this.hasHeader) return this.lock.write(fields, removed);
-    this.graphs.publish();
-    const written = this.lock.write({ [FIELD.header]: this.codec.header, ...fields }, removed);
+    if (this.hasHeader) return this.parts.lock.write(fields, removed);
+    this.parts.worker.graphs.publish();
+    const written = this.parts.lock.write(
+      { [FIELD.header]: this.codec.header, ...fields },
+      removed,
+    );
     return written.then(() => void (this.hasHeader = true));
   }
 }
@@ -139,17 +162,9 @@ export function hasCheckpoints(fields: Fields): boolean {
 
 /** The steps that have a checkpoint, whether or not it can be read. */
 export function savedStepsIn(fields: Fields): string[] {
-  return suffixesOf(fields, FIELD.step).sort();
-}
-
-function suffixesOf(fields: Fields, prefix: string): string[] {
-  const names = Object.keys(fields).filter((name) => name.startsWith(prefix));
-  return names.map((name) => name.slice(prefix.length));
-}
-
-function isCheckpointField(name: string): boolean {
-  const { header, step, item, undone, finalFailure } = FIELD;
-  return [header, step, item, undone, finalFailure].some((prefix) => name.startsWith(prefix));
+  return fieldsUnder(fields, FIELD.step)
+    .map(([step]) => step)
+    .sort();
 }
 
 function fieldOf(stored: StoredCheckpoint): string {

@@ -3,7 +3,8 @@ import type { Job } from 'bullmq';
 import { WorkflowError } from '../../model/errors.js';
 import { Cancellation } from '../../support/cancellation.js';
 import { ignore } from '../../support/maybe-async.js';
-import type { Fields, JobRecords, LockState } from '../redis/job-records.js';
+import type { Fields } from '../redis/fields.js';
+import type { JobRecords, LockState } from '../redis/job-records.js';
 
 /**
  * One attempt's right to write to its job. Once that is in doubt it is given up for good, and the
@@ -22,6 +23,11 @@ export class JobLock {
     private readonly onCancel: () => void,
   ) {}
 
+  /** Whether the attempt is still going on, and has no reason to doubt that it has the job. */
+  get isHeld(): boolean {
+    return !this.isReleased && !this.lost.aborted;
+  }
+
   read(): Promise<Fields> {
     return this.request(() => this.records.fields(this.job.id!));
   }
@@ -37,7 +43,7 @@ export class JobLock {
     return sent.then((state) => this.note(state));
   }
 
-  /** The same, for progress that may as well be lost: a failure leaves the lock as it is. */
+  /** Writes progress. That may as well be lost, so a failure does not give up the lock. */
   async report(fields: Fields): Promise<void> {
     this.note(await this.records.write(this.job.id!, this.token, fields));
   }
@@ -79,8 +85,8 @@ export class JobLock {
     if (state === 'cancelled') this.onCancel();
   }
 
-  /** Has no deadline, since nothing can be recorded until Redis is back. */
-  private request<T>(send: () => Promise<T>): Promise<T> {
+  /** A failure gives up the lock. It has no deadline, since nothing can be done until Redis is back. */
+  request<T>(send: () => Promise<T>): Promise<T> {
     return (this.lastRequest = new Promise<T>((resolve, reject) => {
       this.lost.throwIfAborted();
       if (this.isReleased) throw new Error('The attempt is over.');
@@ -94,7 +100,7 @@ export class JobLock {
   }
 }
 
-/** A retry by hand can reset both of BullMQ's counts. */
+/** A retry by hand can reset both of BullMQ's counts, so the stack traces are checked too. */
 export function hasRunBefore({ attemptsStarted, attemptsMade, stacktrace }: Job): boolean {
   return attemptsStarted > 1 || attemptsMade > 0 || !!stacktrace?.length;
 }

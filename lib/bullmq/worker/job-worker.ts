@@ -10,10 +10,12 @@ import type { QueueWorkerOptions } from '../options.js';
 import type { QueueParts } from '../queue-parts.js';
 import { Connections } from '../redis/connections.js';
 import { JobRecords } from '../redis/job-records.js';
-import { Attempt, type WorkerParts } from './attempt.js';
+import { AppWorkflows } from './app-workflows.js';
+import { Attempt } from './attempt.js';
 import { Graphs } from './graphs.js';
 import { decidedBackoff, saysJobWasMoved } from './retries.js';
 import { StartsToUndo } from './starts-to-undo.js';
+import type { WorkerParts } from './worker-parts.js';
 
 const DAY_IN_SECONDS = 24 * 60 * 60;
 // These are set on the worker and not on each job, so that a job's own options win.
@@ -47,7 +49,8 @@ export class JobWorker {
     );
     const records = new JobRecords(this.connections.backend);
     const graphs = new Graphs(records, parts.checkpointCodec);
-    this.shared = { records, connections: this.connections, graphs, completes };
+    const workflows = new AppWorkflows(parts);
+    this.shared = { records, connections: this.connections, graphs, workflows, completes };
   }
 
   /** Takes no more jobs, and waits for the active ones for as long as Redis answers. */

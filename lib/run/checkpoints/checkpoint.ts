@@ -1,28 +1,43 @@
+import type { Plan } from '../../graph/plan.js';
 import type { MaybePromise } from '../../support/maybe-async.js';
+import type { CallName } from '../effects/call-path.js';
+import type { KeyedCall, Success } from '../undo/success.js';
 
 /** A finished step, or one finished item of a step with `each`. */
-export interface Checkpoint {
-  readonly step: string;
-  readonly item?: number;
+export interface Checkpoint extends CallName {
+  /** Its place among the job's checkpoints and saved inner undos. */
+  readonly order: number;
   /** What the step returned, or its fallback. */
   readonly result: unknown;
   /** What `compensate` would be given: `[result]`, but nothing after a fallback or once undone. */
   readonly toUndo: readonly unknown[];
+  /** For a step that takes a `StepContext`: which keys the call has used. */
+  readonly keys?: Pick<KeyedCall, 'hasReadKey' | 'beneath'> | undefined;
 }
 
-/** `unsaved` when another run will go on from the checkpoints, `none` when one may have already. */
-export type UndoScope = 'all' | 'unsaved' | 'none';
+/** A success in a sub-workflow. It is saved with the checkpoint of the call that it is beneath. */
+export interface InnerUndo {
+  readonly order: number;
+  readonly beneath: CallName;
+  readonly success: Success;
+}
+
+/** Which successes a failed attempt undoes. It is `unsaved` if the next will go on from the others. */
+export type UndoScope = 'all' | 'unsaved';
 
 /** Keeps a run's checkpoints, so that another run can go on from them. */
 export interface CheckpointStore {
-  /** Whether a later run skips the steps that this one saves. If not, it is only asked what to undo. */
-  readonly isDurable?: boolean;
-  /** From earlier runs, in the order in which they were saved. */
-  readonly saved: readonly Checkpoint[];
-  /** Steps that depend on this one wait for it. A failure fails the step. */
-  save(checkpoint: Checkpoint): MaybePromise<void>;
-  /** Which successes this failed run must undo. Never rejects. */
+  /** It turns false when another attempt may have the job, and may rely on what this one did. */
+  readonly mayUndo: boolean;
+  /**
+   * Steps that depend on the call wait for this, and a failure fails the call. The undos of an inner
+   * run that has outlived its step come later, without the checkpoint.
+   */
+  save(checkpoint: Checkpoint | undefined, inner: readonly InnerUndo[]): MaybePromise<void>;
+  /** Fails the job for good, unless another worker could find the undos of this sub-workflow. */
+  checkCanSaveUndosOf(plan: Plan, caller: string): void;
+  /** Never rejects. */
   undoScope(error: unknown): Promise<UndoScope>;
-  /** Gives whether the run may go on undoing. Never rejects. */
-  undone(checkpoint: Checkpoint, hasWorked: boolean): Promise<boolean>;
+  /** Notes that a saved undo has been called. Never rejects. */
+  undone(saved: Checkpoint | InnerUndo): Promise<void>;
 }

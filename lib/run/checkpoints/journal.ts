@@ -1,109 +1,139 @@
-import type { AsyncResource } from 'node:async_hooks';
-import type { Plan, PlannedStep } from '../../graph/plan.js';
-import { andThen, type MaybePromise } from '../../support/maybe-async.js';
-import { argumentReader, eachPosition } from '../arguments.js';
-import { unpack } from '../slots.js';
-import type { Checkpoint, CheckpointStore, UndoScope } from './checkpoint.js';
+import type { PlannedStep } from '../../graph/plan.js';
+import { andThen, ignore, type MaybePromise } from '../../support/maybe-async.js';
+import { type CallName, callIdOf } from '../effects/call-path.js';
+import type { KeyedCall, Success } from '../undo/success.js';
+import type { Checkpoint, CheckpointStore, InnerUndo, UndoScope } from './checkpoint.js';
 
-/** A call of a step with `compensate` that succeeded. */
-export interface Success {
-  readonly step: PlannedStep;
-  readonly item: number | undefined;
-  readonly args: readonly unknown[];
-  readonly result: unknown;
-  /** The async context that the step was called in, unless an earlier run called it. */
-  readonly context?: AsyncResource;
+/** What will be saved with a call's result, besides that result. */
+interface Unsaved {
+  success?: Success;
+  keys?: KeyedCall | undefined;
+  readonly inner: Map<Success, InnerUndo>;
 }
 
-const keyOf = (step: string, item: number | undefined) => `${item ?? ''}:${step}`;
-
-/** One run's side of a `CheckpointStore`. */
+/** One attempt's checkpoints: it skips the calls that are saved, and saves the others as they end. */
 export class Journal {
-  private readonly earlier: Map<string, Checkpoint>;
-  private readonly unsaved = new Map<string, Success>();
-  private readonly checkpointOf = new Map<Success, Checkpoint>();
+  /** From earlier attempts, by call. */
+  readonly earlier: ReadonlyMap<string, Checkpoint>;
+  /** Told of the call whose saved inner undo has been called. */
+  onInnerUndone: ((beneath: CallName) => void) | undefined = undefined;
+  private readonly unsaved = new Map<string, Unsaved>();
+  /** The calls that this attempt has saved, or is saving. */
+  private readonly finished = new Set<string>();
+  private readonly savedAs = new Map<Success, Checkpoint | InnerUndo>();
   private readonly saving = new Set<Promise<void>>();
+  private lastOrder: number;
   private maySave = true;
-  private scope: UndoScope = 'none';
+  private scope: UndoScope = 'all';
 
-  constructor(private readonly store: CheckpointStore) {
-    this.earlier = new Map(store.saved.map((saved) => [keyOf(saved.step, saved.item), saved]));
-  }
-
-  get isDurable(): boolean {
-    return this.store.isDurable ?? false;
-  }
-
-  /** The successes of earlier runs, since this one may fail before it reaches their steps. */
-  restore(plan: Plan, input: readonly unknown[]): Success[] {
-    const steps = new Map(plan.steps.map((step) => [step.name, step]));
-    const values = input.slice();
-    for (const checkpoint of this.store.saved) {
-      const { item } = checkpoint;
-      const step = steps.get(checkpoint.step)!;
-      if (item === undefined) unpack(step.results, checkpoint.result, values, step.firstSlot);
-      for (const result of checkpoint.toUndo) {
-        const args = argumentReader(step, plan)(values);
-        const position = eachPosition(step);
-        if (item !== undefined) args[position] = (args[position] as unknown[])[item];
-        const success = { step, item, args, result };
-        this.checkpointOf.set(success, checkpoint);
-      }
-    }
-    return [...this.checkpointOf.keys()];
+  /** `saved` is in the order in which it was saved. */
+  constructor(
+    readonly store: CheckpointStore,
+    saved: readonly Checkpoint[] = [],
+    firstOrder = 0,
+  ) {
+    this.earlier = new Map(saved.map((checkpoint) => [callIdOf(checkpoint), checkpoint]));
+    this.lastOrder = firstOrder - 1;
   }
 
   isRestored({ name }: PlannedStep): boolean {
-    return this.earlier.has(keyOf(name, undefined));
+    return this.earlier.has(name);
   }
 
-  /** The result that an earlier run saved, or else that of `work`, once it is saved. */
-  once(step: PlannedStep, item: number | undefined, work: () => unknown): MaybePromise<unknown> {
-    const key = keyOf(step.name, item);
-    if (this.earlier.has(key)) return this.earlier.get(key)!.result;
+  /** The result that an earlier attempt saved, or else that of `work`, once it is saved. */
+  once(step: PlannedStep, name: CallName, work: () => unknown): MaybePromise<unknown> {
+    const id = callIdOf(name);
+    if (this.earlier.has(id)) return this.earlier.get(id)!.result;
     return andThen(work(), async (returned) => {
       const result = step.results.ports.length > 0 ? returned : undefined;
       if (!this.maySave) return result;
-      const success = this.unsaved.get(key);
-      const checkpoint = { step: step.name, item, result, toUndo: success ? [success.result] : [] };
-      const saved = this.save(checkpoint, success);
-      this.saving.add(saved);
-      try {
-        await saved;
-      } finally {
-        this.saving.delete(saved);
-      }
+      const { success, keys, inner } = this.unsaved.get(id) ?? {};
+      const toUndo = success ? [success.result] : [];
+      const checkpoint = { ...name, order: ++this.lastOrder, result, toUndo, keys };
+      this.unsaved.delete(id);
+      this.finished.add(id);
+      await this.save(checkpoint, success, inner ? [...inner.values()] : []);
       return result;
     });
   }
 
-  succeeded(success: Success): void {
-    if (this.checkpointOf.has(success)) return;
-    this.unsaved.set(keyOf(success.step.name, success.item), success);
+  /** For a success that an earlier attempt saved. */
+  restored(success: Success, saved: Checkpoint | InnerUndo): void {
+    this.savedAs.set(success, saved);
   }
 
-  /** From now on another attempt may have the job, and a step that ends is not saved. */
+  /**
+   * Gives a success its place in the order of undos. One in a sub-workflow is saved with that number,
+   * and one of the job's own run with the number of its checkpoint, which comes next.
+   */
+  placeOf(success: Success, isOwn: boolean): number {
+    if (!isOwn) return ++this.lastOrder;
+    this.unsavedOf(success.name).success = success;
+    return this.lastOrder + 0.5;
+  }
+
+  usedKeys(name: CallName, keys: KeyedCall): void {
+    this.unsavedOf(name).keys = keys;
+  }
+
+  /** For the undos that an inner run has handed over. All are beneath one call. */
+  received(undos: readonly InnerUndo[]): void {
+    const { beneath } = undos[0]!;
+    if (!this.finished.has(callIdOf(beneath))) {
+      for (const undo of undos) this.unsavedOf(beneath).inner.set(undo.success, undo);
+    } else if (this.maySave) {
+      // The inner run has outlived its step. If this save fails, the store fails the attempt.
+      this.save(undefined, undefined, undos).catch(ignore);
+    }
+  }
+
+  /** For an inner run's success that is undone because the calling step goes on without it. */
+  discarded(beneath: CallName, success: Success): void {
+    this.unsaved.get(callIdOf(beneath))?.inner.delete(success);
+  }
+
+  /** From now on another attempt may have the job, so a step that ends is not saved. */
   stopSaving(): void {
     this.maySave = false;
   }
 
-  /** Learns which successes the failed run must undo. */
+  /** Learns which successes the failed attempt must undo. */
   async beginUndo(error: unknown): Promise<void> {
     if (this.saving.size > 0) await Promise.allSettled(this.saving);
     this.scope = await this.store.undoScope(error);
   }
 
   isDue(success: Success): boolean {
-    return this.scope === 'all' || (this.scope === 'unsaved' && !this.checkpointOf.has(success));
+    return this.store.mayUndo && (this.scope === 'all' || !this.savedAs.has(success));
   }
 
-  async undone(success: Success, hasWorked: boolean): Promise<void> {
-    const checkpoint = this.checkpointOf.get(success);
-    if (checkpoint && !(await this.store.undone(checkpoint, hasWorked))) this.scope = 'none';
+  async undone(success: Success): Promise<void> {
+    const saved = this.savedAs.get(success);
+    if (!saved) return;
+    if ('success' in saved) this.onInnerUndone?.(saved.beneath);
+    await this.store.undone(saved);
   }
 
-  private async save(checkpoint: Checkpoint, success: Success | undefined): Promise<void> {
-    await this.store.save(checkpoint);
-    if (success) this.checkpointOf.set(success, checkpoint);
+  private unsavedOf(name: CallName): Unsaved {
+    const id = callIdOf(name);
+    if (!this.unsaved.has(id)) this.unsaved.set(id, { inner: new Map() });
+    return this.unsaved.get(id)!;
+  }
+
+  private async save(
+    checkpoint: Checkpoint | undefined,
+    success: Success | undefined,
+    inner: readonly InnerUndo[],
+  ): Promise<void> {
+    const saved = Promise.resolve(this.store.save(checkpoint, inner)).then(() => {
+      if (success) this.savedAs.set(success, checkpoint!);
+      for (const undo of inner) this.savedAs.set(undo.success, undo);
+    });
+    this.saving.add(saved);
+    try {
+      await saved;
+    } finally {
+      this.saving.delete(saved);
+    }
   }
 }

@@ -1,18 +1,45 @@
-import { isDeepStrictEqual } from 'node:util';
-import { Codecs } from '../../codec/codecs.js';
-import { KeyWriter } from '../../codec/key-writer.js';
-import { shapeOf } from '../../codec/shape.js';
+// Decides what becomes of each success of a step with an undo: the run keeps it, or it came too late.
 import type { PlannedStep } from '../../graph/plan.js';
-import { unwrapOptional } from '../../model/option.js';
-import type { ValueCodec } from '../../model/value-codec.js';
-import type { StepLog } from '../step-log.js';
-import type { Success } from '../checkpoints/journal.js';
-import type { UndoLog } from './undo-log.js';
+import { rootOf, type RunHandle, track } from '../run-handle.js';
+import { sameAs } from './same-result.js';
+import type { Success } from './success.js';
 
-interface Host {
-  readonly undoLog: UndoLog;
-  readonly stepLog: StepLog;
-  readonly codecs: readonly ValueCodec[] | undefined;
+/** For the success that a run goes on with. */
+export function keepForUndo(run: RunHandle, success: Success): void {
+  if (success.key) run.keys().record.use(success);
+  // The step has outlasted the wait of a failed run.
+  if (run.lifecycle.hasStoppedWaiting) return undoAfterFailure(run, success);
+  const { journal } = rootOf(run);
+  run.undoLog().add(success, run, journal?.placeOf(success, run.outer === undefined));
+  run.job?.otherAttempts.noteUse(success);
+}
+
+/**
+ * Leaves a success to whichever other attempt of the job got the same effect, and undoes it if none
+ * did. That is known only after this attempt has ended, so nothing waits for it.
+ */
+export function undoUnlessUsed(run: RunHandle, success: Success, isOneEffect: boolean): void {
+  const { step } = success;
+  const decide = async () => {
+    const isUsed = await run.job!.otherAttempts.haveUsed(success, isOneEffect);
+    if (!isUsed) await run.undo(success, { reason: 'unused' });
+    else if (step.options.idempotent === undefined) run.stepLog.keptLateSuccess(step);
+  };
+  const decided = decide().catch((error: unknown) => run.stepLog.leftToJob(step, error));
+  run.holdComponent(step, decided);
+}
+
+/** For a success that came too late for a call that failed. A job's next attempt may yet use it. */
+function undoAfterFailure(run: RunHandle, success: Success): void {
+  const { idempotent } = success.step.options;
+  const mayBeUsed = idempotent ?? (run.lifecycle.hasStoppedWaiting && !run.outer);
+  if (run.job && mayBeUsed) undoUnlessUsed(run, success, idempotent === true);
+  else undoInBackground(run, success);
+}
+
+/** For a success that the run does not use, whatever its outcome. */
+function undoInBackground(run: RunHandle, success: Success): void {
+  track(run, success.step, run.undo(success), () => true);
 }
 
 /**
@@ -29,10 +56,10 @@ export class LateSuccesses {
 
   constructor(
     private readonly step: PlannedStep,
-    private readonly run: Host,
+    private readonly run: RunHandle,
   ) {}
 
-  /** Called when an attempt is abandoned. Until then there is nothing to compare a result with. */
+  /** Called when an attempt is abandoned. Until then, no result needs to be kept for comparison. */
   expect(): void {
     this.areExpected = true;
   }
@@ -62,44 +89,8 @@ export class LateSuccesses {
       if (idempotent === undefined) run.stepLog.keptLateSuccess(step);
     } else if (!(idempotent && this.hasUndone)) {
       this.hasUndone = true;
-      if (this.outcome === 'failed') run.undoLog.undoAfterFailure(success);
-      else run.undoLog.undoInBackground(success);
+      if (this.outcome === 'failed') undoAfterFailure(run, success);
+      else undoInBackground(run, success);
     }
-  }
-}
-
-/** Tells whether a result equals `used`. No result at all equals nothing: it proves nothing. */
-function sameAs(used: unknown, codecs: Host['codecs']): (result: unknown) => boolean {
-  if (unwrapOptional(used) === undefined) return () => false;
-  const writer = new KeyWriter(false, codecs);
-  const keyOf = (value: unknown) => orUndefined(() => writer.write(value, undefined));
-  // Taken now, since later steps may change the value.
-  const key = keyOf(used);
-  return (result) =>
-    result === used ||
-    (key !== undefined && key === keyOf(result)) ||
-    orUndefined(() => isDeepStrictEqual(result, used) && hidesNothing(result)) === true;
-}
-
-/** Throws if a value has state that a comparison cannot see, such as #private fields. */
-function hidesNothing(value: unknown): true {
-  const codecs = Codecs.from(undefined);
-  const found = new Set([value]);
-  for (const part of found) {
-    if (typeof part !== 'object' || part === null) continue;
-    const { kind } = shapeOf(part, codecs);
-    const isCollection = kind === 'Map' || kind === 'Set';
-    for (const member of isCollection ? (part as Set<unknown>) : Object.values(part)) {
-      found.add(member);
-    }
-  }
-  return true;
-}
-
-function orUndefined<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
   }
 }

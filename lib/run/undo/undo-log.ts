@@ -1,100 +1,77 @@
-import type { PlannedStep } from '../../graph/plan.js';
-import type { Failure } from '../failure.js';
-import type { JobHooks } from '../job.js';
-import type { StepLog } from '../step-log.js';
-import type { Journal, Success } from '../checkpoints/journal.js';
+import type { Checkpoint, InnerUndo } from '../checkpoints/checkpoint.js';
+import type { Journal } from '../checkpoints/journal.js';
+import type { CallName } from '../effects/call-path.js';
+import type { Success, Undoer } from './success.js';
 
-/** What an undo log needs of its run. */
-export interface UndoHost {
-  readonly stepLog: StepLog;
-  readonly journal: Journal | undefined;
-  /** Whether it has stopped waiting for its steps. */
-  readonly isEnding: boolean;
-  /** Gives whether the undo worked. Never rejects. */
-  undo(success: Success): Promise<boolean>;
-  readonly job: JobHooks | undefined;
-  readonly parent: { readonly root: Pick<UndoHost, 'ended'> } | undefined;
-  readonly ended: Promise<Failure | undefined>;
-  track(step: PlannedStep, work: PromiseLike<unknown>, precedesUndo?: () => boolean): void;
-  holdComponent(step: PlannedStep, work: PromiseLike<unknown>): void;
-}
-
-/** A success, with the run that can undo it: this one, or one that was started inside it. */
 export interface Undo {
   readonly success: Success;
-  readonly run: UndoHost;
-  /** Counts across all runs, so that undos which are handed over keep their place. */
+  /** The run that can undo it. If an earlier attempt of a job made the call, any run of the job can. */
+  readonly run: Undoer | undefined;
+  /** Undos are called from the highest down. */
   readonly order: number;
 }
 
 let lastOrder = 0;
 
-/** What one run would have to undo. */
+/** What one run would have to undo: its own successes, and those that inner runs have handed over. */
 export class UndoLog {
   private readonly undos = new Set<Undo>();
 
-  constructor(private readonly run: UndoHost) {}
+  /** Only the log of a job's own run has a journal. */
+  constructor(readonly journal?: Journal) {}
 
   get isEmpty(): boolean {
     return this.undos.size === 0;
   }
 
-  add(success: Success): void {
-    const { run } = this;
-    // The step has outlasted the wait of a failed run.
-    if (run.isEnding) return this.undoAfterFailure(success);
-    this.undos.add({ success, run, order: ++lastOrder });
-    run.journal?.succeeded(success);
+  /** Without `order` it goes after all others, in whichever run's log they are. */
+  add(success: Success, run: Undoer | undefined, order = ++lastOrder): void {
+    this.undos.add({ success, run, order });
   }
 
-  /** For a run that has succeeded. Its job has a record of its own undos, but not of inner runs'. */
-  offerTo(job: JobHooks): void {
-    const hasInner = [...this.undos].some(({ run }) => run !== this.run);
-    if (hasInner) job.keepUndos((cause) => this.undoAll(cause));
+  /** Adds a success that an earlier attempt saved. One of a sub-workflow comes with its `run`. */
+  restore(success: Success, saved: Checkpoint | InnerUndo, run?: Undoer): void {
+    this.journal!.restored(success, saved);
+    this.add(success, run, saved.order);
   }
 
-  moveTo(outer: UndoLog): Undo[] {
+  hasCall(id: string): boolean {
+    return [...this.undos].some(({ success }) => success.key?.call.id === id);
+  }
+
+  /** Hands everything over to the log of the run whose call `beneath` started this one's run. */
+  moveTo(outer: UndoLog, beneath: CallName): Undo[] {
     const moved = this.take([...this.undos]);
     for (const undo of moved) outer.undos.add(undo);
+    outer.journal?.received(moved.map(({ order, success }) => ({ order, beneath, success })));
     return moved;
   }
 
-  /** With a journal, what it keeps for a later attempt stays. */
-  async undoAll(cause: unknown): Promise<void> {
-    const { journal } = this.run;
+  /**
+   * Undoes the successes one at a time, latest first, except those that a journal keeps for the job's
+   * next attempt. `run` undoes those of earlier attempts. Never rejects.
+   */
+  async undoAll(cause: unknown, run: Undoer): Promise<void> {
+    const { journal } = this;
     const undos = this.take([...this.undos]);
-    if (journal) await journal.beginUndo(cause);
-    await undoInTurn(undos, journal);
+    if (journal && undos.length > 0) await journal.beginUndo(cause);
+    for (const { success, run: own = run } of latestFirst(undos)) {
+      if (journal?.isDue(success) === false) continue;
+      await own.undo(success, journal && { onEnded: () => journal.undone(success) });
+    }
   }
 
-  /** Undoes some once `ready` has resolved, whatever becomes of the run. */
-  undoOnly(some: readonly Undo[], ready: Promise<unknown>): Promise<void> {
-    const undos = this.take(some);
-    const undone = ready.then(() => undoInTurn(undos, undefined));
-    for (const { run, success } of undos) run.holdComponent(success.step, undone);
+  /** Undoes what the runs of one failed attempt handed over, once `ready` has resolved. */
+  discard(handedOver: readonly Undo[], beneath: CallName, ready: Promise<unknown>): Promise<void> {
+    const undos = latestFirst(this.take(handedOver));
+    const undone = ready.then(async () => {
+      for (const { success, run } of undos) await run!.undo(success);
+    });
+    for (const { success, run } of undos) {
+      this.journal?.discarded(beneath, success);
+      run!.holdComponent(success.step, undone);
+    }
     return undone;
-  }
-
-  /** For a success that the run does not use, whatever its outcome. */
-  undoInBackground(success: Success): void {
-    this.run.track(success.step, this.run.undo(success), () => true);
-  }
-
-  /** For a success that came too late for a failed step. A job's next attempt may yet use it. */
-  undoAfterFailure(success: Success): void {
-    const { run } = this;
-    const { step } = success;
-    const { job } = run;
-    const { idempotent } = step.options;
-    const mayBeUsed = idempotent ?? (run.isEnding && !run.parent);
-    if (!job || !mayBeUsed) return this.undoInBackground(success);
-    const { ended } = run.parent?.root ?? run;
-    const asked = ended.then((failure) => failure && job.isUsedElsewhere(success, !run.parent));
-    const decided = asked.then(
-      (isUsed) => (isUsed ? (idempotent ?? run.stepLog.keptLateSuccess(step)) : run.undo(success)),
-      (error: unknown) => run.stepLog.leftToJob(step, error),
-    );
-    run.holdComponent(step, decided);
   }
 
   /** Whoever takes an undo out of the log is the only one to call it. */
@@ -103,11 +80,7 @@ export class UndoLog {
   }
 }
 
-/** One at a time, latest first. */
-async function undoInTurn(undos: Undo[], journal: Journal | undefined): Promise<void> {
-  for (const { success, run } of undos.sort((a, b) => b.order - a.order)) {
-    if (journal?.isDue(success) === false) continue;
-    const hasWorked = await run.undo(success);
-    await journal?.undone(success, hasWorked);
-  }
+/** Of two with the same order, the one that was added last comes first. */
+function latestFirst(undos: Undo[]): Undo[] {
+  return undos.sort((a, b) => a.order - b.order).reverse();
 }

@@ -12,22 +12,26 @@ export function abandonsAttempts({ options }: PlannedStep): boolean {
 }
 
 /** Around the method: notes each success, for the run to undo. */
-export const withCompensation: Wrapper = (inner, step) => {
+export const withCompensation: Wrapper = (inner, step, plan) => {
   if (step.options.compensate === undefined) return inner;
 
-  return (call) =>
-    andThen(inner(call), (result) => {
+  return (call) => {
+    // The key is taken before the call, since a later attempt may get another.
+    const { run, name, args, context, knownKey: key } = call;
+    return andThen(inner(call), (result) => {
       const isValid = unpack(step.returns, result, [], 0) === undefined;
       if (!isValid) return result;
-      const success = { step, item: call.item, args: call.args, result, context: call.context };
+      const needsCaller = run.needsCaller(step);
+      const success = { plan, step, name, args, result, key, context, needsCaller };
       if (!call.isAbandoned) {
         call.succeeded(success);
         return result;
       }
-      call.run.noteLateSuccess(step);
+      run.noteLateSuccess(step);
       call.lateSuccesses!.add(success);
       throw new WorkflowError('TIMEOUT', `${step.name} succeeded too late.`);
     });
+  };
 };
 
 /** Around all attempts: their outcome decides what becomes of those that succeed too late. */
@@ -51,8 +55,8 @@ export const withLateSuccesses: Wrapper = (inner, step) => {
 };
 
 /**
- * Keeps the call's async context for its undo. Whatever sets that off may be in another: an outer
- * run, a caller that aborts, or a transaction that a policy has closed.
+ * Keeps the async context of the call, so that its undo runs in it too. The undo may be set off from
+ * another context, such as that of an outer run or of a caller that aborts.
  */
 export const withUndoContext: Wrapper = (inner, step) => {
   if (step.options.compensate === undefined) return inner;

@@ -1,8 +1,10 @@
 import { readsOf } from '../../graph/links.js';
 import { WorkflowError } from '../../model/errors.js';
-import { isThenable } from '../../support/maybe-async.js';
+import { andThen, isThenable } from '../../support/maybe-async.js';
 import { eachPosition } from '../arguments.js';
-import { Call, type RunHandle, type Wrapper } from '../call.js';
+import { Call, type Wrapper } from '../call.js';
+import { itemKeysOf } from '../effects/item-keys.js';
+import type { RunHandle } from '../run-handle.js';
 import { resultsOf } from '../slots.js';
 import { Rejection } from '../sources/rejection.js';
 
@@ -15,7 +17,8 @@ export const withEach: Wrapper = (inner, step, plan) => {
   const source = step.params[position]!.source!;
   const isInput = readsOf(source).every((read) => read.step === undefined);
 
-  return ({ run, owner, args }) => {
+  return (call) => {
+    const { run, args } = call;
     const list = args[position];
     if (!Array.isArray(list)) {
       throw new WorkflowError(
@@ -26,25 +29,35 @@ export const withEach: Wrapper = (inner, step, plan) => {
     }
     // A copy, since other steps hold the same array.
     const items: unknown[] = list.slice();
+    const hasItemKey = step.options.itemKey !== undefined;
+    return andThen(run.job ? run.job.usesItemKey(step, plan) : hasItemKey, (isKeyed) =>
+      callItems(call, items, isKeyed ? itemKeysOf(step, plan, items) : undefined),
+    );
+  };
+
+  function callItems({ run, owner, args }: Call, items: unknown[], keys: string[] | undefined) {
     const rows = new Array<unknown[]>(items.length);
     let rejection: Rejection | undefined;
     return forEachItem(run, items.length, limit, {
-      start: (item) => inner(new Call(run, owner, args.with(position, items[item]), item)),
+      start(item) {
+        const name = { step: step.name, item, itemKey: keys?.[item] };
+        return inner(new Call(run, step, name, owner, args.with(position, items[item])));
+      },
       keep(item, returned) {
         rows[item] = resultsOf(plan, step, returned);
         if (step.mayFail && returned instanceof Rejection) rejection ??= returned;
-        else if (run.hasFailed) run.noteLateSuccess(step);
+        else if (run.lifecycle.hasFailed) run.noteLateSuccess(step);
       },
-      fail: (error) => run.failAt(step, error),
+      fail: (error) => run.stepFailed(step, error),
       finish() {
-        if (rejection) run.trace?.stepFailed(step, rejection.reason, true);
+        if (rejection) run.stepFailed(step, rejection.reason, true);
         const lists = step.returns.ports.map((_, member) =>
           rows.map((row) => row[member]).filter((value) => value !== undefined),
         );
         return step.returns.isTuple ? lists : lists[0];
       },
     });
-  };
+  }
 };
 
 interface Work {
@@ -71,7 +84,7 @@ function forEachItem(run: RunHandle, count: number, limit: number, work: Work): 
     kept++;
   };
   const finish = () => {
-    if (kept < count) throw failure ? failure.error : run.cancellation.reason;
+    if (kept < count) throw (failure ?? run.lifecycle.failure!).error;
     return work.finish();
   };
   const wait = async (item: number, pending: PromiseLike<unknown>) => {
@@ -86,7 +99,7 @@ function forEachItem(run: RunHandle, count: number, limit: number, work: Work): 
     if (inFlight === 0) onIdle?.();
   };
   const startMore = () => {
-    while (next < count && inFlight < limit && !run.hasFailed) {
+    while (next < count && inFlight < limit && !run.lifecycle.hasFailed) {
       const item = next++;
       try {
         const returned = work.start(item);

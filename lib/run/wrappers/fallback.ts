@@ -1,6 +1,7 @@
 import { andThen, orElse } from '../../support/maybe-async.js';
 import type { Call, Wrapper } from '../call.js';
 import { argumentsFor, methodOf, outcomeOf } from '../method.js';
+import { mayRecoverFrom } from '../run-handle.js';
 
 export const withFallback: Wrapper = (inner, step, plan) => {
   const { fallback } = step.options;
@@ -9,7 +10,7 @@ export const withFallback: Wrapper = (inner, step, plan) => {
   function fallBack(call: Call, error: unknown): unknown {
     const { run, owner } = call;
     // The run may have failed while inner runs were being undone.
-    if (run.hasFailed) throw error;
+    if (run.lifecycle.hasFailed) throw error;
     run.trace?.fellBack(step, error);
     const args = [error, ...argumentsFor(step, call.args, call)];
     const returned =
@@ -26,7 +27,7 @@ export const withFallback: Wrapper = (inner, step, plan) => {
     orElse(
       () => inner(call),
       (error) => {
-        if (!call.run.mayRecoverFrom(error)) throw error;
+        if (!mayRecoverFrom(call.run, error)) throw error;
         return andThen(call.undoInnerRuns(error), () => fallBack(call, error));
       },
     );

@@ -1,9 +1,10 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { WorkflowError } from '../../model/errors.js';
 import { Cancellation, watchSignal } from '../../support/cancellation.js';
-import { isThenable, type MaybePromise } from '../../support/maybe-async.js';
+import { yieldIfBusy } from '../../support/event-loop.js';
+import { andThen, isThenable, type MaybePromise } from '../../support/maybe-async.js';
 import type { Call, Invoke, Wrapper } from '../call.js';
-import type { Success } from '../checkpoints/journal.js';
+import type { Success } from '../undo/success.js';
 
 /** The call whose policy the current async context comes from. */
 const current = new AsyncLocalStorage<object>();
@@ -16,12 +17,14 @@ export const withPolicy: Wrapper = (inner, step) => {
   return async (call) => {
     const attempts = new Attempts(inner, call, step.name);
     const [marker, context] = [{}, new AsyncResource('TypedWorkflowPolicy')];
-    // A context that the policy sets reaches the step. But a bulkhead starts a queued call from
-    // the end of another, which may be another user's, and the step must not see that one's.
+    // The step should see an async context that the policy opens, such as a transaction. But a
+    // bulkhead starts a queued call from within the call before it, which may be another user's. If
+    // the marker is missing, that has happened, and the step gets its own run's context back.
     const start = (given?: { signal: AbortSignal }) =>
       current.getStore() === marker
         ? attempts.start(given?.signal)
         : context.runInAsyncScope(() => attempts.start(given?.signal));
+    const cancellation = call.useCancellation();
     let stopListening: (() => void) | undefined;
     let result: unknown;
     inProgress++;
@@ -29,9 +32,9 @@ export const withPolicy: Wrapper = (inner, step) => {
       result = await new Promise((resolve, reject) => {
         attempts.onControlError = reject;
         // cockatiel ignores an abort in its queue and in its backoff.
-        stopListening = call.cancellation.onAbort((reason) => attempts.isRunning || reject(reason));
+        stopListening = cancellation.onAbort((reason) => attempts.isRunning || reject(reason));
         current.run(marker, () => {
-          Promise.resolve(policy.execute(start, call.cancellation.signal)).then(resolve, reject);
+          Promise.resolve(policy.execute(start, cancellation.signal)).then(resolve, reject);
         });
       });
     } catch (error) {
@@ -73,9 +76,10 @@ class Attempts {
     this.throwIfOver(signal);
     if (this.latest) {
       this.dropLatest();
-      const undone = this.undoInnerRuns();
-      if (isThenable(undone)) {
-        await undone;
+      // A policy may retry with no delay, as `retry` may.
+      const ready = andThen(this.undoInnerRuns(), yieldIfBusy);
+      if (isThenable(ready)) {
+        await ready;
         this.throwIfOver(signal);
         // A policy that hedges may have started another meanwhile.
         this.dropLatest();
@@ -83,11 +87,11 @@ class Attempts {
       this.call.countAttempt();
     }
 
-    const run = this.call.cancellation;
+    const run = this.call.useCancellation();
     const attempt = (this.latest = this.call.attempt(new Cancellation()));
     attempt.onSuccess = (success) => (this.success = success);
     const abort = (reason: unknown) =>
-      attempt.cancellation.abort(run.aborted ? run.reason : reason);
+      attempt.useCancellation().abort(run.aborted ? run.reason : reason);
     const stops = [run.onAbort(abort), signal && watchSignal(signal, abort)];
     this.isRunning = true;
     try {
@@ -109,21 +113,24 @@ class Attempts {
     const { success, call } = this;
     const isUsed = this.isUsed(given);
     // A failed run undoes it in its turn.
-    if (success && (isUsed || call.run.hasFailed)) call.succeeded(success);
+    if (success && (isUsed || call.run.lifecycle.hasFailed)) call.succeeded(success);
     else this.dropLatest();
     return isUsed;
   }
 
   undoInnerRuns(): MaybePromise<void> {
     const { call } = this;
-    if (!call.run.hasFailed) return call.undoInnerRuns(this.stoppedWaiting());
+    if (!call.run.lifecycle.hasFailed) return call.undoInnerRuns(this.stoppedWaiting());
   }
 
-  // A policy may change a result. But if it had aborted the attempt, this one is its own fallback.
+  /**
+   * A policy may give a changed copy of the attempt's result, which still counts as using it. But if
+   * it had aborted the attempt, a different result is the policy's own fallback.
+   */
   private isUsed(given: Outcome): boolean {
     const own = this.success ?? this.outcome;
     if (!given || !own) return false;
-    return Object.is(given.result, own.result) || !this.latest!.cancellation.aborted;
+    return Object.is(given.result, own.result) || !this.latest!.useCancellation().aborted;
   }
 
   private dropLatest(): void {
@@ -134,7 +141,7 @@ class Attempts {
   }
 
   private throwIfOver(signal: AbortSignal | undefined): void {
-    this.call.cancellation.throwIfAborted();
+    this.call.useCancellation().throwIfAborted();
     signal?.throwIfAborted();
     if (this.isOver) throw this.stoppedWaiting();
   }

@@ -1,6 +1,7 @@
 import { orElse } from '../../support/maybe-async.js';
 import type { Call, Wrapper } from '../call.js';
 import { type Retried, retryAfter } from '../retries.js';
+import { mayRecoverFrom } from '../run-handle.js';
 
 export const withRetry: Wrapper = (inner, step) => {
   const { retry } = step.options;
@@ -8,10 +9,10 @@ export const withRetry: Wrapper = (inner, step) => {
 
   const retried = (call: Call): Retried => ({
     job: call.run.job,
-    cancellation: call.cancellation,
-    isFinal: (error) => !call.run.mayRecoverFrom(error),
+    cancellation: call.useCancellation(),
+    isFinal: (error) => !mayRecoverFrom(call.run, error),
     beforeWait(attempt, delay, error) {
-      call.run.trace?.retrying(step, { item: call.item, attempt, delay, error });
+      call.run.trace?.retrying(step, { item: call.name.item, attempt, delay, error });
       return call.undoInnerRuns(error);
     },
     attempt() {

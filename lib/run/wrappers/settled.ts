@@ -1,5 +1,6 @@
 import { andThen, orElse } from '../../support/maybe-async.js';
 import type { Wrapper } from '../call.js';
+import { mayRecoverFrom } from '../run-handle.js';
 import { resultsOf } from '../slots.js';
 import { Rejection } from '../sources/rejection.js';
 
@@ -15,11 +16,11 @@ export const withSettled: Wrapper = (inner, step, plan) => {
     orElse(
       () => andThen(inner(call), checked),
       (error) => {
-        const { run, item } = call;
-        if (!run.mayRecoverFrom(error)) throw error;
+        const { run, name } = call;
+        if (!mayRecoverFrom(run, error)) throw error;
         return andThen(call.undoInnerRuns(error), () => {
-          if (run.hasFailed) throw error;
-          if (item === undefined) run.trace?.stepFailed(step, error, true);
+          if (run.lifecycle.hasFailed) throw error;
+          if (name.item === undefined) run.stepFailed(step, error, true);
           return new Rejection(error);
         });
       },

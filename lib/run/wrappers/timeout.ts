@@ -3,6 +3,7 @@ import { Cancellation } from '../../support/cancellation.js';
 import { ignore, isThenable } from '../../support/maybe-async.js';
 import type { Wrapper } from '../call.js';
 import { takes } from '../method.js';
+import { track } from '../run-handle.js';
 import { abandonsAttempts } from './compensate.js';
 
 /** Lets the run see the end of an attempt, even after a timeout or a policy has abandoned it. */
@@ -12,7 +13,7 @@ export const withAttemptsTracked: Wrapper = (inner, step) => {
   return (call) => {
     const result = inner(call);
     if (isThenable(result)) {
-      call.run.track(step, result);
+      track(call.run, step, result);
       result.then(() => call.run.noteLateSuccess(step), ignore);
     }
     return result;
@@ -26,7 +27,8 @@ export const withTimeout: Wrapper = (inner, step, plan) => {
   const seesAbort = takes(step, 'signal') || takes(step, 'context');
 
   return (call) => {
-    const attempt = call.attempt(new Cancellation());
+    const cancellation = new Cancellation();
+    const attempt = call.attempt(cancellation);
     const result = inner(attempt);
     if (!isThenable(result)) return result;
 
@@ -46,10 +48,10 @@ export const withTimeout: Wrapper = (inner, step, plan) => {
         run.openRuns.delete(timing);
       };
       call.onAbandon = abandon;
-      stopListening = (seesAbort ? call.cancellation : call).onAbort((reason) => {
-        if (!run.waitsOnFailure) return abandon(reason);
+      stopListening = (seesAbort ? call.useCancellation() : call).onAbort((reason) => {
+        if (!run.lifecycle.waitsOnFailure) return abandon(reason);
         // A run that waits for its steps must learn how this one ended, unless the app closes.
-        attempt.cancellation.abort(reason);
+        cancellation.abort(reason);
         run.openRuns.add(timing);
       });
       const end = (settle: (outcome: unknown) => void) => (outcome: unknown) => {

@@ -1,4 +1,5 @@
 import type { PlannedStep } from '../graph/plan.js';
+import type { Wait } from './wait.js';
 
 interface Work {
   readonly step: PlannedStep;
@@ -6,12 +7,11 @@ interface Work {
 }
 
 /**
- * What a run may have to wait for besides its running steps: abandoned attempts, undos in the
- * background and inner runs. It also keeps the timer that bounds the whole wait.
+ * Work that a step has started and that may outlast it: attempts that timed out, undos in the
+ * background and inner runs.
  */
-export class StepWait {
+export class Leftovers {
   private readonly pending = new Set<Work>();
-  private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly onWorkEnded: () => void) {}
 
@@ -19,12 +19,9 @@ export class StepWait {
     return [...this.pending].map(({ step }) => step);
   }
 
-  get isEmpty(): boolean {
-    return this.pending.size === 0;
-  }
-
-  /** Whether some of it must end before a failed run can undo its steps. */
-  get delaysUndo(): boolean {
+  /** Whether some of the work that `wait` is for is still going on. */
+  prolongs(wait: Wait): boolean {
+    if (wait.for !== 'steps') return wait.for === 'everything' && this.pending.size > 0;
     for (const { precedesUndo } of this.pending) if (precedesUndo?.()) return true;
     return false;
   }
@@ -37,14 +34,5 @@ export class StepWait {
     };
     this.pending.add(work);
     promise.then(end, end);
-  }
-
-  /** Only the first call counts. */
-  limitTo(limit: number, giveUp: () => void): void {
-    this.timer ??= setTimeout(giveUp, limit);
-  }
-
-  stopTimer(): void {
-    clearTimeout(this.timer);
   }
 }

@@ -1,0 +1,127 @@
+import { undoOf } from '../../model/step-options.js';
+import { pathIdOf } from '../../run/effects/call-path.js';
+import {
+  type Contested,
+  EffectRecord,
+  type EffectStore,
+  type Renewal,
+} from '../../run/effects/effect-record.js';
+import type { Failure } from '../../run/failure.js';
+import type { Success, UndoRequest } from '../../run/undo/success.js';
+import { logError } from '../../support/log.js';
+import { messageOf } from '../../support/text.js';
+import { malformed } from '../formats/job-values.js';
+import { describeUndo, encodeValues, parseUndo, type StoredUndo } from '../formats/undo-codec.js';
+import type { FailedUndo } from '../job.js';
+import { FIELD, type Fields, fieldsUnder } from '../redis/fields.js';
+import type { Change } from '../redis/job-records.js';
+import type { JobNotes } from './job-notes.js';
+import type { AttemptParts } from './worker-parts.js';
+
+const MAX_MESSAGE = 1_000;
+
+/** Keeps a job's record of effects in Redis, so that all its attempts share one. */
+export class JobEffects implements EffectStore {
+  readonly record: EffectRecord;
+  private lastOrder = 0;
+
+  constructor(
+    private readonly parts: AttemptParts,
+    private readonly notes: JobNotes,
+  ) {
+    // The time of `enqueue()` sets a job apart from a removed one that had its id.
+    const { queueQualifiedName, id, timestamp } = parts.job;
+    this.record = new EffectRecord([queueQualifiedName, id, timestamp], this);
+  }
+
+  /**
+   * Fills the record with what earlier attempts stored, and gives the undos that they left unfinished,
+   * in the order in which they were begun. Throws `UNREADABLE_JOB`.
+   */
+  load(fields: Fields): StoredUndo[] {
+    const { record } = this;
+    return this.parts.queue.values.reading('record of effects', () => {
+      for (const prefix of [FIELD.renewedBase, FIELD.renewed]) {
+        for (const [id, text] of fieldsUnder(fields, prefix)) {
+          if (!/^\d{1,15}$/.test(text)) throw malformed();
+          record.renew({ id, renewals: Number(text), isBase: prefix === FIELD.renewedBase });
+        }
+      }
+      for (const [topic, text] of fieldsUnder(fields, FIELD.note)) record.notes.set(topic, text);
+
+      const unfinished = fieldsUnder(fields, FIELD.undoing).map(([name, text]) => {
+        const stored = parseUndo(text);
+        const { key } = stored;
+        if (!key || name !== nameOf(pathIdOf(key.path), key.renewals)) throw malformed();
+        this.lastOrder = Math.max(this.lastOrder, stored.order);
+        return stored;
+      });
+      return unfinished.sort((a, b) => a.order - b.order);
+    });
+  }
+
+  async beginUndo(
+    success: Success,
+    request: UndoRequest,
+  ): Promise<Failure | Contested | undefined> {
+    // A later attempt has read the record without this undo in it, and so sends the same key.
+    const ifLatest = request.reason === undefined && success.step.options.idempotent !== false;
+    try {
+      const change: Change = ['set', fieldOf(success), JSON.stringify(this.toStored(success))];
+      return (await this.notes.write([change], { ifLatest })) ? undefined : 'contested';
+    } catch (error) {
+      const what = `${success.step.name} of workflow "${success.plan.name}" was not undone`;
+      const why = `job ${this.parts.job.id} could not record the undo: ${messageOf(error)}`;
+      logError(this.parts.queue.log, `${what}, because ${why}`, error);
+      return { error };
+    }
+  }
+
+  /** If this is lost, the next attempt repeats the undo, and then renews the same keys. */
+  async endUndo(success: Success, renewed: readonly Renewal[]): Promise<void> {
+    const changes = renewed.map(({ id, renewals, isBase }): Change => {
+      return ['raise', (isBase ? FIELD.renewedBase : FIELD.renewed) + id, `${renewals}`];
+    });
+    await this.notes
+      .write([...changes, ['remove', fieldOf(success), '']])
+      .catch((error) => this.parts.queue.logRedisError(error));
+  }
+
+  saveNote(topic: string, text: string): void {
+    this.notes.add(['set', FIELD.note + topic, text]);
+  }
+
+  /** Adds an undo to the `failedUndos` of the job's status. */
+  noteFailure({ step, item, workflow }: FailedCall, error: unknown): void {
+    const own = this.parts.queue.workflow.definition.plan.stepNamed.get(step);
+    const method = own && undoOf(own.options)?.method;
+    const message = messageOf(error).slice(0, MAX_MESSAGE);
+    const failed: FailedUndo = { step, item, ...(workflow ? { workflow } : { method }), message };
+    this.notes.add(['append', FIELD.failedUndos, JSON.stringify(failed)]);
+  }
+
+  private toStored(success: Success): StoredUndo {
+    const { workflows } = this.parts.worker;
+    const { plan } = success;
+    const stored = {
+      ...describeUndo(success, workflows.nameOf(plan), ++this.lastOrder),
+      ...((success.needsCaller || !workflows.canFind(plan)) && { needsRun: true as const }),
+    };
+    try {
+      return { ...stored, values: encodeValues(success, workflows.valuesOf(plan)) };
+    } catch {
+      // The values are needed only if the undo fails, so that is no reason not to call it.
+      return stored;
+    }
+  }
+}
+
+type FailedCall = Pick<StoredUndo, 'step' | 'item' | 'workflow'>;
+
+function nameOf(id: string, renewals: number): string {
+  return `${renewals}:${id}`;
+}
+
+function fieldOf({ key }: Success): string {
+  return FIELD.undoing + nameOf(key!.call.id, key!.renewals);
+}

@@ -1,0 +1,100 @@
+import { unwrapOptional } from '../../model/option.js';
+import { callIdOf } from '../../run/effects/call-path.js';
+import type { OtherAttempts } from '../../run/job.js';
+import { involvesKeys, type Success } from '../../run/undo/success.js';
+import { abandonsAttempts } from '../../run/wrappers/compensate.js';
+import { digestOf } from '../../support/digest.js';
+import { ignore } from '../../support/maybe-async.js';
+import { FIELD } from '../redis/fields.js';
+import { hasRunBefore } from './job-lock.js';
+import type { JobNotes } from './job-notes.js';
+import type { AttemptParts } from './worker-parts.js';
+
+/** How an attempt left its job. `open` means that another attempt may follow. */
+export type AttemptEnd = 'completed' | 'failed' | 'open';
+
+/**
+ * A call that succeeds after its attempt has failed may be the very effect that another attempt got,
+ * on any worker. That attempt then keeps or undoes it. They tell each other through a field of the
+ * job, which holds `<number of the attempt>:<digest of its result>:<renewals of its key>`.
+ */
+export class LateAnswers implements OtherAttempts {
+  constructor(
+    private readonly parts: AttemptParts,
+    private readonly notes: JobNotes,
+    private readonly attemptEnded: () => Promise<AttemptEnd>,
+  ) {}
+
+  noteUse(success: Success): void {
+    const { queue, job } = this.parts;
+    if (!hasRunBefore(job)) return;
+    const isWaitBounded = typeof queue.workflow.definition.settings.waitForSteps === 'number';
+    const mayBeLate = abandonsAttempts(success.step) || isWaitBounded || involvesKeys(success);
+    const field = mayBeLate && this.fieldOf(success);
+    if (!field) return;
+    const parts = [job.attemptsStarted, this.digestOf(success), success.key?.renewals ?? 0];
+    this.notes.add(['set', field, parts.join(':')]);
+  }
+
+  async haveUsed(success: Success, isOneEffect: boolean): Promise<boolean> {
+    const end = await this.attemptEnded();
+    if (end === 'completed') return false;
+    return isOneEffect ? this.haveAnySuccess(success, end) : this.haveSameResult(success);
+  }
+
+  /** Of several attempts that ask about a job that has failed, only one is told to undo. */
+  private async haveAnySuccess(success: Success, end: AttemptEnd): Promise<boolean> {
+    const hasFailed = end === 'failed' && !(await this.read(success)).hasLaterAttempt;
+    if (!hasFailed && (await this.jobCompletes())) return true;
+    return (await this.read(success, { claims: true })).digest !== undefined;
+  }
+
+  /** A job that waits for its next attempt is not waited for, as the undo might then be lost. */
+  private async haveSameResult(success: Success): Promise<boolean> {
+    const digest = this.digestOf(success);
+    if (digest === '') return false;
+    let found = await this.read(success);
+    if (found.digest === undefined && found.hasLaterAttempt) {
+      await this.jobCompletes().catch(ignore);
+      found = await this.read(success);
+    }
+    return found.digest === digest;
+  }
+
+  private jobCompletes(): Promise<boolean> {
+    return this.parts.worker.completes(this.parts.job.id!);
+  }
+
+  /** `digest` is that of the success which this or a later attempt has used, if one has. */
+  private async read(success: Success, { claims = false } = {}) {
+    const { worker, job } = this.parts;
+    const field = this.fieldOf(success);
+    const send = () => worker.records.usedBy(job, field ?? FIELD.used, claims && !!field);
+    const found = await worker.connections.call(send).catch(() => undefined);
+    const [, digest, renewals = Infinity] = found?.used?.split(':') ?? [];
+    // A success with an earlier key is another effect.
+    const isSameKey = Number(renewals) >= (success.key?.renewals ?? 0);
+    return {
+      digest: isSameKey ? digest : undefined,
+      hasLaterAttempt: (found?.starts ?? 0) > job.attemptsStarted,
+    };
+  }
+
+  /** A call in a sub-workflow has a path only if its step takes a `StepContext`. */
+  private fieldOf({ plan, name, key }: Success): string | undefined {
+    if (key) return FIELD.used + key.call.id;
+    const isOwn = this.parts.worker.workflows.nameOf(plan) === undefined;
+    return isOwn ? FIELD.used + callIdOf(name) : undefined;
+  }
+
+  /** A missing result, or one that cannot be stored, gives `''`, which equals nothing. */
+  private digestOf({ plan, step, result }: Success): string {
+    if (unwrapOptional(result) === undefined) return '';
+    try {
+      const values = this.parts.worker.workflows.valuesOf(plan);
+      return digestOf(values.encodeResult(result, step.name, 'result'));
+    } catch {
+      return '';
+    }
+  }
+}

@@ -1,0 +1,164 @@
+import { readsOf } from '../../graph/links.js';
+import type { Plan, PlannedStep } from '../../graph/plan.js';
+import type { ValueCodec } from '../../model/value-codec.js';
+import { digestOf } from '../../support/digest.js';
+import { eachPosition } from '../arguments.js';
+import type { StepLog } from '../step-log.js';
+import { textOf } from '../undo/same-result.js';
+import type { KeyedCall, UsedKey } from '../undo/success.js';
+import { type CallName, pathIdOf, runIdOf, type RunPath } from './call-path.js';
+import type { EffectRecord } from './effect-record.js';
+
+/** The call that started an inner run. */
+export interface Caller {
+  readonly keys: RunKeys;
+  readonly step: PlannedStep;
+  readonly call: KeyedCall;
+}
+
+/** Where a run stands among the others that share its record. */
+export interface Place {
+  /** Whether a job's attempt or a calling step's retry could make this run again. */
+  readonly mayRunAgain: boolean;
+  /** Whether a step of it that has succeeded could then be called again, and give another result. */
+  readonly mayGiveOtherResults: boolean;
+  readonly caller?: Caller;
+  readonly path?: RunPath;
+  readonly input?: unknown;
+}
+
+interface KeyedWorkflow {
+  readonly plan: Plan;
+  readonly stepLog: StepLog;
+  readonly codecs: readonly ValueCodec[] | undefined;
+}
+
+/** Gives the calls of one run their keys, and warns where a key could come to mean something else. */
+export class RunKeys {
+  /** By step: the calls that have read their key, its own and those beneath it, with its renewals. */
+  private readers: Map<PlannedStep, Map<string, number>> | undefined = undefined;
+  private hasCheckedInput = false;
+
+  constructor(
+    readonly record: EffectRecord,
+    private readonly workflow: KeyedWorkflow,
+    readonly place: Place,
+  ) {}
+
+  callOf(step: PlannedStep, name: CallName): KeyedCall {
+    const path = { ...name, hasUndo: step.options.compensate !== undefined, run: this.place.path };
+    const id = pathIdOf(path);
+    return {
+      id,
+      path,
+      renewals: this.record.renewalsOf(id),
+      hasReadKey: false,
+      beneath: undefined,
+    };
+  }
+
+  /** The idempotency key for an attempt at `step`. From now on the rule for keys holds for it. */
+  read(step: PlannedStep, key: UsedKey): string {
+    const { call, renewals } = key;
+    if (!call.hasReadKey) {
+      call.hasReadKey = true;
+      if (this.record.notes.get(`stale:${call.id}`) === `${renewals}`) {
+        this.workflow.stepLog.keptKeyAfterUndo(step);
+      }
+      this.noteReader(step, call, key);
+    }
+    return this.record.keyOf(call.path, renewals);
+  }
+
+  readInUndo({ call, renewals }: UsedKey): string {
+    call.hasReadKey = true;
+    return this.record.keyOf(call.path, renewals);
+  }
+
+  /** For a call without an undo that has succeeded: undoing any call above it renews its key. */
+  succeeded({ call, renewals }: UsedKey): void {
+    if (!call.hasReadKey) return;
+    for (let above = this.stepCaller; above; above = above.keys.stepCaller) {
+      above.call.beneath?.set(call.id, renewals);
+    }
+  }
+
+  /** Remembers which calls keep their keys, though they depend on `step` and it has been undone. */
+  undone(step: PlannedStep): void {
+    const { record, readers } = this;
+    if (readers?.size) {
+      for (const dependent of dependentsOf(step, this.workflow.plan)) {
+        for (const [id, renewals] of readers.get(dependent) ?? []) {
+          if (record.renewalsOf(id) === renewals) record.note(`stale:${id}`, `${renewals}`);
+        }
+        readers.delete(dependent);
+      }
+    }
+    this.stepCaller?.keys.undone(this.stepCaller.step);
+  }
+
+  /** Notes that the call `id`, which is of `step` or beneath it, has read its key. */
+  addReader(step: PlannedStep, id: string, renewals: number): void {
+    if (!this.place.mayRunAgain) return;
+    this.readers ??= new Map();
+    if (!this.readers.has(step)) this.readers.set(step, new Map());
+    this.readers.get(step)!.set(id, renewals);
+  }
+
+  /** The call that started this run, unless it was that call's undo which did. */
+  private get stepCaller(): Caller | undefined {
+    return this.place.path?.undoOf === undefined ? this.place.caller : undefined;
+  }
+
+  /** `call` is of `step` in this run. It is the call that has read `key`, or one above that. */
+  private noteReader(step: PlannedStep, call: KeyedCall, key: UsedKey): void {
+    this.addReader(step, key.call.id, key.renewals);
+    if (this.mayShift(step, call)) this.workflow.stepLog.readPositionalKey(step);
+    const { caller } = this.place;
+    if (!caller) return;
+    // The keys of a run that an undo starts derive from the key being undone, so that was read.
+    if (!this.stepCaller) return void (caller.call.hasReadKey = true);
+    caller.call.beneath ??= new Map();
+    this.checkInput(caller);
+    caller.keys.noteReader(caller.step, caller.call, key);
+  }
+
+  /** Whether the call's key goes by its position, in a list that could be made anew. */
+  private mayShift(step: PlannedStep, { path }: KeyedCall): boolean {
+    if (path.item === undefined || path.itemKey !== undefined || !this.place.mayGiveOtherResults) {
+      return false;
+    }
+    // A job's input is stored, but that of an inner run is made by the calling step.
+    const list = step.params[eachPosition(step)]!.source!;
+    return this.place.caller !== undefined || readsOf(list).some((read) => read.step !== undefined);
+  }
+
+  /** Warns if an earlier run in this position had another input, since it had these same keys. */
+  private checkInput({ keys, step }: Caller): void {
+    const { mayRunAgain, path, input } = this.place;
+    if (this.hasCheckedInput || !mayRunAgain || input === undefined) return;
+    this.hasCheckedInput = true;
+    const text = textOf(input, this.workflow.codecs);
+    if (text === undefined) return;
+    const [topic, digest] = [`input:${runIdOf(path!)}`, digestOf(text)];
+    if ((this.record.notes.get(topic) ?? digest) !== digest) {
+      keys.workflow.stepLog.startedWithOtherInput(step, this.workflow.plan.name);
+    }
+    this.record.note(topic, digest);
+  }
+}
+
+const knownDependents = new WeakMap<PlannedStep, ReadonlySet<PlannedStep>>();
+
+/** The steps that wait for `step`, directly or through others. */
+function dependentsOf(step: PlannedStep, plan: Plan): ReadonlySet<PlannedStep> {
+  if (!knownDependents.has(step)) {
+    const takers = plan.steps.map((): PlannedStep[] => []);
+    for (const taker of plan.steps) for (const index of taker.producers) takers[index]!.push(taker);
+    const found = new Set(takers[step.index]);
+    // A set is iterated as it grows, so this reaches every step that depends on one in it.
+    for (const { index } of found) for (const taker of takers[index]!) found.add(taker);
+    knownDependents.set(step, found);
+  }
+  return knownDependents.get(step)!;
+}
