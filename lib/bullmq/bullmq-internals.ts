@@ -1,6 +1,6 @@
 // Every member of BullMQ that this library patches, or reads though it is not public. No other
 // file may do either. test/bullmq/internals.redis.spec.ts fails when an upgrade moves one.
-import type { Job, Queue, QueueEvents, Worker } from 'bullmq';
+import { type Job, type Queue, type QueueEvents, RedisConnection, type Worker } from 'bullmq';
 import { ignore } from '../support/maybe-async.js';
 import { unsupportedBullMQ } from './errors.js';
 import type { Client } from './redis/backend.js';
@@ -66,6 +66,15 @@ function isConnection(value: Partial<Connection> | undefined): value is Connecti
 function ignoreErrorsAfterClose(connection: Connection): void {
   const close = connection.close.bind(connection);
   connection.close = (force) => close(force).finally(() => connection.on('error', ignore));
+}
+
+/**
+ * Early releases of BullMQ 5, such as 5.55, call `INFO` in spite of `skipVersionCheck`. This makes
+ * a connection that has just been made assume the oldest Redis, as later releases do.
+ */
+export function skipInfo(connection: Connection): void {
+  if (!('getRedisVersion' in connection)) return;
+  connection.getRedisVersion = () => Promise.resolve(RedisConnection.minimumVersion);
 }
 
 /**

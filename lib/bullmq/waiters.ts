@@ -142,9 +142,11 @@ export class Waiters {
   }
 
   private notFound(): WorkflowError {
+    const { name, idScope } = this.parts.options;
+    const where = idScope ? ` in the caller's "idScope"` : '';
     return new WorkflowError(
       'JOB_NOT_FOUND',
-      `Queue "${this.parts.options.name}" has no job with this id. It was never enqueued, or ` +
+      `Queue "${name}" has no job with this id${where}. It was never enqueued, or ` +
         'has been removed: "removeOnComplete" and "removeOnFail" say how long jobs are kept.',
     );
   }

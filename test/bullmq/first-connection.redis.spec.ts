@@ -1,6 +1,7 @@
 // BullMQ never recovers from a first connection that fails. A queue must.
 import { afterEach, beforeEach, describe, expect, test } from '@jest/globals';
 import { createClient } from '@keyv/redis';
+import * as bullmq from 'bullmq';
 import { Cluster, Redis } from 'ioredis';
 import { until } from '../support/async.js';
 import { freePort, RedisServer } from '../support/redis-server.js';
@@ -43,6 +44,10 @@ describe('an app that starts before Redis works once Redis is there', () => {
     ['options that do not retry', ({ port }) => ({ host, port, retryStrategy: () => null })],
     ['a client with lazyConnect', ({ url }) => new Redis(url, lazy)],
     ['a client of node-redis', ({ url }) => createClient({ url })],
+    [
+      "one in BullMQ's wrapper, without the offline queue",
+      ({ url }) => bullmq.createNodeRedisClient(createClient({ url, disableOfflineQueue: true })),
+    ],
   ])('given %s', async (_, connect) => {
     const { queue, warnings } = await startShop(connect(server), { worker: {} });
     await until(() => warnings().length > 0);

@@ -90,7 +90,8 @@ describe('BullMQ', () => {
 
     await add();
 
-    await until(() => errors.length >= 2);
+    await until(() => errors.length > 0);
+    await worker.close();
     expect(await redis.client.hmget(key, 'finishedOn', 'failedReason')).toEqual([null, null]);
   });
 });

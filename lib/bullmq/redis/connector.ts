@@ -7,6 +7,7 @@ import {
   connectionsOf,
   forbidReconnecting,
   type OwnerConnections,
+  skipInfo,
 } from '../bullmq-internals.js';
 import type { WorkflowQueueSettings } from '../options.js';
 import type { Client } from './backend.js';
@@ -70,6 +71,7 @@ export class Connector<Owner extends ConnectionOwner> {
     }
     this.owner = owner;
     const { main, blocking } = this.connections;
+    if (skipVersionCheck) for (const each of [main, blocking]) if (each) skipInfo(each);
     main.on('ready', () => listener.onReady());
 
     // BullMQ uses a client that it was given as it is, and makes a copy of it to block on.
@@ -87,7 +89,7 @@ export class Connector<Owner extends ConnectionOwner> {
   private replace(error: unknown): void {
     const canSkipInfo = isRefusedInfo(error) && !this.skipVersionCheck;
     if (canSkipInfo) this.skipVersionCheck = true;
-    else this.listener.onError(isRefusedInfo(error) ? infoIsNeeded(error) : error);
+    else this.listener.onError(error);
     void this.disconnect();
     const reopen = () => {
       try {
@@ -113,10 +115,4 @@ export class Connector<Owner extends ConnectionOwner> {
 /** BullMQ calls `INFO` to learn the version of Redis. An ACL may forbid it, and a host may rename it. */
 function isRefusedInfo(error: unknown): boolean {
   return /^(NOPERM|ERR unknown command)\b.*['`]info['`]/i.test(messageOf(error));
-}
-
-function infoIsNeeded(cause: unknown): Error {
-  const fix =
-    'This release of BullMQ calls INFO in spite of "skipVersionCheck". Upgrade BullMQ, or allow INFO';
-  return new Error(`${messageOf(cause)}. ${fix}`, { cause });
 }
