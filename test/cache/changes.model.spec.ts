@@ -10,12 +10,16 @@ useFakeClock();
 captureLog();
 
 const STORE_TIMEOUT = 100;
+const LEFT = 'left';
 const WEIGHTS = {
-  ...{ price: 6, page: 6, answer: 6, refuse: 1, land: 6, slow: 1, wait: 2 },
-  ...{ tag: 3, clear: 1, invalidate: 1, set: 1 },
+  ...{ price: 6, together: 2, page: 6, abort: 2, answer: 10, refuse: 1 },
+  ...{ land: 7, slow: 2, refuseWrites: 1, wait: 2 },
+  ...{ tag: 3, clear: 1, invalidate: 2, elsewhere: 2, set: 1, refresh: 3, prime: 3 },
 };
 const names = Object.entries(WEIGHTS).flatMap(([name, weight]) => Array(weight).fill(name));
-const action = fc.tuple(fc.constantFrom(...names), fc.nat(1), fc.nat(1), fc.nat(7));
+// Faults show where actions meet on one entry.
+const mostlyFirst = fc.constantFrom(0, 0, 0, 1);
+const action = fc.tuple(fc.constantFrom(...names), mostlyFirst, mostlyFirst, fc.nat(7));
 const scripts = fc.noBias(fc.array(action, { minLength: 50, maxLength: 50 }));
 
 const tenant = new AsyncLocalStorage<number>();
@@ -30,15 +34,25 @@ class World {
   queries = [];
   open = new Set();
   faults = [];
+  controllers = [];
   store = slowStore();
+  /** Whether a write of an older row may be on its way to the store. */
+  isWriting = false;
+  primed = 0;
   prices;
+  /** The prices of another replica, whose calls to the same store are answered at once. */
+  otherPrices;
   pages;
+  /** Its loads read a row, and later put it into `prices` with set(). */
+  primer;
   cache;
 
   constructor(readonly mode) {
+    const { batch, copy } = mode;
     const options = (where) => ({
       ttl: 1_000,
       storeTimeout: STORE_TIMEOUT,
+      copy,
       store: where === 'store' ? this.store.cache : undefined,
     });
     const query = (input) => {
@@ -47,36 +61,71 @@ class World {
       this.queries.push({ answer: resolve, refuse: () => reject(rows) });
       return promise.then(() => this.outputOf(rows));
     };
-    const { batch } = mode;
-    this.prices = cachedWorkflow(
-      { ...options(mode.prices), batch, tags: (product) => [`product ${product}`] },
-      query,
-      batch
-        ? { name: 'prices', context, input: listOf(Number), output: mapOf(Number, Anything) }
-        : { name: 'prices', context, input: Number },
+    const pricesIn = (where) =>
+      cachedWorkflow(
+        { ...where, batch, tags: (product) => [`product ${product}`] },
+        query,
+        batch
+          ? { name: 'prices', context, input: listOf(Number), output: mapOf(Number, Anything) }
+          : { name: 'prices', context, input: Number },
+      ).runner;
+    const prime = async (turn) => {
+      const input = this.inputOf(turn % 2);
+      await this.cache.set(this.prices, input, await query(input));
+      return 'done';
+    };
+    const signature = (name) => ({ name, context, input: Number });
+    this.prices = pricesIn(options(mode.prices));
+    this.otherPrices = pricesIn({
+      ...options(mode.prices),
+      store: slowStore(this.store.data).cache,
+    });
+    this.pages = cachedWorkflow(
+      options(mode.pages),
+      (id) => this.read(id),
+      signature('pages'),
     ).runner;
-    const signature = { name: 'pages', context, input: Number };
-    this.pages = cachedWorkflow(options(mode.pages), (id) => this.read(id), signature).runner;
-    this.cache = new WorkflowCache([this.prices, this.pages]);
+    this.primer = cachedWorkflow(options('memory'), prime, signature('primer')).runner;
+    this.cache = new WorkflowCache([this.prices, this.pages, this.primer]);
   }
 
   rowOf = (owner, product) => ({ owner, product, version: this.versions[product] });
   inputOf = (product) => (this.mode.batch ? [product] : product);
   outputOf = (rows) => (this.mode.batch ? new Map(rows.map((row) => [row.product, row])) : rows[0]);
 
+  abortable(options?) {
+    const controller = new AbortController();
+    this.controllers.push(controller);
+    return { ...options, signal: controller.signal };
+  }
+
   /** A failure shows the rows that its run saw, and must be as recent as a result. */
-  read(product) {
-    return this.prices.run(this.inputOf(product)).then(
+  read(product, options?) {
+    return this.prices.run(this.inputOf(product), options).then(
       (output) => (this.mode.batch ? output.get(product) : output),
-      (rows) => rows.find((row) => row.product === product),
+      (error) =>
+        error === LEFT
+          ? Promise.reject(error)
+          : { ...error.find((row) => row.product === product) },
     );
   }
 
   check(reading, owner, product, least) {
-    return reading.then((row) => {
-      if (row.owner === owner && row.product === product && row.version >= least) return;
-      this.faults.push({ row, owner, product, least });
-    });
+    const checkRow = (row) => {
+      const isRight = row.owner === owner && row.product === product && row.version >= least;
+      if (!isRight) this.faults.push({ row: { ...row }, owner, product, least });
+      if (this.mode.copy) row.version = -1;
+    };
+    return reading.then(checkRow, (error) => this.allow(error));
+  }
+
+  price(owner, product) {
+    return this.check(
+      this.read(product, this.abortable()),
+      owner,
+      product,
+      this.byAny[owner][product],
+    );
   }
 
   change(owners, product, call, isTag = false) {
@@ -85,8 +134,13 @@ class World {
     return call().then(
       () =>
         [...owners.map((owner) => this.byAny[owner]), ...(isTag ? [this.byTag] : [])].map(raise),
-      ({ code }) => code === 'STORE_FAILED' || this.faults.push(code),
+      (error) => this.allow(error),
     );
+  }
+
+  allow(error) {
+    const isExpected = error === LEFT || Array.isArray(error) || error.code === 'STORE_FAILED';
+    if (!isExpected) this.faults.push(error);
   }
 
   start(name, owner, product, pick) {
@@ -94,9 +148,16 @@ class World {
     const input = this.inputOf(product);
     switch (name) {
       case 'price':
-        return this.check(this.read(product), owner, product, this.byAny[owner][product]);
+        return this.price(owner, product);
+      case 'together':
+        return Promise.all([product, 1 - product, product].map((one) => this.price(owner, one)));
       case 'page':
-        return this.check(this.pages.run(product), owner, product, this.byTag[product]);
+        return this.check(
+          this.pages.run(product, this.abortable()),
+          owner,
+          product,
+          this.byTag[product],
+        );
       case 'tag':
         return this.change([0, 1], product, () => cache.invalidateTags(`product ${product}`), true);
       case 'clear':
@@ -107,6 +168,22 @@ class World {
         return this.change([owner], product, () =>
           cache.set(prices, input, this.outputOf([this.rowOf(owner, product)])),
         );
+      case 'refresh':
+        return this.change([owner], product, () =>
+          prices.run(input, this.abortable({ cache: 'refresh' })),
+        );
+      case 'prime':
+        return this.primer
+          .run(2 * this.primed++ + product, this.abortable())
+          .catch((error) => this.allow(error));
+      case 'elsewhere':
+        // Without a lease, it makes no promise for a run of this replica that is in progress.
+        if (this.mode.prices !== 'store' || queries.length > 0 || this.isWriting) return;
+        return this.change([owner], product, () => this.otherPrices.invalidate(input));
+      case 'abort':
+        return this.controllers.at(-1 - (pick % 3))?.abort(LEFT);
+      case 'refuseWrites':
+        return void (store.fails = (operation) => pick < 3 && /set/.test(operation));
       case 'answer':
       case 'refuse':
         return queries.splice(pick % queries.length, 1)[0]?.[name]();
@@ -124,13 +201,16 @@ class World {
     this.open.add(call);
     void call.catch((error) => this.faults.push(error)).then(() => this.open.delete(call));
     await flush();
+    const mayWrite = this.isWriting || ['answer', 'refuse', 'set'].includes(name);
+    this.isWriting = mayWrite && this.store.held.length > 0;
   }
 }
 
 test.each([
   { prices: 'memory', pages: 'memory' },
+  { prices: 'memory', pages: 'memory', batch: true, copy: true },
   { prices: 'store', pages: 'store' },
-  { prices: 'store', pages: 'memory', batch: true },
+  { prices: 'store', pages: 'memory', batch: true, copy: true },
   { prices: 'memory', pages: 'store', batch: { window: 0 } },
 ])("no caller gets another tenant's row, or one older than a change: %j", async (mode) => {
   let changes = 0;

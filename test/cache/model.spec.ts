@@ -19,9 +19,10 @@ const action = (weight, name, argument = fc.nat()) => ({
 const actions = fc.array(
   fc.oneof(
     action(8, 'read', fc.uniqueArray(key, { minLength: 1 })),
-    action(5, 'succeed'),
+    action(2, 'refresh', fc.uniqueArray(key, { minLength: 1 })),
+    action(7, 'succeed'),
     action(1, 'fail'),
-    action(1, 'abort'),
+    action(2, 'abort'),
     action(2, 'invalidate', key),
     action(6, 'landStoreCall'),
     action(1, 'failStoreCall'),
@@ -39,6 +40,8 @@ class World {
   runs = [];
   calls = [];
   invalidations = [];
+  /** By key, for as long as the store is perfect: the run whose result it holds. */
+  stored = [];
   store = slowStore();
   /** Whether the store has answered every call at once so far, so that nothing may be missed. */
   isPerfect = true;
@@ -55,7 +58,9 @@ class World {
     let trigger;
     const start = (input, signal) => {
       const keys = [input].flat().map(({ value }) => value);
-      const run = { id: this.runs.length, keys, signal, trigger, began: this.at, ...deferred() };
+      const isForced = this.calls.some((call) => call.isForced && call.arrived === this.at);
+      const id = this.runs.length;
+      const run = { id, keys, signal, trigger, isForced, began: this.at, ...deferred() };
       this.runs.push(run);
       return run.promise;
     };
@@ -69,18 +74,34 @@ class World {
     return this.runs.filter(({ ended }) => ended === undefined);
   }
 
-  read(wanted) {
+  refresh = (wanted) => this.read(wanted, 'refresh');
+
+  read(wanted, cache?) {
     const keys = this.mode.batch ? wanted : wanted.slice(0, 1);
     const ids = keys.map((value) => new Id(value));
     const controller = new AbortController();
-    const outcome = watch(this.runner.run(this.mode.batch ? ids : ids[0], controller));
-    this.calls.push({ keys, controller, outcome, arrived: this.at, time: Date.now() });
+    const call = {
+      keys,
+      controller,
+      isForced: cache === 'refresh',
+      arrived: this.at,
+      time: Date.now(),
+    };
+    this.calls.push(call);
+    const options = { signal: controller.signal, cache };
+    Object.assign(call, {
+      outcome: watch(this.runner.run(this.mode.batch ? ids : ids[0], options)),
+    });
   }
 
   succeed(index) {
     const run = pick(this.running, index);
     if (!run) return;
     Object.assign(run, { ended: this.at, time: Date.now(), isGood: !run.signal.aborted });
+    for (const key of run.isGood ? run.keys : []) {
+      if (!this.isOvertaken(run, key)) this.stored[key] = run;
+      else if (run.isForced && this.stored[key]?.id < run.id) this.stored[key] = undefined;
+    }
     const values = new Map(run.keys.map((value) => [new Id(value), `${value}/${run.id}`]));
     run.resolve(this.mode.batch ? values : [...values.values()][0]);
   }
@@ -101,6 +122,7 @@ class World {
     const outcome = watch(
       this.runner.invalidate(this.mode.batch ? [new Id(value)] : new Id(value)),
     );
+    this.stored[value] = undefined;
     this.invalidations.push({ key: value, outcome, began: this.at });
   }
 
@@ -129,10 +151,11 @@ class World {
     }));
   }
 
-  /** Whether an invalidation of the key has been under way since the run began. */
+  /** Whether an invalidation or a 'refresh' of the key has been under way since the run began. */
   isOvertaken(run, key) {
-    return this.invalidations.some(
-      (one) => one.key === key && (one.ended ?? Infinity) >= run.began,
+    return (
+      this.invalidations.some((one) => one.key === key && (one.ended ?? Infinity) >= run.began) ||
+      this.runs.some((other) => other.isForced && other.id > run.id && other.keys.includes(key))
     );
   }
 }
@@ -152,7 +175,11 @@ const RULES = {
       }
     }
   },
-  'an older run never replaces a newer one'(world, call) {
+  "a 'refresh' gets a run of its own"(world, call) {
+    if (!call.isForced) return;
+    for (const { run } of world.sourcesOf(call)) expect(run.began).toBe(call.arrived);
+  },
+  "an older run never replaces a newer one, whether a read or a 'refresh' got that"(world, call) {
     const earlier = world.calls.filter(
       (c) => c.outcome.state === 'resolved' && c.ended < call.arrived,
     );
@@ -192,12 +219,14 @@ function checkRead(world, call) {
     const own = world.runs.filter(
       (run) => run.keys.includes(key) && run.began < world.at && !world.isOvertaken(run, key),
     );
-    const stored = own.findLast(({ isGood }) => isGood);
+    const stored = world.stored[key];
     const age = stored ? call.time - stored.time : Infinity;
     const state = age < REFRESH_AFTER ? 'fresh' : age < TTL ? 'stale' : 'missing';
     const isInProgress = own.some((run) => run.ended === undefined && !run.signal.aborted);
     const triggers = started.filter((run) => run.keys.includes(key)).map(({ trigger }) => trigger);
-    const mayBackOff = state === 'stale' && own.some((run) => run.hasFailed && run.id > stored.id);
+    const mayBackOff =
+      state === 'stale' &&
+      world.runs.some((run) => run.hasFailed && run.keys.includes(key) && run.id > stored.id);
 
     if (state === 'fresh' || isInProgress) expect(triggers).toEqual([]);
     else if (!mayBackOff) expect(triggers).toEqual([state === 'stale' ? 'refresh' : 'load']);
@@ -234,8 +263,10 @@ test.each([
     while (world.running.length > 0) await step(['succeed', 0]);
     await step(['wait', STORE_TIMEOUT]);
     expect([...world.calls, ...world.invalidations].filter(({ ended }) => !ended)).toEqual([]);
+    // A refresh whose write got no answer has gone on to delete the old entry.
+    await step(['wait', STORE_TIMEOUT]);
     expect(jest.getTimerCount()).toBe(0);
   });
-  await fc.assert(property, { seed: 35, numRuns: 150 });
+  await fc.assert(property, { seed: 35, numRuns: 150, endOnFailure: true });
   expect(seen).toEqual(new Set(['fresh', 'stale', 'missing', 'resolved', 'rejected']));
 });

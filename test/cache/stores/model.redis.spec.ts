@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { afterEach, expect, test } from '@jest/globals';
 import fc from 'fast-check';
+import { deferred } from '../../support/async.js';
 import { RedisProxy } from '../../support/redis-proxy.js';
 import { useRedis } from '../support/redis.js';
 import { LOG } from './support/shop.js';
@@ -22,6 +23,9 @@ class World {
   byTag = SKEWS.map(() => [0, 0, 0]);
   byAny = SKEWS.map(() => [0, 0, 0]);
   changing = new Set();
+  /** By replica and product: what its queries wait for, after they have read their version. */
+  holds = new Map();
+  primed = 0;
   replicas = [];
   admin;
 
@@ -29,7 +33,7 @@ class World {
 
   async start() {
     this.admin = await redis.client();
-    for (const skew of SKEWS) {
+    for (const [replica, skew] of SKEWS.entries()) {
       const proxy = await RedisProxy.start(redis.server);
       // Entries of the slowest clock look stale to the others, so refreshes run too.
       const times = { ttl: 60 * MINUTE, refreshAfter: 25 * MINUTE, storeTimeout: 20_000 };
@@ -41,7 +45,9 @@ class World {
       child.on('message', async ({ id, query, product, ...answer }) => {
         if (query === undefined) return answers[id](answer);
         const version = this.versions[product];
-        await setTimeout((query % 4) * 5);
+        const hold = this.holds.get(`${replica} ${product}`);
+        hold?.reached.resolve();
+        await (hold?.released ?? setTimeout((query % 4) * 5));
         if (child.connected) child.send({ query, version }, () => {});
       });
       const call = (command, ...args) =>
@@ -57,11 +63,11 @@ class World {
     }
   }
 
-  async price(replica, product) {
+  async price(replica, product, command = 'price') {
     const [byTag, byAny] = [this.byTag[replica][product], this.byAny[replica][product]];
-    const { value, mayBeCutOff } = await this.replicas[replica].call('price', product);
+    const { value, mayBeCutOff } = await this.replicas[replica].call(command, product);
     // A replica that cannot reach Redis still shares runs, unless they have tags.
-    expect(value).toBeGreaterThanOrEqual(mayBeCutOff ? byTag : byAny);
+    expect(Math.min(...[value].flat())).toBeGreaterThanOrEqual(mayBeCutOff ? byTag : byAny);
   }
 
   async page(replica, product) {
@@ -75,9 +81,11 @@ class World {
     if (this.changing.has(product)) return;
     this.changing.add(product);
     const version = ++this.versions[product];
-    const { error } = await this.replicas[replica].call(how, product, version);
+    const { error, mayBeCutOff } = await this.replicas[replica].call(how, product, version);
     this.changing.delete(product);
     if (error) return expect(error).toBe('STORE_FAILED');
+    // A refresh resolves without its store too. Without a lease, another replica's run can undo it.
+    if (how === 'refresh' && (mayBeCutOff || !this.options.lease)) return;
 
     const holdsIn = (index) => {
       for (const least of how === 'tag' ? [this.byTag, this.byAny] : [this.byAny]) {
@@ -94,13 +102,62 @@ class World {
     SKEWS.forEach((_, index) => holdsIn(index));
   }
 
+  async prime(replica, product) {
+    const { error } = await this.replicas[replica].call('prime', 3 * this.primed++ + product);
+    expect([undefined, 'STORE_FAILED']).toContain(error);
+  }
+
+  /** Holds the query of `first` up while `meanwhile` happens, for a bounded time. */
+  async during(first, replica, product, meanwhile) {
+    const [name, reached, done] = [`${replica} ${product}`, deferred(), deferred()];
+    this.holds.set(name, { reached, released: Promise.race([done.promise, setTimeout(300)]) });
+    const running = this.act([first, replica, product]);
+    await Promise.race([reached.promise, running]);
+    await meanwhile();
+    // A caller that comes now may join the run, but must not get its result.
+    const late = this.price(replica, product);
+    await setTimeout(5);
+    this.holds.delete(name);
+    done.resolve();
+    await Promise.all([running, late]);
+    await this.price((replica + 2) % 3, product);
+  }
+
+  /** Another replica changes a product while a load of this one has read its old version. */
+  async overtake(first, replica, product, pick) {
+    const ways = this.options.lease ? ['invalidate', 'set', 'refresh', 'tag'] : ['tag', 'clear'];
+    if (first === 'price') await this.change('tag', replica, product);
+    const change = () => this.change(ways[pick % ways.length], (replica + 1) % 3, product);
+    await this.during(first, replica, product, change);
+  }
+
+  /** A later refresh takes this one's place, on any replica, and is then aborted. */
+  async displaceRefresh(replica, product, pick) {
+    const other = (replica + pick) % 3;
+    await this.price(replica, product);
+    await this.during('refresh', replica, product, async () => {
+      const name = `${other} ${product}`;
+      if (other !== replica)
+        this.holds.set(name, { reached: deferred(), released: setTimeout(50) });
+      await this.act(['abortedRefresh', other, product]);
+      if (other !== replica) this.holds.delete(name);
+    });
+  }
+
   async evict(pick) {
-    const keys = pick === 0 ? [LOG] : await this.admin.keys('*');
+    // A set() inside a load relies on the markers of changes, as docs/cache.md says.
+    const isEvictable = (key) => !key.endsWith('/changed');
+    const keys = pick === 0 ? [LOG] : (await this.admin.keys('*')).filter(isEvictable);
     if (keys.length > 0) await this.admin.del(keys[(pick * this.versions[0]) % keys.length]);
   }
 
-  act([name, replica, product]) {
-    if (name === 'price' || name === 'page') return this[name](replica, product);
+  act([name, replica, product, pick = 0]) {
+    if (['price', 'page', 'prime'].includes(name)) return this[name](replica, product);
+    if (name === 'together') return this.price(replica, product, name);
+    if (name === 'overtakeLoad') return this.overtake('price', replica, product, pick);
+    if (name === 'overtakePrime') return this.overtake('prime', replica, product, pick);
+    if (name === 'displaceRefresh') return this.displaceRefresh(replica, product, pick);
+    if (name.startsWith('aborted')) return this.replicas[replica].call(name, product);
     if (name === 'evict') return this.evict(product);
     if (name === 'cut') return this.replicas[replica].proxy.cut(product === 0 ? 'all' : 'tracking');
     return this.change(name, replica, product);
@@ -121,18 +178,26 @@ test.each([{}, { near: true }, { lease: 500 }, { lease: 500, near: true }])(
         tag: 4,
         clear: 1,
         evict: 1,
+        ...{ together: 4, abortedPrice: 2, abortedRefresh: 1, refresh: 2, prime: 2 },
         ...ofKeys,
         ...weights,
       });
       const name = fc.constantFrom(...names.flatMap(([one, weight]) => Array(weight).fill(one)));
-      const action = fc.tuple(name, fc.nat(2), fc.constantFrom(...PRODUCTS));
+      const action = fc.tuple(name, fc.nat(2), fc.constantFrom(...PRODUCTS), fc.nat(11));
       return fc.sample(fc.noBias(fc.array(action, { minLength: 120, maxLength: 120 })), {
         seed,
         numRuns: 6,
       });
     };
 
-    for (const scripts of [scriptsOf({}, 41), scriptsOf({ cut: 1 }, 42)]) {
+    // These run alone, since other scripts' changes would soon wipe out a wrong entry.
+    for (const name of ['overtakeLoad', 'overtakePrime', 'displaceRefresh']) {
+      for (let pick = 0; pick < 4; pick++) await world.act([name, pick % 3, (pick + 1) % 3, pick]);
+    }
+    for (const scripts of [
+      scriptsOf({ overtakeLoad: 1, overtakePrime: 1, displaceRefresh: 1 }, 41),
+      scriptsOf({ cut: 1 }, 42),
+    ]) {
       await Promise.all(
         scripts.map(async (script) => {
           for (const action of script) await world.act(action);

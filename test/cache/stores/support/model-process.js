@@ -38,11 +38,28 @@ const price = workflow('price', query, { tags: (product) => [`product ${product}
 const page = workflow('page', (first) =>
   Promise.all([first, (first + 1) % 3].map((id) => price.run(id))),
 );
-const cache = new WorkflowCache([price, page]);
+// Its key is a number that is never used twice, and whose remainder is the product.
+const primer = workflow('primer', async (turn) => {
+  await cache.set(price, turn % 3, await query(turn % 3));
+  return 'done';
+});
+const cache = new WorkflowCache([price, page, primer]);
+
+function abortedAfter(ms, product, options) {
+  const signal = AbortSignal.timeout(ms);
+  return price.run(product, { ...options, signal }).catch((error) => {
+    if (error !== signal.reason) throw error;
+  });
+}
 
 const commands = {
   price: (product) => price.run(product),
   page: (product) => page.run(product),
+  together: (product) => Promise.all([product, product, product].map((id) => price.run(id))),
+  abortedPrice: (product) => abortedAfter(3, product),
+  abortedRefresh: (product) => abortedAfter(10, product, { cache: 'refresh' }),
+  refresh: (product) => price.run(product, { cache: 'refresh' }),
+  prime: (turn) => primer.run(turn),
   tag: (product) => cache.invalidateTags(`product ${product}`),
   clear: () => cache.clear(price),
   invalidate: (product) => price.invalidate(product),
