@@ -7,6 +7,7 @@ const SUITES = [
   'hits',
   'redis',
   'extras',
+  'guards',
   'route',
   'latency',
   'scale',

@@ -17,7 +17,7 @@ import {
  * `scope` and `input` (its type) go to the component and the workflow.
  */
 export function moduleFor(
-  { steps, needs, isByName },
+  { steps, needs, isByName, stepOptions },
   { scope, input = token('input'), controllers, ...settings } = {},
 ) {
   const names = Object.keys(needs);
@@ -34,7 +34,7 @@ export function moduleFor(
       TwEntrypoint()(Steps.prototype, name);
     } else {
       const params = needs[name].map((need) => types[need]);
-      TwEntrypoint({ params, returns: types[name] })(Steps.prototype, name);
+      TwEntrypoint({ params, returns: types[name], ...stepOptions })(Steps.prototype, name);
     }
   }
 
