@@ -24,7 +24,7 @@ export class Freshness {
 
   of(entry: Entry | undefined): 'fresh' | 'stale' | 'missing' {
     if (entry === undefined) return 'missing';
-    // An entry from the future, by another clock or one set back, must not live for ever.
+    // An entry can seem to be from the future if clocks differ. It must still expire.
     const age = Math.abs(Date.now() - entry.storedAt);
     const share = this.shareOf(entry);
     if (age < this.refreshAfter * share) return 'fresh';
@@ -41,7 +41,10 @@ export class Freshness {
     return failures?.storedAt !== storedAt || Date.now() >= failures.retryAt;
   }
 
-  /** Waits a second, or a quarter of the stale period if that is shorter, then twice as long. */
+  /**
+   * Puts off the next try by a second, or by a quarter of the stale period if that is shorter. The
+   * wait doubles with each failure.
+   */
   refreshFailed(key: string, entry: Entry): void {
     const { storedAt } = entry;
     const earlier = this.failures.get(key);
@@ -55,7 +58,7 @@ export class Freshness {
     this.failures.delete(key);
   }
 
-  /** An entry with a lifetime of its own has that share of both ages. */
+  /** The factor by which an entry's own lifetime shortens both `ttl` and `refreshAfter`. */
   private shareOf({ ttl }: Entry): number {
     return ttl !== undefined && ttl < this.ttl ? ttl / this.ttl : 1;
   }

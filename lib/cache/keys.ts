@@ -39,14 +39,14 @@ export interface KeyedItem {
   readonly key: string;
 }
 
-// So that a bound on the entries in memory also bounds their keys.
+// A longer key is hashed, so that a bound on the number of entries also bounds their keys' memory.
 const LONGEST_KEY_IN_MEMORY = 256;
 
 /** Makes an input's text, and from that and the context its key. Throws `UNKEYABLE_INPUT`. */
 export class Keys {
   readonly isCustom: boolean;
   private readonly writer: KeyWriter;
-  /** Its own, since a writer is quickest when one value is like the last. */
+  /** Separate from `writer`, since a writer is quickest when each value is shaped like the last. */
   private readonly contextWriter: KeyWriter;
   private readonly inStore: (text: string) => string;
 
@@ -107,7 +107,10 @@ export class Keys {
     return 'input';
   }
 
-  /** A value's text holds those of its parts, in order, and each property's after its name. */
+  /**
+   * Finds the first part of a value whose text differs from `earlier`. This works because a value's
+   * text contains the texts of its parts in order, each property's just after its name.
+   */
   private pathWithin(value: unknown, type: TwType | undefined, text: string, earlier: string) {
     if (typeof value !== 'object' || value === null) return '';
     const isList = Array.isArray(value);
@@ -194,7 +197,7 @@ function sharedKeys({ workflow, output, options }: KeySetup): (text: string) => 
   };
 }
 
-// As UTF-8, all lone surrogates would be the same character.
+// Hashed as UTF-16, because UTF-8 would turn all lone surrogates into the same character.
 export function hash(text: string): string {
   return digest('sha256', Buffer.from(text, 'utf16le'), 'base64url');
 }

@@ -31,7 +31,7 @@ export interface ComputeParts {
   readonly reporter: Reporter;
 }
 
-/** Each entry of a batch gets all the tags that rose in its run. This bounds the product. */
+/** Each entry of a batch gets all the tags that rose in its run. This bounds entries times tags. */
 const MOST_RISEN_TAGS_IN_A_RUN = 200_000;
 const NO_RESULT = { value: undefined, ttl: 0, tags: undefined, isSingleUse: false };
 
@@ -48,7 +48,10 @@ export class Compute {
     return context.restore(keys.copy(load.context?.value), run);
   }
 
-  /** A failure can be out of date too, as "not found" is once the row has been made. */
+  /**
+   * A failure gets tags too, since it can be out of date like a result: "not found" is wrong once
+   * the row has been made.
+   */
   failureOf(load: Load, error: unknown): Outcome {
     const tags = this.parts.retention.hasTags ? 'unknown' : load.risenTags.tags;
     return { ...NO_RESULT, tags, isInputChanged: false, failure: { error } };
@@ -101,7 +104,7 @@ export class Compute {
     const { run, isBatch, inputs, retention } = this.parts;
     const input = isBatch ? group.map(({ given }) => given) : group[0]!.given;
     const running = run(input, load);
-    // Only steps have run since the check, so what has changed by now is no caller's doing.
+    // Only steps have run since the inputs were checked, so a change up to here is not a caller's.
     const texts = group.map((one) => inputs.textOf(one));
     const output = await running;
     load.cancellation.throwIfAborted();

@@ -1,7 +1,7 @@
 // Which load the calling code is part of, as far as the async context tells.
 import { AsyncLocalStorage } from 'node:async_hooks';
-// Not the globals: a test that has faked those must find no timer left behind.
-import { clearTimeout, setTimeout } from 'node:timers';
+// Not the global: a test that has faked the clock must find no timer left behind.
+import { setTimeout } from 'node:timers';
 import { inCleanContext } from '../../support/clean-context.js';
 import type { Load } from './load.js';
 
@@ -50,7 +50,7 @@ export function inContextOf(load: Load, work: () => Promise<void>): void {
 }
 
 function allowForLateSteps(): void {
-  clearTimeout(lateStepsTimer);
+  if (lateStepsTimer) return void lateStepsTimer.refresh();
   lateStepsTimer = setTimeout(() => {
     lateStepsTimer = undefined;
     disableIfIdle();

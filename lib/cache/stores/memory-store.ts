@@ -47,7 +47,7 @@ export class MemoryEntries {
     return this.slots.get(key);
   }
 
-  /** An entry that is larger than `maxBytes` only takes the old one out. */
+  /** An entry that is larger than `maxBytes` is not kept, but still takes the old one out. */
   set(key: string, entry: Entry): void {
     this.hasRealClock = Date.now === realNow;
     const now = Date.now();
