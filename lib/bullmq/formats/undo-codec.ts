@@ -1,6 +1,7 @@
 import { sourceTextsOf } from '../../graph/labels.js';
 import type { Plan, PlannedStep } from '../../graph/plan.js';
 import { type CallName, type CallPath, pathIdOf } from '../../run/effects/call-path.js';
+import { resultsFrom } from '../../run/sources/results-reader.js';
 import type { Success, UsedKey } from '../../run/undo/success.js';
 import { digestOf } from '../../support/digest.js';
 import { isRecord } from '../../support/objects.js';
@@ -41,11 +42,11 @@ export function describeUndo(success: Success, workflow: string | undefined, ord
 
 /** Throws `INVALID_RESULT`. */
 export function encodeValues({ step, result, args }: Success, values: JobValues): unknown[] {
-  const encodedArgs = step.params.flatMap(({ source, position }, i) =>
-    source
-      ? [values.encodeResult(args[i], `Argument ${position} of ${step.name}`, 'argument')]
-      : [],
-  );
+  const encodedArgs = step.params.flatMap(({ source, position }, i) => {
+    if (!source) return [];
+    const arg = source.kind === 'results' ? { ...(args[i] as object) } : args[i];
+    return [values.encodeResult(arg, `Argument ${position} of ${step.name}`, 'argument')];
+  });
   return [values.encodeResult(result, `The result of ${step.name}`, 'result'), ...encodedArgs];
 }
 
@@ -80,7 +81,10 @@ export function decodeUndo(
   const [result, ...given] = (stored.values ?? []).map((value) => values.decode(value));
   const expected = step.params.filter(({ source }) => source).length + 1;
   if (stored.values?.length !== expected) throw malformed();
-  const args = step.params.map(({ source }) => source && given.shift());
+  const args = step.params.map(({ source }) => {
+    const arg = source && given.shift();
+    return source?.kind === 'results' ? resultsFrom(arg, source, step, plan) : arg;
+  });
   const name = { step: step.name, item: stored.item, itemKey: stored.itemKey };
   return { plan, step, name, args, result, key: stored.key && read(stored.key) };
 }

@@ -23,11 +23,22 @@ export type LockState = 'held' | 'cancelled' | 'lost';
 /** `raise` sets a number unless the field holds a higher one. `append` adds JSON to a stored array. */
 export type Change = [kind: 'set' | 'raise' | 'append' | 'remove', field: string, value: string];
 
-interface JobIdentity {
-  readonly id?: string;
-  readonly timestamp: number;
+/** One time that a worker took a job. A retry by hand can reset the count, so the time is needed too. */
+export interface Start {
   readonly attemptsStarted: number;
   readonly processedOn?: number;
+}
+
+interface JobIdentity extends Start {
+  readonly id?: string;
+  readonly timestamp: number;
+}
+
+/** How a job stands, and what one of its attempts has noted about a call. */
+export interface Use {
+  readonly latest: Start;
+  readonly state: 'active' | 'completed' | 'other';
+  readonly used: string | undefined;
 }
 
 /** A client with `stringNumbers` gives integers as strings. */
@@ -111,17 +122,19 @@ export class JobRecords {
     return this.batch.write(this.key(jobId), token, fields, removed) as Promise<LockState>;
   }
 
-  /** Needs no lock. With `ifLatest` it gives `false` if a worker has taken the job since `job`. */
-  async change(job: JobIdentity, changes: readonly Change[], ifLatest = false): Promise<boolean> {
-    const attempt = [ifLatest ? `${job.processedOn ?? ''}` : '', `${job.attemptsStarted}`];
-    const args = [this.key(job.id!), `${job.timestamp}`, ...attempt, ...changes.flat()];
+  /** Needs no lock. It gives `false`, and changes nothing, if an attempt has begun after `latest`. */
+  async change(job: JobIdentity, changes: readonly Change[], latest?: Start): Promise<boolean> {
+    const start = latest ? [`${latest.processedOn ?? 0}`, `${latest.attemptsStarted}`] : ['', ''];
+    const args = [this.key(job.id!), `${job.timestamp}`, ...start, ...changes.flat()];
     return Number(await this.run<Integer>('change', args)) === 1;
   }
 
-  async usedBy(job: JobIdentity, field: string, claims: boolean) {
+  async usedBy(job: JobIdentity, field: string, claims: boolean): Promise<Use> {
     const args = [this.key(job.id!), `${job.timestamp}`, field, `${job.attemptsStarted}`];
-    const [starts, used] = await this.run<string[]>('usedBy', [...args, claims ? '1' : '']);
-    return { starts: Number(starts), used };
+    const reply = await this.run<string[]>('usedBy', [...args, claims ? '1' : '']);
+    const [starts, processedOn, state, used] = reply;
+    const latest = { attemptsStarted: Number(starts), processedOn: Number(processedOn) };
+    return { latest, state: state as Use['state'], used };
   }
 
   async readGraph(fingerprint: string): Promise<string | null> {

@@ -98,17 +98,25 @@ return 1`,
   ),
 
   /**
-   * Keys: job. Arguments: its timestamp, a field, an attempt's number, and '1' to set the field if
-   * no attempt since has. Gives the number of the job's last attempt, and the field if one has.
+   * Keys: job. Arguments: its timestamp, a field, an attempt's number, and '1' to claim the field. A
+   * claim sets it, unless a later attempt is active, or one since then has set it. Gives the number
+   * and `processedOn` of the job's last attempt, whether that is active or has completed, and the
+   * field if such an attempt has set it.
    */
   usedBy: script(
     1,
     `
-local job = redis.call('HMGET', KEYS[1], 'timestamp', 'ats', ARGV[2])
-if tonumber(job[1]) ~= tonumber(ARGV[1]) then return { '0' } end
-if job[3] and tonumber(job[3]:match('^%d+')) >= tonumber(ARGV[3]) then return { job[2], job[3] } end
-if ARGV[4] == '1' then redis.call('HSET', KEYS[1], ARGV[2], (job[2] or ARGV[3]) .. ':') end
-return { job[2] or '0' }`,
+local job = redis.call('HMGET', KEYS[1], 'timestamp', 'ats', 'processedOn', ARGV[2])
+if tonumber(job[1]) ~= tonumber(ARGV[1]) then return { '0', '', 'other' } end
+local state = outcomeOf(KEYS[1])[1] == 'completed' and 'completed' or 'other'
+if redis.call('EXISTS', KEYS[1] .. ':lock') == 1 then state = 'active' end
+local found = { job[2] or '0', job[3] or '', state }
+if job[4] and (tonumber(job[4]:match('^%d+')) or 0) >= tonumber(ARGV[3]) then
+  found[4] = job[4]
+elseif ARGV[4] == '1' and (state ~= 'active' or job[2] == ARGV[3]) then
+  redis.call('HSET', KEYS[1], ARGV[2], (job[2] or ARGV[3]) .. ':')
+end
+return found`,
   ),
 
   /**

@@ -85,8 +85,10 @@ export class Attempt {
 
   private async load(): Promise<LoadedJob> {
     const { queue, job, lock, decider, progress } = this.parts;
-    // A new job has no fields, so without checkpoints it costs no round trip.
-    const fields = queue.options.checkpoints || hasRunBefore(job) ? await lock.read() : undefined;
+    // A new job has no fields, so without checkpoints it costs no round trip. But a job that keeps no
+    // stack traces looks new after a retry by hand that resets its counts.
+    const isNew = !hasRunBefore(job) && job.opts.stackTraceLimit !== 0;
+    const fields = queue.options.checkpoints || !isNew ? await lock.read() : undefined;
     try {
       return await loadJob(this.parts, fields);
     } catch (error) {

@@ -16,6 +16,7 @@ import type { FailedUndo } from '../job.js';
 import { FIELD, type Fields, fieldsUnder } from '../redis/fields.js';
 import type { Change } from '../redis/job-records.js';
 import type { JobNotes } from './job-notes.js';
+import type { LateAnswers } from './late-answers.js';
 import type { AttemptParts } from './worker-parts.js';
 
 const MAX_MESSAGE = 1_000;
@@ -28,6 +29,7 @@ export class JobEffects implements EffectStore {
   constructor(
     private readonly parts: AttemptParts,
     private readonly notes: JobNotes,
+    private readonly lateAnswers: LateAnswers,
   ) {
     // The time of `enqueue()` sets a job apart from a removed one that had its id.
     const { queueQualifiedName, id, timestamp } = parts.job;
@@ -65,10 +67,11 @@ export class JobEffects implements EffectStore {
     request: UndoRequest,
   ): Promise<Failure | Contested | undefined> {
     // A later attempt has read the record without this undo in it, and so sends the same key.
-    const ifLatest = request.reason === undefined && success.step.options.idempotent !== false;
+    const mayBeShared = request.reason === undefined && success.step.options.idempotent !== false;
+    const latest = mayBeShared ? this.parts.job : this.lateAnswers.unusedUpTo(success);
     try {
       const change: Change = ['set', fieldOf(success), JSON.stringify(this.toStored(success))];
-      return (await this.notes.write([change], { ifLatest })) ? undefined : 'contested';
+      return (await this.notes.write([change], latest)) ? undefined : 'contested';
     } catch (error) {
       const what = `${success.step.name} of workflow "${success.plan.name}" was not undone`;
       const why = `job ${this.parts.job.id} could not record the undo: ${messageOf(error)}`;

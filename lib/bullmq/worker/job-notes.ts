@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Change } from '../redis/job-records.js';
+import type { Change, Start } from '../redis/job-records.js';
 import type { AttemptParts } from './worker-parts.js';
 
 /** Keeps one call of the script from holding Redis for long. */
@@ -30,12 +30,12 @@ export class JobNotes {
   }
 
   /**
-   * Makes all the changes at once. With `ifLatest` it gives `false`, and changes nothing, if another
-   * attempt has begun since this one. It waits for Redis for as long as the attempt has its lock.
+   * Makes all the changes at once. It gives `false`, and changes nothing, if an attempt has begun
+   * after `latest`. It waits for Redis for as long as the attempt has its lock.
    */
-  write(changes: readonly Change[], { ifLatest = false } = {}): Promise<boolean> {
+  write(changes: readonly Change[], latest?: Start): Promise<boolean> {
     const { worker, job, lock } = this.parts;
-    const send = () => worker.records.change(job, changes, ifLatest);
+    const send = () => worker.records.change(job, changes, latest);
     return lock.isHeld ? lock.request(send) : worker.connections.call(send);
   }
 }

@@ -6,6 +6,7 @@ import { abandonsAttempts } from '../../run/wrappers/compensate.js';
 import { digestOf } from '../../support/digest.js';
 import { ignore } from '../../support/maybe-async.js';
 import { FIELD } from '../redis/fields.js';
+import type { Start } from '../redis/job-records.js';
 import { hasRunBefore } from './job-lock.js';
 import type { JobNotes } from './job-notes.js';
 import type { AttemptParts } from './worker-parts.js';
@@ -19,6 +20,11 @@ export type AttemptEnd = 'completed' | 'failed' | 'open';
  * job, which holds `<number of the attempt>:<digest of its result>:<renewals of its key>`.
  */
 export class LateAnswers implements OtherAttempts {
+  /** What this attempt has written. Its record of effects knows about its own calls. */
+  private noted: Map<string, string> | undefined = undefined;
+  /** The successes that this attempt has claimed for undoing, with the job's last attempt by then. */
+  private claimed: Map<Success, Start> | undefined = undefined;
+
   constructor(
     private readonly parts: AttemptParts,
     private readonly notes: JobNotes,
@@ -33,7 +39,9 @@ export class LateAnswers implements OtherAttempts {
     const field = mayBeLate && this.fieldOf(success);
     if (!field) return;
     const parts = [job.attemptsStarted, this.digestOf(success), success.key?.renewals ?? 0];
-    this.notes.add(['set', field, parts.join(':')]);
+    const text = parts.join(':');
+    (this.noted ??= new Map()).set(field, text);
+    this.notes.add(['set', field, text]);
   }
 
   async haveUsed(success: Success, isOneEffect: boolean): Promise<boolean> {
@@ -42,11 +50,21 @@ export class LateAnswers implements OtherAttempts {
     return isOneEffect ? this.haveAnySuccess(success, end) : this.haveSameResult(success);
   }
 
+  /** If the job has begun an attempt after this one, that may be using the success after all. */
+  unusedUpTo(success: Success): Start | undefined {
+    return this.claimed?.get(success);
+  }
+
   /** Of several attempts that ask about a job that has failed, only one is told to undo. */
   private async haveAnySuccess(success: Success, end: AttemptEnd): Promise<boolean> {
-    const hasFailed = end === 'failed' && !(await this.read(success)).hasLaterAttempt;
-    if (!hasFailed && (await this.jobCompletes())) return true;
-    return (await this.read(success, { claims: true })).digest !== undefined;
+    if (end !== 'failed' && (await this.jobCompletes())) return true;
+    const { latest, state, digest, isClaim, hasLaterAttempt } = await this.read(success, true);
+    if (state === 'completed') return true;
+    // The job has been retried by hand meanwhile.
+    if (state === 'active' && hasLaterAttempt) return this.haveAnySuccess(success, 'open');
+    if (digest !== undefined && !(isClaim && this.claimed?.has(success))) return true;
+    if (latest) (this.claimed ??= new Map()).set(success, latest);
+    return false;
   }
 
   /** A job that waits for its next attempt is not waited for, as the undo might then be lost. */
@@ -65,18 +83,24 @@ export class LateAnswers implements OtherAttempts {
     return this.parts.worker.completes(this.parts.job.id!);
   }
 
-  /** `digest` is that of the success which this or a later attempt has used, if one has. */
-  private async read(success: Success, { claims = false } = {}) {
+  /** `digest` is that of the success which a later attempt has used, if one has. */
+  private async read(success: Success, claims = false) {
     const { worker, job } = this.parts;
     const field = this.fieldOf(success);
     const send = () => worker.records.usedBy(job, field ?? FIELD.used, claims && !!field);
     const found = await worker.connections.call(send).catch(() => undefined);
-    const [, digest, renewals = Infinity] = found?.used?.split(':') ?? [];
+    const isOwn = found?.used === this.noted?.get(field!);
+    const [, digest, renewals] = isOwn ? [] : (found?.used?.split(':') ?? []);
     // A success with an earlier key is another effect.
-    const isSameKey = Number(renewals) >= (success.key?.renewals ?? 0);
+    const isSameKey = Number(renewals ?? Infinity) >= (success.key?.renewals ?? 0);
     return {
+      ...found,
       digest: isSameKey ? digest : undefined,
-      hasLaterAttempt: (found?.starts ?? 0) > job.attemptsStarted,
+      isClaim: digest === '' && renewals === undefined,
+      hasLaterAttempt:
+        found !== undefined &&
+        (found.latest.attemptsStarted > job.attemptsStarted ||
+          found.latest.processedOn! > job.processedOn!),
     };
   }
 

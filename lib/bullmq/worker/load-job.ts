@@ -45,7 +45,7 @@ export interface LoadedJob extends JobData {
 export async function loadJob(parts: Loading, fields: Fields | undefined): Promise<LoadedJob> {
   const { queue, worker, job, decider } = parts;
   const data = queue.codec.readJob(job.data);
-  const effects = new JobEffects(parts, parts.notes);
+  const effects = new JobEffects(parts, parts.notes, parts.lateAnswers);
   const keying = new ItemKeying(parts, decider);
   const checkpoints = new Checkpoints(parts);
   let unfinished: UnfinishedUndos | undefined;

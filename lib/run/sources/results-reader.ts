@@ -31,6 +31,11 @@ export function resultsReader({ names, of }: ResultsLink, step: Step, plan: Plan
   };
 }
 
+/** Makes such an object again from its own properties, which a job has stored for an undo. */
+export function resultsFrom(stored: unknown, { names }: ResultsLink, step: Step, plan: Plan) {
+  return Object.assign(new (resultsClass(names, step, plan))(), stored);
+}
+
 /**
  * The type of `Results` offers every step, but only those in the pattern are there. An undo, a
  * fallback or an override that reads another reaches the proxy at the end of the prototype chain.
