@@ -74,7 +74,7 @@ export class TwContainerBuilder {
     const I extends Slots | undefined = undefined,
     const O extends RunnerOutput | undefined = undefined,
   >(options?: BuildSettings & { input?: I; output?: O }): WorkflowRunner<Result<I>, AllGiven<O>>;
-  build(options: BuildSettings & Signature & { runner?: Class } = {}): unknown {
+  build(options: BuildSettings & Signature & { runner?: Class } = {}): WorkflowRunner {
     const given: typeof options = isRecord(options) ? options : {};
     const { prune } = given;
     const runner = this.runnerAmong(given.runner);
@@ -110,6 +110,7 @@ export class TwContainerBuilder {
       injector,
       log: console,
     });
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-return -- the overloads give its types
     return runnerFor(workflow);
   }
 

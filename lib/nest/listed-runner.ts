@@ -5,7 +5,8 @@ import { attach, FIND_WORKFLOW, runnerFor, WorkflowRunner } from '../container/w
 import type { Workflow } from '../container/workflow.js';
 import { AppView } from './app-view.js';
 import { listingOf } from './find-components.js';
-import { hasOneValue, isPending, type Provider } from './providers.js';
+import { isBuilt } from './nest-internals.js';
+import { isSingleton, type Provider } from './providers.js';
 import { Registration } from './registration.js';
 import { workflowHostFor } from './workflow-host.js';
 
@@ -70,7 +71,7 @@ function search(app: AppView, ref: ModuleRef, runner: object): Workflow | undefi
 export function standInFor(listing: Provider, workflow: Workflow): WorkflowRunner {
   const plain = runnerFor(workflow);
   const target = () =>
-    (hasOneValue(listing) && !isPending(listing) ? listing.instance : plain) as object;
+    (isBuilt(listing) && isSingleton(listing) ? listing.instance : plain) as object;
   const standIn: WorkflowRunner = new Proxy(plain, {
     get(_, key, receiver) {
       const member: unknown = Reflect.get(target(), key);

@@ -185,6 +185,30 @@ describe('a runner class that is listed in providers', () => {
     await app.close();
   });
 
+  test('can be replaced by a subclass that overrides a step', async () => {
+    @Injectable()
+    class Fake extends Register {
+      constructor() {
+        super(new Users());
+      }
+      override user() {
+        return { id: 7 };
+      }
+    }
+    const app = await Test.createTestingModule({
+      imports: [moduleOf(Register, {}, [Users])],
+      providers: [Caller],
+    })
+      .overrideProvider(Register)
+      .useClass(Fake)
+      .compile();
+    await app.init();
+
+    expect(await app.get(Register).run('ann')).toEqual({ id: 7 });
+    expect(app.get(Register)).toBe(app.get(Caller).register);
+    await app.close();
+  });
+
   test('is checked by checkWorkflows', async () => {
     const [description] = await checkWorkflows(moduleOf(Register, { strict: 'all' }, [Users]));
     expect(description).toEqual((await started(Register, {}, [Users])).describe());
