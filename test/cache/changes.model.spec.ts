@@ -13,14 +13,28 @@ const STORE_TIMEOUT = 100;
 const LEFT = 'left';
 const WEIGHTS = {
   ...{ price: 6, together: 2, page: 6, abort: 2, answer: 10, refuse: 1 },
-  ...{ land: 7, slow: 2, refuseWrites: 1, wait: 2 },
+  ...{ land: 5, landBackwards: 2, slow: 2, refuseWrites: 1, wait: 2 },
   ...{ tag: 3, clear: 1, invalidate: 2, elsewhere: 2, set: 1, refresh: 3, prime: 3 },
 };
 const names = Object.entries(WEIGHTS).flatMap(([name, weight]) => Array(weight).fill(name));
 // Faults show where actions meet on one entry.
 const mostlyFirst = fc.constantFrom(0, 0, 0, 1);
 const action = fc.tuple(fc.constantFrom(...names), mostlyFirst, mostlyFirst, fc.nat(7));
-const scripts = fc.noBias(fc.array(action, { minLength: 50, maxLength: 50 }));
+// One kind of change can hide the faults of another, so each script leaves some kinds out.
+const leftOut = fc.subarray([
+  'tag',
+  'clear',
+  'invalidate',
+  'elsewhere',
+  'set',
+  'prime',
+  'wait',
+  'refuseWrites',
+  'abort',
+]);
+const scripts = fc
+  .noBias(fc.tuple(leftOut, fc.array(action, { minLength: 70, maxLength: 70 })))
+  .map(([kinds, actions]) => actions.filter(([name]) => !kinds.includes(name)));
 
 const tenant = new AsyncLocalStorage<number>();
 const context = { capture: () => tenant.getStore(), restore: (id, run) => tenant.run(id, run) };
@@ -197,6 +211,10 @@ class World {
 
   async act([name, owner, product, pick]) {
     if (name === 'wait') return pass(pick < 5 ? STORE_TIMEOUT : 500);
+    if (name === 'landBackwards') {
+      for (const call of this.store.held.toReversed()) await call.land();
+      return;
+    }
     const call = Promise.resolve(tenant.run(owner, () => this.start(name, owner, product, pick)));
     this.open.add(call);
     void call.catch((error) => this.faults.push(error)).then(() => this.open.delete(call));
@@ -226,7 +244,7 @@ test.each([
   });
   await fc.assert(property, {
     seed: 43,
-    numRuns: 100,
+    numRuns: 80,
     endOnFailure: true,
   });
   expect(changes).toBeGreaterThan(100);

@@ -23,7 +23,7 @@ function workflow(name, load, more) {
   TwEntrypoint({ params: [Number], returns: Versions })(Steps, 'load');
   const runner = new TwContainerBuilder()
     .addComponents(Steps)
-    .withCache({ ...options, ...more, store })
+    .withCache({ ...options, store, ...more })
     .build({ name, input: Number, output: Versions });
   runner.events$.subscribe(({ type, near }) => {
     if (type === 'cache:error') failedAt = performance.now();
@@ -43,7 +43,11 @@ const primer = workflow('primer', async (turn) => {
   await cache.set(price, turn % 3, await query(turn % 3));
   return 'done';
 });
-const cache = new WorkflowCache([price, page, primer]);
+const IN_MEMORY = { store: undefined, lease: undefined, near: undefined };
+const banner = workflow('banner', (product) => price.run(product), IN_MEMORY);
+const cache = new WorkflowCache([price, page, primer, banner]);
+// So many that they take several calls to Redis.
+const OTHER_TAGS = Array.from({ length: 1_500 }, (_, index) => `other ${index}`);
 
 function abortedAfter(ms, product, options) {
   const signal = AbortSignal.timeout(ms);
@@ -60,6 +64,8 @@ const commands = {
   abortedRefresh: (product) => abortedAfter(10, product, { cache: 'refresh' }),
   refresh: (product) => price.run(product, { cache: 'refresh' }),
   prime: (turn) => primer.run(turn),
+  banner: (product) => banner.run(product),
+  manyTags: (product) => cache.invalidateTags(...OTHER_TAGS, `product ${product}`),
   tag: (product) => cache.invalidateTags(`product ${product}`),
   clear: () => cache.clear(price),
   invalidate: (product) => price.invalidate(product),

@@ -144,6 +144,15 @@ class World {
     });
   }
 
+  /** A banner is cached in memory, and is loaded while its own replica invalidates its price. */
+  async bannerDuringTags(replica, product) {
+    const { call } = this.replicas[replica];
+    await this.price(replica, product);
+    const version = ++this.versions[product];
+    await Promise.all([call('manyTags', product), call('banner', product)]);
+    expect((await call('banner', product)).value).toBe(version);
+  }
+
   async evict(pick) {
     // A set() inside a load relies on the markers of changes, as docs/cache.md says.
     const isEvictable = (key) => !key.endsWith('/changed');
@@ -194,6 +203,7 @@ test.each([{}, { near: true }, { lease: 500 }, { lease: 500, near: true }])(
     for (const name of ['overtakeLoad', 'overtakePrime', 'displaceRefresh']) {
       for (let pick = 0; pick < 4; pick++) await world.act([name, pick % 3, (pick + 1) % 3, pick]);
     }
+    for (const product of PRODUCTS) await world.bannerDuringTags(product, product);
     for (const scripts of [
       scriptsOf({ overtakeLoad: 1, overtakePrime: 1, displaceRefresh: 1 }, 41),
       scriptsOf({ cut: 1 }, 42),
