@@ -1,7 +1,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { describe, expect, jest, test } from '@jest/globals';
 import { timeout, TimeoutStrategy } from 'cockatiel';
-import { each, listOf, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import {
+  each,
+  listOf,
+  StepContext,
+  TypedWorkflowModule,
+  WorkflowRunner,
+} from 'nestjs-typed-workflow';
 import { NEVER } from 'rxjs';
 import { startApp } from '../support/app.js';
 import { flush, watch } from '../support/async.js';
@@ -242,3 +248,29 @@ describe('app.close()', () => {
     expect(logs.at(-1).message).toContain('still running: Steps.step');
   });
 });
+
+test.each(['timeout', 'abort', 'close'])(
+  'an inner run that outlives its step is stopped by %s, and the run keeps its output',
+  async (event) => {
+    const ask = (who, signal) =>
+      who === 'fast' ? who : new Promise((_, reject) => signal.addEventListener('abort', reject));
+    const quote = workflow({ ask: { params: [A, AbortSignal], run: ask } }, { input: A });
+    const run = (parent) =>
+      Promise.any(['slow', 'fast'].map((who) => quote.run(who, { parent }).then(() => who)));
+    const timeout = event === 'timeout' ? 1_000 : undefined;
+    const app = await startApp({
+      imports: [TypedWorkflowModule.forFeature({ output: A, waitForSteps: true, timeout })],
+      providers: [component({ first: { params: [StepContext], returns: A, run } })],
+    });
+    const caller = new AbortController();
+    const result = watch(app.get(WorkflowRunner).run(undefined, caller));
+    await elapse(500);
+    expect(result.state).toBe('pending');
+
+    if (event === 'abort') caller.abort();
+    if (event === 'close') void app.close();
+    await elapse(1_000);
+
+    expect([result.value, jest.getTimerCount()]).toEqual(['fast', 0]);
+  },
+);
