@@ -4,7 +4,6 @@ import { WorkflowError } from '../model/errors.js';
 import type { RunOptions } from '../model/settings.js';
 import { watchSignal } from '../support/cancellation.js';
 import type { MaybePromise } from '../support/maybe-async.js';
-import { restoreReaders } from './checkpoints/restore.js';
 import type { Journal } from './checkpoints/journal.js';
 import { cleanUp } from './clean-up.js';
 import { EffectRecord } from './effects/effect-record.js';
@@ -97,12 +96,11 @@ export class RunParts implements RunHandle, SteeredRun {
 
   /** Connects the run to everything that can fail it from outside. Call it before the first step. */
   begin(): void {
-    const { lifecycle, journal } = this;
+    const { lifecycle } = this;
     const { events, settings } = this.program.environment;
     lifecycle.begin();
     if (events.observed) this.trace = new Trace(this, events);
     this.trace?.runStarted(this.extras?.trigger ?? 'call');
-    if (journal?.earlier.size) restoreReaders(journal, this.plan, this.keys());
     if (settings.timeout !== undefined) this.failAfter(settings.timeout);
     if (this.options?.signal) this.failWith(this.options.signal);
     if (!lifecycle.hasFailed) this.link?.follow(this.plan);
@@ -123,7 +121,9 @@ export class RunParts implements RunHandle, SteeredRun {
       mayRunAgain: job !== undefined,
       mayGiveOtherResults: job?.repeatsSteps ?? false,
     };
-    return (this.madeKeys = new RunKeys(record, this, place));
+    this.madeKeys = new RunKeys(record, this, place);
+    if (job && !outer && record.notes.size > 0) this.madeKeys.loadReaders();
+    return this.madeKeys;
   }
 
   undoLog(): UndoLog {
@@ -167,10 +167,11 @@ export class RunParts implements RunHandle, SteeredRun {
 
   /** It may be called at any time. Once the run's components are gone, it makes others for the undo. */
   undo(success: Success, request: UndoRequest = {}): Promise<Failure | undefined> {
-    if (this.lifecycle.state !== 'ended' || this.program.ownerOf(success.step)) {
-      return undo(this, success, request);
-    }
-    const isReopened = !this.madeScope?.isOpen;
+    if (this.program.ownerOf(success.step)) return undo(this, success, request);
+    const { state, hasFailed, hasStoppedWaiting } = this.lifecycle;
+    // A run whose disposal has just failed undoes its steps on those same components.
+    const isDisposing = state === 'cleaning' && !hasFailed;
+    const isReopened = hasStoppedWaiting && !isDisposing && !this.madeScope?.isOpen;
     if (isReopened) this.madeScope = undefined;
     const undone = undo(this, success, request);
     this.holdComponent(success.step, undone);
@@ -195,6 +196,7 @@ export class RunParts implements RunHandle, SteeredRun {
   }
 
   settle(failure: Failure | undefined): void {
+    if (failure && this.journal) this.madeKeys?.saveReaders();
     this.trace?.runEnded(failure);
     this.scheduler.settle(failure);
   }

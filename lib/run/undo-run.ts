@@ -1,5 +1,4 @@
 import { ignore } from '../support/maybe-async.js';
-import { restoreReaders } from './checkpoints/restore.js';
 import type { JobHooks } from './job.js';
 import type { Program } from './program.js';
 import { RunParts, type Scheduler } from './run-parts.js';
@@ -26,7 +25,6 @@ export function undoerFor(program: Program, job: JobHooks): Undoer {
  */
 export async function undoJob(program: Program, job: JobHooks, log: UndoLog, cause: unknown) {
   const run = endedRun(program, job);
-  if (log.journal) restoreReaders(log.journal, run.plan, run.keys());
   run.trace?.runStarted('call');
   await log.undoAll(cause, run);
   run.trace?.runEnded({ error: cause });

@@ -104,10 +104,10 @@ export class Attempt {
     const { signal } = this.controller;
     try {
       this.state = 'preparing';
-      if (job.unfinished) await job.unfinished.repeat(job.hooks, job.undoLog);
-      signal.throwIfAborted();
       const keyed = job.keying.begin();
       if (keyed) await keyed;
+      if (job.unfinished) await job.unfinished.repeat(job.hooks, job.undoLog);
+      signal.throwIfAborted();
       const run = () => this.runWorkflow(job);
       const output = await inOwnContext(() => queue.context?.restore(job.context, run) ?? run());
       return decider.orFailForGood(() => queue.codec.writeResult(output, progress.steps));

@@ -21,8 +21,8 @@ export class Checkpoints {
   nextOrder = 0;
   /** What an earlier attempt failed with for good, before it was cut off while undoing. */
   failure: Failure | undefined = undefined;
-  /** Whether the job had been undone, and has dropped its checkpoints for a retry by hand. */
-  hasStartedOver = false;
+  /** Whether the job has dropped checkpoints, for a retry by hand or because its graph has changed. */
+  hasDropped = false;
   private readonly codec: CheckpointCodec;
   private hasHeader = false;
 
@@ -42,7 +42,7 @@ export class Checkpoints {
     const isRetriedByHand = final?.stalls === parts.job.stalledCounter;
     const isUndone = inner.length === 0 && !stored.some((each) => this.awaitsUndo(each, fields));
     if (isRetriedByHand && isUndone) {
-      this.hasStartedOver = true;
+      this.hasDropped = true;
       return parts.lock.write({}, Object.keys(fields).filter(isCheckpointField));
     }
 
@@ -115,6 +115,7 @@ export class Checkpoints {
         return withUndo;
       });
     this.restore(kept, fields);
+    this.hasDropped = dropped.length > 0;
     const removed = dropped.flatMap((each) => [fieldOf(each), FIELD.undone + callIdOf(each)]);
     await this.write(rewritten, removed);
   }

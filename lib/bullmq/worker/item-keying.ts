@@ -55,7 +55,7 @@ export class ItemKeying {
     this.offered = isUnbroken ? steps.filter((step) => others.includes(step)) : [];
   }
 
-  /** Stores what later attempts must know. Call it before the first step. */
+  /** Stores what later attempts must know. Call it first, since every attempt must leave a note. */
   begin(): Promise<void> | undefined {
     const { worker, job, lock } = this.parts;
     const { own, others } = keyedStepsOf(worker.workflows);

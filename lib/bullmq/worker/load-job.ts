@@ -63,7 +63,7 @@ export async function loadJob(parts: Loading, fields: Fields | undefined): Promi
   const hooks: JobHooks = {
     id: userIdOf(job.id!, job.data),
     effects: effects.record,
-    repeatsSteps: !isDurable || checkpoints.hasStartedOver,
+    repeatsSteps: !isDurable || checkpoints.hasDropped,
     otherAttempts: parts.lateAnswers,
     isControlError,
     isUnrecoverable,

@@ -11,7 +11,7 @@ export interface Checkpoint extends CallName {
   readonly result: unknown;
   /** What `compensate` would be given: `[result]`, but nothing after a fallback or once undone. */
   readonly toUndo: readonly unknown[];
-  /** For a step that takes a `StepContext`: which keys the call has used. */
+  /** If there is something to undo, and the step takes a `StepContext`: which keys the call has used. */
   readonly keys?: Pick<KeyedCall, 'hasReadKey' | 'beneath'> | undefined;
 }
 

@@ -1,22 +1,19 @@
 import type { PlannedStep } from '../../graph/plan.js';
 import { andThen, ignore, type MaybePromise } from '../../support/maybe-async.js';
 import { type CallName, callIdOf } from '../effects/call-path.js';
-import type { KeyedCall, Success } from '../undo/success.js';
+import type { Success } from '../undo/success.js';
 import type { Checkpoint, CheckpointStore, InnerUndo, UndoScope } from './checkpoint.js';
 
 /** What will be saved with a call's result, besides that result. */
 interface Unsaved {
   success?: Success;
-  keys?: KeyedCall | undefined;
   readonly inner: Map<Success, InnerUndo>;
 }
 
 /** One attempt's checkpoints: it skips the calls that are saved, and saves the others as they end. */
 export class Journal {
   /** From earlier attempts, by call. */
-  readonly earlier: ReadonlyMap<string, Checkpoint>;
-  /** Told of the call whose saved inner undo has been called. */
-  onInnerUndone: ((beneath: CallName) => void) | undefined = undefined;
+  private readonly earlier: ReadonlyMap<string, Checkpoint>;
   private readonly unsaved = new Map<string, Unsaved>();
   /** The calls that this attempt has saved, or is saving. */
   private readonly finished = new Set<string>();
@@ -47,9 +44,15 @@ export class Journal {
     return andThen(work(), async (returned) => {
       const result = step.results.ports.length > 0 ? returned : undefined;
       if (!this.maySave) return result;
-      const { success, keys, inner } = this.unsaved.get(id) ?? {};
+      const { success, inner } = this.unsaved.get(id) ?? {};
       const toUndo = success ? [success.result] : [];
-      const checkpoint = { ...name, order: ++this.lastOrder, result, toUndo, keys };
+      const checkpoint = {
+        ...name,
+        order: ++this.lastOrder,
+        result,
+        toUndo,
+        keys: success?.key?.call,
+      };
       this.unsaved.delete(id);
       this.finished.add(id);
       await this.save(checkpoint, success, inner ? [...inner.values()] : []);
@@ -70,10 +73,6 @@ export class Journal {
     if (!isOwn) return ++this.lastOrder;
     this.unsavedOf(success.name).success = success;
     return this.lastOrder + 0.5;
-  }
-
-  usedKeys(name: CallName, keys: KeyedCall): void {
-    this.unsavedOf(name).keys = keys;
   }
 
   /** For the undos that an inner run has handed over. All are beneath one call. */
@@ -103,15 +102,19 @@ export class Journal {
     this.scope = await this.store.undoScope(error);
   }
 
+  /** For the saved undo of a sub-workflow: the step that it is beneath. */
+  callerOf(success: Success): string | undefined {
+    const saved = this.savedAs.get(success);
+    return saved && 'beneath' in saved ? saved.beneath.step : undefined;
+  }
+
   isDue(success: Success): boolean {
     return this.store.mayUndo && (this.scope === 'all' || !this.savedAs.has(success));
   }
 
   async undone(success: Success): Promise<void> {
     const saved = this.savedAs.get(success);
-    if (!saved) return;
-    if ('success' in saved) this.onInnerUndone?.(saved.beneath);
-    await this.store.undone(saved);
+    if (saved) await this.store.undone(saved);
   }
 
   private unsavedOf(name: CallName): Unsaved {

@@ -4,12 +4,10 @@ import type { Plan, PlannedStep } from '../../graph/plan.js';
 import { argumentReader, eachPosition } from '../arguments.js';
 import { callIdOf } from '../effects/call-path.js';
 import type { EffectRecord } from '../effects/effect-record.js';
-import type { RunKeys } from '../effects/run-keys.js';
 import { takes } from '../method.js';
 import { unpack, unpackInput } from '../slots.js';
 import type { Success, UsedKey } from '../undo/success.js';
 import type { Checkpoint } from './checkpoint.js';
-import type { Journal } from './journal.js';
 
 /** Each checkpoint that has something to undo, with that success. `saved` is in the order of saving. */
 export function restoreSuccesses(
@@ -37,19 +35,6 @@ export function restoreSuccesses(
       return [checkpoint, { plan, step, name, args, result, key }];
     });
   });
-}
-
-/** Tells `keys` which saved calls keep their keys even if the job is undone. */
-export function restoreReaders(journal: Journal, plan: Plan, keys: RunKeys): void {
-  journal.onInnerUndone ??= ({ step }) => keys.undone(plan.stepNamed.get(step)!);
-  for (const [id, checkpoint] of journal.earlier) {
-    const step = plan.stepNamed.get(checkpoint.step)!;
-    if (step.options.compensate !== undefined || !takes(step, 'context')) continue;
-    keys.addReader(step, id, keys.record.renewalsOf(id));
-    for (const [inner, renewals] of checkpoint.keys?.beneath ?? []) {
-      keys.addReader(step, inner, renewals);
-    }
-  }
 }
 
 type ItemFinder = (checkpoint: Checkpoint) => unknown;

@@ -64,7 +64,7 @@ class Effect {
  */
 export class EffectRecord implements KeySource {
   private readonly effects = new Map<string, Effect>();
-  /** What the warnings about keys must remember from one attempt to the next. */
+  /** Facts about calls that later attempts need, mostly to warn about keys. */
   readonly notes = new Map<string, string>();
 
   /** Without a store, the record lasts as long as its run. */
@@ -99,6 +99,12 @@ export class EffectRecord implements KeySource {
     if (this.notes.get(topic) === text) return;
     this.notes.set(topic, text);
     this.store?.saveNote(topic, text);
+  }
+
+  /** For a call of a step with an undo: a call beneath it has read its key. */
+  noteReaderBeneath(call: KeyedCall): void {
+    call.beneath ??= new Map();
+    if (!call.path.run) this.note(`beneath:${call.id}`, '1');
   }
 
   /** Notes that a call of a step with an undo has begun. Returns what to call when it has ended. */
@@ -175,8 +181,10 @@ export class EffectRecord implements KeySource {
   private async endUndo(success: Success): Promise<void> {
     const { call, renewals } = success.key!;
     const { id, path, beneath } = call;
-    // A call beneath that threw must keep its key, so the base moves only if there is none at all.
-    const renewed = [{ id, renewals: renewals + 1, isBase: !path.run && !beneath }];
+    // Release 0.2 knows only renewals that move the base, so that kind is used wherever it is right.
+    // But a call beneath that threw, in any attempt, must keep its key.
+    const isBase = !path.run && !this.notes.has(`beneath:${id}`);
+    const renewed = [{ id, renewals: renewals + 1, isBase }];
     for (const [id, used] of beneath ?? []) renewed.push({ id, renewals: used + 1, isBase: false });
     for (const renewal of renewed) this.renew(renewal);
     await this.store?.endUndo(success, renewed);

@@ -97,8 +97,26 @@ export class RunKeys {
     this.stepCaller?.keys.undone(this.stepCaller.step);
   }
 
+  /** For a job's failed attempt: a later one may undo a step that these calls depend on. */
+  saveReaders(): void {
+    const { record } = this;
+    for (const [step, readers] of this.readers ?? []) {
+      const kept = [...readers].filter(([id, renewals]) => record.renewalsOf(id) === renewals);
+      if (kept.length === 0 || step.producers.length === 0) continue;
+      record.note(`readers:${step.name}`, JSON.stringify(kept));
+    }
+  }
+
+  loadReaders(): void {
+    for (const step of this.workflow.plan.steps) {
+      const text = this.record.notes.get(`readers:${step.name}`);
+      for (const [id, renewals] of text ? parseReaders(text) : [])
+        this.addReader(step, id, renewals);
+    }
+  }
+
   /** Notes that the call `id`, which is of `step` or beneath it, has read its key. */
-  addReader(step: PlannedStep, id: string, renewals: number): void {
+  private addReader(step: PlannedStep, id: string, renewals: number): void {
     if (!this.place.mayRunAgain) return;
     this.readers ??= new Map();
     if (!this.readers.has(step)) this.readers.set(step, new Map());
@@ -118,7 +136,7 @@ export class RunKeys {
     if (!caller) return;
     // The keys of a run that an undo starts derive from the key being undone, so that was read.
     if (!this.stepCaller) return void (caller.call.hasReadKey = true);
-    caller.call.beneath ??= new Map();
+    if (caller.call.path.hasUndo) this.record.noteReaderBeneath(caller.call);
     this.checkInput(caller);
     caller.keys.noteReader(caller.step, caller.call, key);
   }
@@ -145,6 +163,15 @@ export class RunKeys {
       keys.workflow.stepLog.startedWithOtherInput(step, this.workflow.plan.name);
     }
     this.record.note(topic, digest);
+  }
+}
+
+/** Damage costs only a warning, so it is no reason to refuse a job. */
+function parseReaders(text: string): Iterable<[string, number]> {
+  try {
+    return new Map(JSON.parse(text) as [string, number][]);
+  } catch {
+    return [];
   }
 }
 

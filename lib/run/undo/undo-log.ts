@@ -1,6 +1,7 @@
 import type { Checkpoint, InnerUndo } from '../checkpoints/checkpoint.js';
 import type { Journal } from '../checkpoints/journal.js';
 import type { CallName } from '../effects/call-path.js';
+import type { RunKeys } from '../effects/run-keys.js';
 import type { Success, Undoer } from './success.js';
 
 export interface Undo {
@@ -51,13 +52,19 @@ export class UndoLog {
    * Undoes the successes one at a time, latest first, except those that a journal keeps for the job's
    * next attempt. `run` undoes those of earlier attempts. Never rejects.
    */
-  async undoAll(cause: unknown, run: Undoer): Promise<void> {
+  async undoAll(cause: unknown, run: Undoer & { keys(): RunKeys }): Promise<void> {
     const { journal } = this;
     const undos = this.take([...this.undos]);
     if (journal && undos.length > 0) await journal.beginUndo(cause);
     for (const { success, run: own = run } of latestFirst(undos)) {
       if (journal?.isDue(success) === false) continue;
-      await own.undo(success, journal && { onEnded: () => journal.undone(success) });
+      const failure = await own.undo(
+        success,
+        journal && { onEnded: () => journal.undone(success) },
+      );
+      // An undo that an earlier attempt saved has no link to the run above it, so that is told here.
+      const caller = failure ? undefined : journal?.callerOf(success);
+      if (caller) run.keys().undone(run.plan.stepNamed.get(caller)!);
     }
   }
 

@@ -2,6 +2,7 @@ import type { PlannedStep } from '../../graph/plan.js';
 import { andThen, orElse } from '../../support/maybe-async.js';
 import type { Call, Invoke, Wrapper } from '../call.js';
 import { takes } from '../method.js';
+import { track } from '../run-handle.js';
 import { unfinishedUndo } from '../undo/undo.js';
 
 const hasKeyAndUndo = (step: PlannedStep) =>
@@ -34,6 +35,8 @@ export const withCurrentKey: Wrapper = (inner, step, plan) => {
       keyed.renewals = record.renewalsOf(keyed.id);
       return inner(call);
     }
+    // A policy may abandon this attempt while it waits, and the undo would then outlast the step.
+    track(run, step, finishing);
     return finishing.then((failure) => {
       if (failure) throw unfinishedUndo(step.name, plan.name, failure.error);
       call.useCancellation().throwIfAborted();
