@@ -2,7 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { BadGatewayException } from '@nestjs/common';
 import { DelayedError, UnrecoverableError, WaitingError, Worker } from 'bullmq';
-import { each, listOf } from 'nestjs-typed-workflow';
+import { each, listOf, WorkflowError } from 'nestjs-typed-workflow';
 import { deferred, until } from '../support/async.js';
 import { A, B, flaky, HOUR, In, Out, placeOn, raise } from './support/flow.js';
 import { errorOf, untilAborted, useRedis, withBullMQ } from './support/harness.js';
@@ -326,3 +326,32 @@ describe('a step that changes its argument', () => {
     expect(started.warnings(CHANGED)).toEqual([]);
   });
 });
+
+test('a failed attempt waits for its steps even with "waitForSteps: false"', async () => {
+  const [slow, failed] = [deferred(), deferred()];
+  const steps = {
+    slow: { run: () => slow.promise },
+    fails: { run: async () => (failed.resolve(), raise()) },
+  };
+  const { queue } = await placeOn(redis).start(steps, { workflow: { waitForSteps: false } });
+  const id = await queue.enqueue(undefined);
+  await failed.promise;
+  for (let turn = 0; turn < 5; turn++) expect((await queue.status(id))!.state).toBe('active');
+
+  slow.resolve();
+
+  await expect(queue.result(id)).rejects.toThrow('down');
+});
+
+test.each(['CANCELLED', 'UNSAVED_UNDO'])(
+  "a step's own error with the code %s is retried and logged like any other",
+  async (code) => {
+    const call = { run: () => raise(new WorkflowError(code, 'upstream gave up')) };
+    const { run, queue, warnings } = await placeOn(redis).start({ call });
+
+    await errorOf(run(undefined, { id: 'job', attempts: 2 }));
+
+    expect(await queue.status('job')).toMatchObject({ state: 'failed', attempts: 2 });
+    expect(warnings('upstream gave up')).toHaveLength(1);
+  },
+);

@@ -28,7 +28,7 @@ export class Gateway {
 /** Throws in its first `times` calls, and then gives what it is given. */
 export function failing(times = 1) {
   let calls = 0;
-  return <T>(value?: T) => {
+  return <T>(...[value]: T[]) => {
     if (++calls <= times) throw new Error('down');
     return value;
   };
