@@ -213,7 +213,7 @@ describe('the nestjs-cls recipe', () => {
     await insert();
 
     expect(await recorded()).toEqual([{ tenant: 'north', price: '5' }]);
-    expect(app.logs).toEqual([expect.stringMatching(/RepriceSteps.record.*waitForSteps/s)]);
+    expect(app.logs).toEqual([expect.stringMatching(/Reprice.record.*waitForSteps/s)]);
   });
 
   it('loses the tenant in a load without context', async () => {

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import ts from 'typescript';
 import { ROOT } from './pages.js';
 
@@ -24,12 +24,22 @@ export function programOf(files: string[], texts: Record<string, string> = {}): 
 export function typeErrors(page: string, code: string): string[] {
   const file = join(ROOT, `${page}.ts`);
   const program = programOf([file], { [file]: `${withoutRepeatedImports(code)}\nexport {};` });
+  return complaints(program, file, page);
+}
+
+/** The same for files on disk. */
+export function typeErrorsIn(files: string[]): string[] {
+  const program = programOf(files);
+  return files.flatMap((file) => complaints(program, file, basename(file)));
+}
+
+function complaints(program: ts.Program, file: string, name: string): string[] {
   const source = program.getSourceFile(file)!;
   const syntax = program.getSyntacticDiagnostics(source);
   const found = syntax.length > 0 ? syntax : program.getSemanticDiagnostics(source);
   return found.map(({ start = 0, messageText }) => {
     const { line } = source.getLineAndCharacterOfPosition(start);
-    return `${page}:${line + 1}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`;
+    return `${name}:${line + 1}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`;
   });
 }
 

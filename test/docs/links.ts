@@ -4,7 +4,10 @@ import { read, ROOT, split } from './pages.js';
 
 const LINK = /\]\(([^)\s]+)|^\[[^\]]+\]:\s+(\S+)|\b(?:href|src|srcset)="([^"\s]+)/g;
 
-/** A page's relative links that lead to no file or heading, each as `page:line: link`. */
+/** What npm always packs, and the manual. Links must also work from node_modules. */
+const SHIPPED = /^(README\.md|LICENSE|package\.json|docs\/[^/]+\.md|docs\/images\/devtools\.png)$/;
+
+/** A page's relative links that lead to no shipped file or heading, each as `page:line: link`. */
 export function brokenLinks(page: string, markdown: string): string[] {
   const lines = split(markdown).prose.split('\n');
   return lines.flatMap((line, index) =>
@@ -18,7 +21,7 @@ export function brokenLinks(page: string, markdown: string): string[] {
 function resolves(link: string, page: string, markdown: string): boolean {
   const [path = '', anchor] = link.split('#').map(decodeURIComponent);
   const target = join(dirname(page), path);
-  if (path && !existsSync(join(ROOT, target))) return false;
+  if (path && !(SHIPPED.test(target) && existsSync(join(ROOT, target)))) return false;
   if (anchor === undefined || (path && !path.endsWith('.md'))) return true;
   return anchorsOf(path ? read(target) : markdown).includes(anchor);
 }

@@ -1,16 +1,21 @@
-// For one page: npm run jest -- test/docs/pages -t docs/guide.md
+// For one page: npm run jest -- test/docs/pages -t docs/cache.md
 import { describe, expect, it } from '@jest/globals';
 import { typeErrors } from './compiler.js';
 import { brokenLinks } from './links.js';
 import { PAGES, read, split } from './pages.js';
 
+// Their examples are the files of one app, which guide.spec.ts compiles and runs.
+const PAGES_OF_THE_GUIDE = ['docs/guide.md', 'docs/testing.md'];
+
 for (const page of PAGES) {
   describe(page, () => {
-    it('has examples that compile', () => {
-      expect(typeErrors(page, split(read(page)).code)).toEqual([]);
-    });
+    if (!PAGES_OF_THE_GUIDE.includes(page)) {
+      it('has examples that compile', () => {
+        expect(typeErrors(page, split(read(page)).code)).toEqual([]);
+      });
+    }
 
-    it('has links that resolve', () => {
+    it('has links that resolve in the package', () => {
       expect(brokenLinks(page, read(page))).toEqual([]);
     });
   });
@@ -53,16 +58,19 @@ describe('the checks of a page', () => {
     expect(errors).toContain("docs/x.md:3: Duplicate identifier 'join'.");
   });
 
-  it('find links to no file and to no heading', () => {
+  it('find links to no file, to no heading and out of the package', () => {
     const page = [
       '## `run()`, and more',
       '[a](#run-and-more) [b](../package.json) [c](https://example.com) `[d](code)`',
       '[e](#run) ![f](none.png) <img src="../none.svg">',
+      '[g](../lib/index.ts) [h](../sample-app) [i](../README.md#limits)',
     ];
     expect(brokenLinks('docs/x.md', page.join('\n'))).toEqual([
       'docs/x.md:3: #run',
       'docs/x.md:3: none.png',
       'docs/x.md:3: ../none.svg',
+      'docs/x.md:4: ../lib/index.ts',
+      'docs/x.md:4: ../sample-app',
     ]);
   });
 });

@@ -1,9 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { Test } from '@nestjs/testing';
-import { TypedWorkflowModule } from 'nestjs-typed-workflow';
+import { split } from '../docs/pages.js';
 import { startApp } from '../support/app.js';
-import { deferred, flush } from '../support/async.js';
+import { flush } from '../support/async.js';
 import { importSource } from './import-source.js';
 import { clientOf } from './shop.js';
 
@@ -26,38 +26,42 @@ async function serve(source: string) {
   return clientOf(await app.getUrl());
 }
 
+/** Starts the code above the first route, with an agency that books whatever it is asked to. */
+async function startTrip(overrides = {}) {
+  const [source] = split(readme).code.split(greetingModule);
+  const { TripsModule, BookTrip, Agency, sent } = await importSource(source);
+  const app = await startApp({ imports: [TripsModule] });
+  const agency = { flight: () => 'flight', hotel: () => 'hotel', weather: () => 'sunny' };
+  Object.assign(app.get(Agency), agency, overrides);
+  return { trip: app.get(BookTrip), sent };
+}
+
 describe('the README', () => {
-  it.each([
-    ['hotel', ['flight']],
-    ['pay', ['flight', 'hotel']],
-  ])('opens with a trip that is cancelled when %s fails', async (failing, booked) => {
-    const hidden = 'class Trip {} class Flight {} class Hotel {} class Receipt {} class Agency {}';
-    const { TripSteps, BookTrip, Agency } = await importSource(`
-      import { Injectable } from '@nestjs/common';
-      import { TwEntrypoint, WorkflowRunner } from 'nestjs-typed-workflow';
-      ${hidden} export { Agency };
-      ${blocksOf('ts')[0]}`);
-    const failed = deferred();
-    const cancelled: string[] = [];
-    const agency = {
-      // In the first case the flight is booked only after the hotel's last attempt.
-      flight: () =>
-        (failing === 'hotel' ? failed.promise.then(flush) : flush()).then(() => 'flight'),
-      hotel: async () => 'hotel',
-      cancel: (booking: string) => cancelled.push(booking),
-      [failing]: jest.fn(async () => {
-        if (agency[failing].mock.calls.length === 3) failed.resolve();
-        throw new Error('refused');
-      }),
-    };
-    const app = await startApp({
-      imports: [TypedWorkflowModule.forFeature({ runner: BookTrip })],
-      providers: [TripSteps, { provide: Agency, useValue: agency }],
+  it('opens with a trip whose flight is cancelled, though it is booked after the hotel failed', async () => {
+    const cancel = jest.fn();
+    const { trip } = await startTrip({
+      flight: () => flush().then(() => 'flight'),
+      hotel: () => Promise.reject(new Error('full')),
+      cancel,
     });
 
-    await expect(app.get(BookTrip).run({})).rejects.toThrow('refused');
+    await expect(trip.run({})).rejects.toThrow('full');
 
-    expect(cancelled.sort()).toEqual(booked);
+    expect(cancel.mock.calls.map(([booking]) => booking)).toEqual(['flight']);
+  });
+
+  it('links the steps of other modules by their types', async () => {
+    const { trip, sent } = await startTrip();
+    const itinerary = { parts: ['flight', 'hotel', 'sunny'] };
+
+    expect(await trip.run({})).toEqual(itinerary);
+    expect(sent).toEqual([[itinerary, { count: 3 }]]);
+  });
+
+  it('installs the tarball of this version', async () => {
+    const { name, version } = JSON.parse(await readFile('package.json', 'utf8'));
+
+    expect(readme).toContain(`/${name}-${version}.tgz`);
   });
 
   it('has a first route that answers as shown', async () => {

@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, it } from '@jest/globals';
+import { FINISHED_APP } from '../docs/guide.js';
 import { OutsideApp } from './outside-app.js';
 
 describe('a Nest 12 app in ESM', () => {
@@ -31,6 +32,17 @@ describe('a Nest 12 app in ESM', () => {
     const results = JSON.parse(app.read('results.json'));
     expect(app.read('coverage/coverage-summary.json')).toContain('one-class.ts');
     expect(results).toMatchObject({ success: true, numFailedTests: 0 });
+  });
+
+  it("passes the manual's own tests under vitest", async () => {
+    for (const [path, code] of Object.entries(FINISHED_APP)) {
+      app.write(path.replace('src/', 'src/guide/'), code);
+    }
+    const report = await app.npx('vitest', 'run', 'src/guide', '--silent', '--reporter=json');
+    const results = JSON.parse(report);
+
+    expect(results).toMatchObject({ success: true, numFailedTests: 0 });
+    expect(results.testResults).toHaveLength(2);
   });
 
   it('works with explicit types when compiled by esbuild, which records none', async () => {

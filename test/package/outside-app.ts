@@ -1,6 +1,6 @@
 import { expect } from '@jest/globals';
-import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { RedisServer } from '../support/redis-server.js';
 import { run } from './shell.js';
@@ -48,6 +48,11 @@ export class OutsideApp {
 
   add(source: string, file: string): void {
     cpSync(source, join(this.folder, file));
+  }
+
+  write(file: string, text: string): void {
+    mkdirSync(dirname(join(this.folder, file)), { recursive: true });
+    writeFileSync(join(this.folder, file), text);
   }
 
   read(file: string): string {

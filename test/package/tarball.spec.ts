@@ -17,6 +17,7 @@ describe('the tarball', () => {
     const expected = [
       ...['LICENSE', 'README.md', 'package.json', 'dist/cjs/package.json'],
       ...pages.map((page) => `docs/${page}`),
+      'docs/images/devtools.png',
       ...build('esm'),
       ...build('cjs'),
     ];
