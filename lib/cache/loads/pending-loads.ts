@@ -226,7 +226,10 @@ export class PendingLoads {
   }
 
   private add(load: Load, input: LoadInput): PendingKey {
-    const pending = { ...input, load, waiters: new Map<Waiter, unknown>() };
+    // A spread would take several times as long.
+    const { item, text, key, stale, given, callerScope } = input;
+    const waiters = new Map<Waiter, unknown>();
+    const pending = { item, text, key, stale, given, callerScope, load, waiters };
     load.keys.add(pending);
     if (load.kind !== 'unshared') this.current.set(pending.key, pending);
     return pending;

@@ -1,8 +1,17 @@
 // The two halves of a shared store. Each has one form for Redis, and one for any other store.
 import type { MaybePromise } from '../../support/maybe-async.js';
-import type { EntryText } from './entry-format.js';
+import type { EntryFormat, EntryText } from './entry-format.js';
 import type { ReadSchedule } from './shared-reads.js';
 import type { Entry, Mark } from './store.js';
+import type { StoreGuard } from './store-guard.js';
+
+export interface StoreParts {
+  readonly backend: Backend;
+  readonly records: InvalidationRecords;
+  readonly guard: StoreGuard;
+  readonly format: EntryFormat;
+  readonly ttl: number;
+}
 
 export interface Item<Text = EntryText> {
   readonly key: string;

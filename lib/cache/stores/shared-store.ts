@@ -1,8 +1,7 @@
-import { boundedMap } from '../../support/bounded-map.js';
 import { withDeadline } from '../../support/deadline.js';
 import { ignore, type MaybePromise } from '../../support/maybe-async.js';
-import type { Backend, InvalidationRecords, Item } from './backend.js';
-import type { EntryFormat } from './entry-format.js';
+import type { InvalidationRecords, StoreParts } from './backend.js';
+import { EntryWrites, type SerializedEntry } from './entry-writes.js';
 import { LocalInvalidations } from './local-invalidations.js';
 import { ReadsInProgress } from './reads-in-progress.js';
 import { SharedReads } from './shared-reads.js';
@@ -17,38 +16,28 @@ import {
   type TagStore,
   type TimeBudget,
 } from './store.js';
-import { pagesOf, type StoreGuard } from './store-guard.js';
+import { pagesOf } from './store-guard.js';
 
 const TAGS_PER_CALL = 250;
-
-export interface StoreParts {
-  readonly backend: Backend;
-  readonly records: InvalidationRecords;
-  readonly guard: StoreGuard;
-  readonly format: EntryFormat;
-  readonly ttl: number;
-}
-
-/** An entry whose value has been turned into text, before a caller could change it. */
-export interface SerializedEntry extends KeyedEntry {
-  readonly serialized: string;
-}
 
 /** A user's cache-manager cache, whose calls may be slow and may take effect in any order. */
 export class SharedStore implements EntryStore {
   readonly tags: TagStore;
   readonly leases?: Leases;
+  protected readonly writes: EntryWrites;
   private readonly local: LocalInvalidations;
-  /** By key: an entry whose run began before this stamp has been invalidated or replaced. */
-  private readonly validFrom = boundedMap<number>();
-  /** They learn what this process has written meanwhile. */
+  /** A read learns from these what this process has written since it began. */
   private readonly reads = new ReadsInProgress<Entry>();
   private readonly sharedReads: SharedReads<Entry | undefined>;
-  private writesInProgress = 0;
 
   constructor(protected readonly parts: StoreParts) {
     const { records, guard, ttl } = parts;
     this.local = new LocalInvalidations(ttl);
+    this.writes = new EntryWrites(
+      parts,
+      this.local,
+      (keys) => void this.remove(keys).catch(ignore),
+    );
     this.sharedReads = new SharedReads(parts.backend, (keys, requests) =>
       this.fetch(keys, requests),
     );
@@ -87,9 +76,10 @@ export class SharedStore implements EntryStore {
 
     return keys.map((key, index) => {
       const entry = newer?.[index] ?? found?.[index];
-      // Under leases no write comes too late, and another replica's clock must not cause misses.
-      if (!entry || (!this.leases && this.isOutdated(key, entry))) return undefined;
-      // Redis has checked an entry with a position, and by no clock.
+      // Under leases no write lands too late. So the check is skipped there, where it could only
+      // cause misses, for entries from a replica whose clock is behind.
+      if (!entry || (!this.leases && this.writes.isOutdated(key, entry))) return undefined;
+      // An entry with a position has been checked against the log in Redis, which needs no clock.
       return typeof entry.mark === 'object' || this.local.isValid(entry) ? entry : undefined;
     });
   }
@@ -108,18 +98,17 @@ export class SharedStore implements EntryStore {
     overtakes = false,
   ): Promise<string[]> {
     const { backend, guard } = this.parts;
-    const pages = pagesOf(this.serialize(entries), backend.pageSize);
-    const mayBeOverwritten = overtakes && this.writesInProgress > 0;
-    for (const { key, entry } of entries) {
-      if (mayBeOverwritten || this.validFrom.has(key)) this.outdateBefore(key, entry.startedAt);
-    }
-    const confirmed = await guard.tryPages('write', pages, (page) => this.put(page), budget);
-    // One that is not confirmed may still be written, and over a newer one.
-    for (const { key, entry } of pages.filter((_, i) => !confirmed[i]).flat()) {
-      this.outdateBefore(key, entry.startedAt);
-    }
+    const { writes } = this;
+    const pages = pagesOf(writes.serialize(entries), backend.pageSize);
+    writes.announce(entries, overtakes);
+    const confirmed = await guard.tryPages('write', pages, (page) => writes.put(page), budget);
+    const stored: string[] = [];
+    confirmed.forEach((keys, index) => {
+      if (keys) for (const key of keys) stored.push(key);
+      else writes.unconfirmed(pages[index]!);
+    });
     for (const { key, entry } of entries) if (entry.ttl !== 0) this.reads.notify(key, entry);
-    return confirmed.flatMap((keys) => keys ?? []);
+    return stored;
   }
 
   areValid(entries: readonly Entry[], budget: TimeBudget): MaybePromise<boolean[]> {
@@ -135,11 +124,11 @@ export class SharedStore implements EntryStore {
 
   async set(entries: readonly KeyedEntry[], marks?: Marks): Promise<void> {
     const { backend, guard, records } = this.parts;
-    const storable = this.serialize(entries);
+    const storable = this.writes.serialize(entries);
     const { updateMark } = records;
     if (updateMark) {
-      this.writesInProgress++;
-      await guard.call('write', updateMark).finally(() => this.writesInProgress--);
+      this.writes.inProgress++;
+      await guard.call('write', updateMark).finally(() => this.writes.inProgress--);
     }
     const mark = marks ? earlierMark(records, marks) : records.mark;
     const marked = storable.map((one) => ({ ...one, entry: { ...one.entry, mark } }));
@@ -152,7 +141,7 @@ export class SharedStore implements EntryStore {
   }
 
   async delete(keys: readonly string[]): Promise<void> {
-    const outdateEntries = () => keys.forEach((key) => this.outdateBefore(key, stamp()));
+    const outdateEntries = () => keys.forEach((key) => this.writes.outdateBefore(key, stamp()));
     outdateEntries();
     await this.remove(keys);
     outdateEntries();
@@ -164,7 +153,7 @@ export class SharedStore implements EntryStore {
     startedAt: number,
     budget: TimeBudget,
   ): Promise<boolean> {
-    for (const key of keys) this.outdateBefore(key, startedAt);
+    for (const key of keys) this.writes.outdateBefore(key, startedAt);
     const removing = this.remove(keys, true).then(
       () => true,
       () => false,
@@ -196,14 +185,11 @@ export class SharedStore implements EntryStore {
 
   /** Gives the keys that it has written. */
   protected async replace(entries: SerializedEntry[], _isFromLoad: boolean): Promise<string[]> {
-    for (const { key, entry } of entries) {
-      const mayBeOverwritten = this.writesInProgress > 0 || this.validFrom.has(key);
-      if (mayBeOverwritten) this.outdateBefore(key, entry.startedAt);
-    }
+    this.writes.announce(entries, true);
     try {
-      return await this.parts.guard.call('write', () => this.put(entries));
+      return await this.parts.guard.call('write', () => this.writes.put(entries));
     } catch (error) {
-      for (const { key, entry } of entries) this.outdateBefore(key, entry.startedAt);
+      this.writes.unconfirmed(entries);
       throw error;
     }
   }
@@ -217,25 +203,6 @@ export class SharedStore implements EntryStore {
 
   protected removePage(keys: readonly string[], sparesLeases: boolean): Promise<unknown> {
     return this.parts.backend.delete(keys, sparesLeases);
-  }
-
-  /** Leaves out what cannot be stored. */
-  protected serialize(entries: readonly KeyedEntry[]): SerializedEntry[] {
-    return entries.flatMap(({ key, entry }) => {
-      const serialized = entry.ttl === 0 ? undefined : this.parts.format.serialize(entry.value);
-      return serialized === undefined ? [] : { key, entry, serialized };
-    });
-  }
-
-  /** Leaves out what has been dropped. */
-  protected async itemsOf(entries: readonly SerializedEntry[]): Promise<Item[]> {
-    const { records, format, ttl } = this.parts;
-    const prepared = await records.prepare(entries.map(({ entry }) => entry));
-    return entries.flatMap(({ key, serialized }, index) => {
-      const entry = prepared[index];
-      if (!entry || this.isOutdated(key, entry) || !this.local.isValid(entry)) return [];
-      return { key, text: format.write(key, entry, serialized), ttl: Math.ceil(entry.ttl ?? ttl) };
-    });
   }
 
   private fetch(keys: string[], requests: number[]): Promise<(Entry | undefined)[]> {
@@ -266,37 +233,6 @@ export class SharedStore implements EntryStore {
     );
     let next = 0;
     return entries.map((entry) => (entry && valid[next++] ? entry : undefined));
-  }
-
-  private async put(entries: readonly SerializedEntry[]): Promise<string[]> {
-    this.writesInProgress++;
-    let keys: string[] = [];
-    try {
-      const items = await this.itemsOf(entries);
-      keys = items.map(({ key }) => key);
-      if (items.length > 0) await this.parts.backend.set(items);
-      return keys;
-    } finally {
-      this.writesInProgress--;
-      const sent = new Set(keys);
-      this.deleteLateWrites(entries.filter(({ key }) => sent.has(key)));
-    }
-  }
-
-  /** This process ignores an entry that was written too late, but others would serve it. */
-  private deleteLateWrites(written: readonly KeyedEntry[]): void {
-    const late = written.filter(
-      ({ key, entry }) => this.isOutdated(key, entry) || !this.local.isValid(entry),
-    );
-    if (late.length > 0) this.remove(late.map(({ key }) => key)).catch(ignore);
-  }
-
-  private isOutdated(key: string, { startedAt }: Entry): boolean {
-    return this.validFrom.size > 0 && startedAt < (this.validFrom.get(key) ?? 0);
-  }
-
-  private outdateBefore(key: string, startedAt: number): void {
-    this.validFrom.set(key, Math.max(startedAt, this.validFrom.get(key) ?? 0));
   }
 }
 

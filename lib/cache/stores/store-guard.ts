@@ -85,12 +85,25 @@ export class StoreGuard {
    * could never be cached. Once one is not answered, the rest are not waited for, and only
    * made if they are `needed` for more than their answers.
    */
-  async tryPages<Item, T>(
+  tryPages<Item, T>(
     operation: Operation,
     pages: readonly Item[][],
     work: (page: Item[]) => Promise<T>,
     budget: TimeBudget,
     needed: 'always' | 'for the answer' = 'always',
+  ): Promise<(T | undefined)[]> {
+    if (pages.length === 1 && budget.remaining > 0 && !budget.signal?.aborted) {
+      return this.tryCall(operation, () => work(pages[0]!), budget).then((answer) => [answer]);
+    }
+    return this.tryInTurn(operation, pages, work, budget, needed);
+  }
+
+  private async tryInTurn<Item, T>(
+    operation: Operation,
+    pages: readonly Item[][],
+    work: (page: Item[]) => Promise<T>,
+    budget: TimeBudget,
+    needed: string,
   ): Promise<(T | undefined)[]> {
     const { remaining, signal } = budget;
     const answers: (T | undefined)[] = [];

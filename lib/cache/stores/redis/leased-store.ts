@@ -1,7 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { boundedMap } from '../../../support/bounded-map.js';
-import { ignore } from '../../../support/maybe-async.js';
-import { type SerializedEntry, SharedStore, type StoreParts } from '../shared-store.js';
+import { ignore, isThenable } from '../../../support/maybe-async.js';
+import type { StoreParts } from '../backend.js';
+import type { SerializedEntry } from '../entry-writes.js';
+import type { RawItem } from '../keyv-internals.js';
+import { SharedStore } from '../shared-store.js';
 import type { Claim, Entry, Lease, Leases, Settled, Settlement, TimeBudget } from '../store.js';
 import { pagesOf } from '../store-guard.js';
 import { AbandonedLeases } from './abandoned-leases.js';
@@ -84,10 +87,11 @@ export class LeasedStore extends SharedStore implements Leases {
     budget: TimeBudget,
   ): Promise<Settled[] | undefined> {
     for (const { lease } of settlements) this.stopRenewing(lease);
-    const withEntries = settlements.flatMap(({ lease: { key }, entry }) =>
-      entry ? { key, entry } : [],
-    );
-    const entries = new Map(this.serialize(withEntries).map((entry) => [entry.key, entry]));
+    const entries = new Map<string, SerializedEntry>();
+    for (const { lease, entry } of settlements) {
+      const [storable] = entry ? this.writes.serialize([{ key: lease.key, entry }]) : [];
+      if (storable) entries.set(lease.key, storable);
+    }
     const pages = pagesOf(
       settlements.map(({ lease }) => lease),
       this.backend.pageSize,
@@ -95,10 +99,8 @@ export class LeasedStore extends SharedStore implements Leases {
     const unsent = new Set(pages);
     const settlePage = (page: Lease[]) => {
       unsent.delete(page);
-      return this.writeOrRelease(
-        page,
-        page.flatMap(({ key }) => entries.get(key) ?? []),
-      );
+      const own = page.map(({ key }) => entries.get(key)).filter((entry) => entry !== undefined);
+      return this.writeOrRelease(page, own);
     };
     const answers = await this.parts.guard.tryPages('lease', pages, settlePage, budget);
     // The guard makes no call during a pause.
@@ -186,20 +188,20 @@ export class LeasedStore extends SharedStore implements Leases {
   /** Writes the entries whose leases are still held, and gives all the leases back. */
   private async writeAndRelease(leases: readonly Lease[], entries: readonly SerializedEntry[]) {
     const { redis, backend } = this;
-    const items = entries.length > 0 ? await this.itemsOf(entries) : [];
-    const raws = new Map(
-      items.length > 0
-        ? await Promise.all(
-            items.map(async (item) => [item.key, await backend.rawItemOf(item)] as const),
-          )
-        : [],
-    );
+    const raws = new Map<string, RawItem>();
+    for (const item of entries.length > 0 ? await this.writes.itemsOf(entries) : []) {
+      const raw = backend.rawItemOf(item);
+      raws.set(item.key, isThenable(raw) ? await raw : raw);
+    }
     const held = await redis.sendForAll(leases, (some) => {
-      const keys = some.map(({ key }) => redis.keyOf(key)).flatMap((key) => [key, leaseKeyOf(key)]);
-      const args = some.flatMap(({ key, token }) => {
-        const { raw = '', ttl = 0 } = raws.get(key) ?? {};
-        return [token, raw, String(ttl)];
-      });
+      const keys: string[] = [];
+      const args: string[] = [];
+      for (const { key, token } of some) {
+        const redisKey = redis.keyOf(key);
+        const item = raws.get(key);
+        keys.push(redisKey, leaseKeyOf(redisKey));
+        args.push(token, item?.raw ?? '', String(item?.ttl ?? 0));
+      }
       return redis.run<number[]>(SETTLE, keys, args);
     });
     return leases.map(({ key }, i) => {

@@ -1,4 +1,5 @@
 import type { Cache } from 'cache-manager';
+import type { MaybePromise } from '../../../support/maybe-async.js';
 import { messageOf } from '../../../support/text.js';
 import type { Backend, Item } from '../backend.js';
 import { EntryText, HEAD_LENGTH } from '../entry-format.js';
@@ -53,17 +54,14 @@ export class RedisBackend implements Backend {
     return this.isDirect ? this.getDirectly(keys) : this.getViaKeyv(keys);
   }
 
-  async set(items: readonly Item[]): Promise<unknown> {
+  set(items: readonly Item[]): Promise<unknown> {
     const { redis } = this;
-    if (!this.isDirect) {
-      if (redis.isCluster) await redis.connect();
-      return this.viaKeyv.set(items);
-    }
+    if (!this.isDirect) return this.connectCluster().then(() => this.viaKeyv.set(items));
     const setOne = ({ key, text, ttl }: Item) => {
       const redisKey = redis.keyOf(key);
       return redis.send(redisKey, ['SET', redisKey, wrap(text), 'PX', String(ttl)]);
     };
-    return this.reported(Promise.all(items.map(setOne)));
+    return this.reported(items.length === 1 ? setOne(items[0]!) : Promise.all(items.map(setOne)));
   }
 
   async delete(keys: readonly string[], sparesLeases = false): Promise<void> {
@@ -81,15 +79,11 @@ export class RedisBackend implements Backend {
       return [];
     });
     if (this.isDirect) return void (await this.reported(deleting));
-    const viaKeyv = async () => {
-      if (redis.isCluster) await redis.connect();
-      await this.viaKeyv.delete(keys);
-    };
-    await Promise.all([deleting, viaKeyv()]);
+    await Promise.all([deleting, this.connectCluster().then(() => this.viaKeyv.delete(keys))]);
   }
 
   /** What Keyv's `set` would write, for a script that writes in its place. */
-  async rawItemOf({ key, text, ttl }: Item): Promise<RawItem> {
+  rawItemOf({ key, text, ttl }: Item): MaybePromise<RawItem> {
     if (this.isDirect) return { raw: wrap(text), ttl };
     return rawItemOf(this.redis.keyv, { key, value: text.toString(), ttl });
   }
@@ -107,6 +101,11 @@ export class RedisBackend implements Backend {
     return this.isDirectThisTurn;
   }
 
+  /** Keyv's commands fail if several of them are a cluster client's first use. */
+  private async connectCluster(): Promise<void> {
+    if (this.redis.isCluster) await this.redis.connect();
+  }
+
   private getDirectly(keys: string[]): Promise<unknown[]> {
     return this.reported(this.mget(keys)).then((values) => values.map(unwrap));
   }
@@ -122,7 +121,7 @@ export class RedisBackend implements Backend {
 
   private async getViaKeyv(keys: string[]): Promise<unknown[]> {
     const { redis } = this;
-    if (redis.isCluster) await redis.connect();
+    await this.connectCluster();
     const avoidsReplicas =
       this.isOnlyStore && redis.mayReadReplicas && !isOverridden(this.cache, redis.keyv, 'read');
     const values = await (avoidsReplicas

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers/promises';
-import { ignore } from '../../../support/maybe-async.js';
+import { andThen, ignore, type MaybePromise } from '../../../support/maybe-async.js';
 import type { InvalidationRecords } from '../backend.js';
 import type { Entry, Mark } from '../store.js';
 import type { StoreGuard } from '../store-guard.js';
@@ -74,9 +74,11 @@ export class RedisRecords implements InvalidationRecords {
     return entries.map((entry) => this.isValid(entry));
   }
 
-  async prepare(given: readonly Entry[]): Promise<(Entry | undefined)[]> {
-    if (given.some((entry) => !('mark' in entry))) await this.updateMark?.();
-    const entries = given.map((entry) => ('mark' in entry ? entry : { ...entry, mark: this.mark }));
+  prepare(entries: readonly Entry[]): MaybePromise<(Entry | undefined)[]> {
+    if (!entries.every((entry) => 'mark' in entry)) {
+      const marked = (entry: Entry) => ('mark' in entry ? entry : { ...entry, mark: this.mark });
+      return andThen(this.updateMark?.(), () => this.prepare(entries.map(marked)));
+    }
     return entries.map((entry) => {
       this.longestRun = Math.max(this.longestRun, Math.ceil(entry.storedAt - entry.startedAt));
       if (entry.tags) this.owner.followsTags = true;
