@@ -121,7 +121,12 @@ class Decoder {
   }
 
   private packedRecord(layout: Layout, values: unknown[], start: number, depth: number): object {
-    if (layout.maker) return new layout.maker(this, values, start, depth);
+    return layout.maker
+      ? new layout.maker(this, values, start, depth)
+      : this.recordByNames(layout, values, start, depth);
+  }
+
+  private recordByNames(layout: Layout, values: unknown[], start: number, depth: number): object {
     const { prototype, names } = layout;
     if (layout.uses === USES_FOR_A_MAKER && prototype && layout.isAssignable) {
       layout.maker = makerOf(prototype, names);
@@ -142,9 +147,9 @@ class Decoder {
   private rows(layout: Layout, encoded: unknown[], depth: number): object[] {
     const width = layout.names.length;
     if (width === 0 || (encoded.length - 2) % width !== 0) throw malformed();
-    const rows = this.add<object[]>([]);
-    for (let start = 2; start < encoded.length; start += width) {
-      rows.push(this.packedRecord(layout, encoded, start, depth));
+    const rows = this.add(new Array<object>((encoded.length - 2) / width));
+    for (let i = 0; i < rows.length; i++) {
+      rows[i] = this.packedRecord(layout, encoded, 2 + i * width, depth);
     }
     return rows;
   }
