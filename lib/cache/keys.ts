@@ -185,7 +185,11 @@ function sharedKeys({ workflow, output, options }: KeySetup): (text: string) => 
   const scope = JSON.stringify([workflow, output, options.version ?? '', Boolean(options.batch)]);
   // The braces keep an entry and its lease in one slot of a Redis cluster.
   const keyOf = (text: string) => `${prefix}{${hash(scope + text)}}`;
-  if (!options.near) return keyOf;
+  if (!options.near) {
+    // The callers of a hot key come one after another, and need only one hash.
+    let latest = { text: '', key: keyOf('') };
+    return (text) => (text === latest.text ? latest : (latest = { text, key: keyOf(text) })).key;
+  }
 
   // The hash would cost more than all the rest of a near hit.
   const known = boundedMap<string>(options.maxEntries);

@@ -22,6 +22,8 @@ export interface Layout {
 
 export interface DecodeOptions {
   readonly layouts?: readonly Layout[];
+  /** `false` promises that there is no `Ref`, which saves keeping a list of all objects. */
+  readonly hasRefs?: boolean;
   /** Reads what the `errorText` of `encode` gave. */
   readonly errorFrom?: (text: string) => unknown;
 }
@@ -31,7 +33,8 @@ export interface DecodeOptions {
  * throws on anything that `encode` could not have written with these classes.
  */
 export function decode(root: unknown, classes: KnownClasses, options?: DecodeOptions): unknown {
-  return new Decoder(classes, options?.layouts ?? [], options?.errorFrom).value(root, 0);
+  const { layouts = [], hasRefs = true, errorFrom } = options ?? {};
+  return new Decoder(classes, layouts, hasRefs, errorFrom).value(root, 0);
 }
 
 class Decoder {
@@ -41,6 +44,7 @@ class Decoder {
   constructor(
     private readonly classes: KnownClasses,
     private readonly layouts: readonly Layout[],
+    private readonly hasRefs: boolean,
     private readonly errorFrom: DecodeOptions['errorFrom'],
   ) {}
 
@@ -71,7 +75,7 @@ class Decoder {
       case 'Undefined':
         return undefined;
       case 'Ref':
-        return at(this.objects, first);
+        return at(this.hasRefs ? this.objects : [], first);
       case 'Number':
         return Number(text(first));
       case 'BigInt':
@@ -162,7 +166,7 @@ class Decoder {
   }
 
   add<T extends object>(object: T): T {
-    this.objects.push(object);
+    if (this.hasRefs) this.objects.push(object);
     return object;
   }
 }

@@ -50,12 +50,17 @@ export function unpack(packed: unknown, classes: KnownClasses): unknown {
   return unpacker(packed, classes)();
 }
 
-/** Each call of the result unpacks the value anew, with objects of its own. */
-export function unpacker(packed: unknown, classes: KnownClasses): () => unknown {
+/**
+ * Each call of the result unpacks the value anew, with objects of its own. That is quicker if it
+ * is given the `json` that `packed` was parsed from.
+ */
+export function unpacker(packed: unknown, classes: KnownClasses, json?: string): () => unknown {
   if (!Array.isArray(packed) || packed.length === 0) throw malformed();
   const layouts: Layout[] = [];
   for (let i = 1; i < packed.length; i++) layouts.push(readLayout(packed[i], classes));
-  return () => decode(packed[0], classes, { layouts });
+  // Without its opening quote, since a search for such a common character is slow.
+  const options = { layouts, hasRefs: json?.includes('Ref"') ?? true };
+  return () => decode(packed[0], classes, options);
 }
 
 function readLayout(layout: unknown, classes: KnownClasses): Layout {

@@ -1,4 +1,5 @@
-// The two halves of a shared store. Each has one form for Redis, and one for any other store.
+// A shared store is made of a backend and of records of invalidations. Each of the two has one
+// implementation for Redis, and one for any other store.
 import type { MaybePromise } from '../../support/maybe-async.js';
 import type { EntryFormat, EntryText } from './entry-format.js';
 import type { ReadSchedule } from './shared-reads.js';
@@ -35,7 +36,7 @@ export interface Backend extends ReadSchedule {
 export interface InvalidationRecords {
   /** The same object for all workflows that have the same records of tags. */
   readonly owner: object;
-  /** The latest mark that this process knows. An old one is safe, and only drops more. */
+  /** The latest mark that this process knows. An old one is safe: it only causes more misses. */
   readonly mark: Mark | undefined;
   /** Brings `mark` up to date, or gives `undefined` if it is. */
   readonly updateMark: (() => Promise<unknown>) | undefined;

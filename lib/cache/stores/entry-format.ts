@@ -107,7 +107,7 @@ export class EntryFormat {
     if (!isTags(tags) || (mark !== null && !isMark(mark))) return undefined;
     if (ttl !== null && !(typeof ttl === 'number' && ttl > 0)) return undefined;
     return {
-      value: unpacker(packed, this.classes),
+      value: unpacker(packed, this.classes, body),
       storedAt,
       startedAt,
       ttl: ttl === null ? undefined : Math.min(ttl, this.options.ttl),

@@ -15,7 +15,7 @@ export class KeyvBackend implements Backend {
   readonly keysPerRead = 1;
   private readsInProgress = 0;
   private readonly tiers: readonly Keyv[];
-  /** Those whose `emitErrors` is off. */
+  /** The tiers that hide their store's failures. */
   private readonly silentTiers: readonly Keyv[];
   private readonly emitters: readonly Emitter[];
   private lastReported: { error: unknown } | undefined = undefined;

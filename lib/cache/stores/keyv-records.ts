@@ -12,7 +12,7 @@ import type { StoreGuard } from './store-guard.js';
 /** The record that every invalidation replaces, for entries whose tags are unknown. */
 const ANY_TAG = 'any';
 const INVALIDATED = '!';
-/** A token is never written again, which could undo an invalidation. So it must last. */
+/** A token is never renewed, since a late renewal could undo an invalidation. So it lives long. */
 const LIFETIME_IN_TTLS = 10;
 const JOINABLE_FOR = 1_000;
 const DELETES_AT_ONCE = 20;

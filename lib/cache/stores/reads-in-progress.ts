@@ -1,4 +1,4 @@
-/** Lets a read learn of what has overtaken it. A read that nothing overtakes pays for one Set entry. */
+/** Tells a read, when it ends, which of its keys were changed while it was under way. */
 export class ReadsInProgress<Change> {
   private turn = 0;
   /** The turns at which they began, oldest first. */

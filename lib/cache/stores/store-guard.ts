@@ -1,17 +1,10 @@
-import { setImmediate } from 'node:timers';
 import { closedError, WorkflowError } from '../../model/errors.js';
 import { watchSignal } from '../../support/cancellation.js';
 import { messageOf } from '../../support/text.js';
-import { Throttle } from '../../support/throttle.js';
 import type { Operation, Reporter } from '../reporter.js';
+import { CircuitBreaker, LOG_INTERVAL } from './circuit-breaker.js';
+import { SharedTimers } from './shared-timers.js';
 import type { TimeBudget } from './store.js';
-
-const FAILURES_TO_PAUSE = 3;
-const FIRST_PAUSE = 1_000;
-const LONGEST_PAUSE = 8_000;
-const LOG_INTERVAL = 60_000;
-/** A timer that fires this many milliseconds late was held up by this process. */
-const STALL = 20;
 
 /** A store's connection, which opens by itself when it is used. */
 export interface Connection {
@@ -27,7 +20,7 @@ export interface Connection {
 /** Every call to a shared store goes through here, since any of them may hang. */
 export class StoreGuard {
   private readonly breaker: CircuitBreaker;
-  private readonly deadlines = new Deadlines();
+  private readonly deadlines = new SharedTimers();
   /** A call after the close would open the connection again. */
   private isClosed = false;
   private isDraining = false;
@@ -42,7 +35,10 @@ export class StoreGuard {
     connection?.users.add(this);
   }
 
-  /** A connection that is opened during a shutdown keeps the process alive. Only a change is worth that. */
+  /**
+   * A connection that is opened again during a shutdown keeps the process alive. So only a change,
+   * such as an invalidation, may open it then.
+   */
   get mayConnect(): boolean {
     return !this.isDraining || this.changesInProgress > 0;
   }
@@ -82,28 +78,15 @@ export class StoreGuard {
 
   /**
    * `tryCall` for each page in turn. Only the slowest is charged to the budget, or a large batch
-   * could never be cached. Once one is not answered, the rest are not waited for, and only
-   * made if they are `needed` for more than their answers.
+   * could never be cached. Once the budget is used up, the remaining pages are not waited for. Those
+   * that are `needed` only 'for the answer' are then not even sent.
    */
-  tryPages<Item, T>(
+  async tryPages<Item, T>(
     operation: Operation,
     pages: readonly Item[][],
     work: (page: Item[]) => Promise<T>,
     budget: TimeBudget,
     needed: 'always' | 'for the answer' = 'always',
-  ): Promise<(T | undefined)[]> {
-    if (pages.length === 1 && budget.remaining > 0 && !budget.signal?.aborted) {
-      return this.tryCall(operation, () => work(pages[0]!), budget).then((answer) => [answer]);
-    }
-    return this.tryInTurn(operation, pages, work, budget, needed);
-  }
-
-  private async tryInTurn<Item, T>(
-    operation: Operation,
-    pages: readonly Item[][],
-    work: (page: Item[]) => Promise<T>,
-    budget: TimeBudget,
-    needed: string,
   ): Promise<(T | undefined)[]> {
     const { remaining, signal } = budget;
     const answers: (T | undefined)[] = [];
@@ -189,91 +172,4 @@ export function pagesOf<T>(items: readonly T[], size: number): T[][] {
   const pages: T[][] = [];
   for (let from = 0; from < items.length; from += size) pages.push(items.slice(from, from + size));
   return pages;
-}
-
-interface SharedTimer {
-  readonly setAt: number;
-  readonly ms: number;
-  readonly handle: NodeJS.Timeout;
-  readonly callbacks: Set<() => void>;
-}
-
-/** Calls that begin in the same millisecond, and may take as long, share one timer. */
-class Deadlines {
-  private readonly timers = new Set<SharedTimer>();
-  private latest: SharedTimer | undefined = undefined;
-
-  /** Returns how to cancel it, which tells whether that was in time. */
-  add(ms: number, callback: () => void): () => boolean {
-    const now = Date.now();
-    const timer =
-      this.latest?.setAt === now && this.latest.ms === ms ? this.latest : this.startTimer(now, ms);
-    timer.callbacks.add(callback);
-    return () => {
-      const isInTime = timer.callbacks.delete(callback);
-      if (timer.callbacks.size === 0) this.stop(timer);
-      return isInTime;
-    };
-  }
-
-  expireAll(): void {
-    for (const timer of this.timers) this.expire(timer);
-  }
-
-  private startTimer(setAt: number, ms: number): SharedTimer {
-    const handle = setTimeout(() => {
-      // Timers fire before sockets are read, so after a stall the answer may be there already.
-      if (Date.now() - setAt > ms + STALL) setImmediate(() => this.expire(timer));
-      else this.expire(timer);
-    }, ms);
-    const timer = { setAt, ms, handle, callbacks: new Set<() => void>() };
-    this.timers.add(timer);
-    return (this.latest = timer);
-  }
-
-  private expire(timer: SharedTimer): void {
-    this.stop(timer);
-    for (const callback of timer.callbacks) {
-      timer.callbacks.delete(callback);
-      callback();
-    }
-  }
-
-  private stop(timer: SharedTimer): void {
-    clearTimeout(timer.handle);
-    this.timers.delete(timer);
-    if (this.latest === timer) this.latest = undefined;
-  }
-}
-
-/** Pauses calls to a store that keeps failing, and keeps its outage to a few log lines. */
-class CircuitBreaker {
-  private failures = 0;
-  private pause = 0;
-  private pausedAt = 0;
-  private readonly throttle = new Throttle();
-  private isOutageLogged = false;
-
-  constructor(private readonly reporter: Reporter) {}
-
-  get isPaused(): boolean {
-    return this.pause > 0 && Math.abs(Date.now() - this.pausedAt) < this.pause;
-  }
-
-  failed(error: unknown): void {
-    if (this.throttle.allows('outage', LOG_INTERVAL)) {
-      this.isOutageLogged = true;
-      this.reporter.warn(`goes on without its cache store, which failed: ${messageOf(error)}`);
-    }
-    // Calls that were already under way do not make the pause longer.
-    if (++this.failures < FAILURES_TO_PAUSE || this.isPaused) return;
-    this.pause = Math.min(this.pause * 2 || FIRST_PAUSE, LONGEST_PAUSE);
-    this.pausedAt = Date.now();
-  }
-
-  succeeded(): void {
-    this.failures = this.pause = 0;
-    if (this.isOutageLogged) this.reporter.note('has its cache store back.');
-    this.isOutageLogged = false;
-  }
 }

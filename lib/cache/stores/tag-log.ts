@@ -19,12 +19,14 @@ export class TagLog {
   private readonly positions = new Map<string, number>();
   private pruneAtSize = 0;
 
+  /** To add an invalidation again changes nothing. */
   add(tags: readonly string[], position: number): void {
     for (const tag of tags) {
+      if (position <= (this.positions.get(tag) ?? this.forgotten)) continue;
       this.positions.delete(tag);
       this.positions.set(tag, position);
     }
-    this.last = position;
+    this.last = Math.max(this.last, position);
     if (this.positions.size > this.pruneAtSize) this.prune();
   }
 

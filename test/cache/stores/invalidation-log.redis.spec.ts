@@ -1,6 +1,8 @@
 import { afterEach, describe, expect, test } from '@jest/globals';
 import { createKeyv } from '@keyv/redis';
 import { createCache } from 'cache-manager';
+import { InvalidationLog } from '../../../lib/cache/stores/redis/invalidation-log.js';
+import { KeyvRedis } from '../../../lib/cache/stores/redis/keyv-redis.js';
 import { RedisProxy } from '../../support/redis-proxy.js';
 import { captureLog } from '../support/harness.js';
 import { useRedis } from '../support/redis.js';
@@ -94,6 +96,22 @@ test('the log is bounded: what is older than all that it has is dropped, if it h
     expect([await reader.get(0), await reader.get(1), await reader.get(2)]).toEqual([1, 2, 1]);
   }
   expect(await flood(3)).toBeLessThan(size * 1.1);
+});
+
+test('connections to one Redis share a copy of the tags, which a late one does not set back', async () => {
+  const stores = [redis.cache(), redis.cache()];
+  const source = { price: 1 };
+  const [early, late] = stores.map((store) => shop(store, BY_ID, { source }));
+  await early.cache.invalidateTags('product 1');
+  await early.get();
+  for (let i = 0; i < 10; i++) await early.cache.invalidateTags(`other ${i}`);
+  await early.cache.invalidateTags('product 1');
+  await early.get(2);
+  source.price = 2;
+
+  expect([await late.get(2), await early.get(1)]).toEqual([1, 2]);
+  const [first, second] = stores.map((store) => InvalidationLog.of(KeyvRedis.of(store)).tags);
+  expect(first).toBe(second);
 });
 
 describe('round trips', () => {

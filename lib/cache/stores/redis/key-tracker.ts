@@ -14,7 +14,10 @@ const HEARTBEAT = 250;
 /** After this long without an answer, what is in memory may be out of date. */
 const SILENCE = 1_000;
 const RECONNECT_AFTER = 3_000;
-/** Code that only awaits hits never lets Node read a socket, so after this long it is made to. */
+/**
+ * A loop that only awaits hits from memory never lets Node read its sockets, and so would never hear
+ * of a change. After this many milliseconds, a hit first waits for the event loop.
+ */
 const LONGEST_WITHOUT_POLL = 40;
 /** Errors that another attempt would only repeat. */
 const REFUSAL = /^(NOPERM|NOAUTH|NOPROTO|ERR (?!max number of clients))/;
@@ -36,7 +39,7 @@ interface Session {
   connections: TrackingConnection[];
   topology?: string;
   clusterEpoch?: string;
-  /** When the question that is still open was sent. */
+  /** Since when it has been connecting, or waiting for the answer to a ping. */
   waitingSince: number | undefined;
 }
 

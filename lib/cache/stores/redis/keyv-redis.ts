@@ -43,7 +43,7 @@ export class KeyvRedis implements Connection {
   private connecting: Promise<void> | undefined = undefined;
   private turn: Promise<void> | undefined = undefined;
   private sentinelTurn: Promise<void> | undefined = undefined;
-  /** A cluster behind one address shows itself only by refusing a command. */
+  /** Set by a CROSSSLOT error, the only sign that a plain client talks to a cluster. */
   private refusesManyKeys = false;
   private failoverWatch: FailoverWatch | undefined = undefined;
 
@@ -144,7 +144,7 @@ export class KeyvRedis implements Connection {
     }));
   }
 
-  /** `undefined` if commands can be sent now. */
+  /** Opens the connection if need be. Gives `undefined` if commands can be sent at once. */
   connect(): Promise<void> | undefined {
     if (this.connecting || (this.isOpen && !this.isDiscovering)) return this.connecting;
     return (this.connecting = this.open().finally(() => (this.connecting = undefined)));
@@ -193,8 +193,8 @@ export class KeyvRedis implements Connection {
     const { client } = this.adapter;
     if (isCluster(client)) return sendToCluster(client, key, args);
     if (!isSentinel(client)) return client.sendCommand(args);
-    // Commands that reach an idle Sentinel client together each wait for the one before to end.
-    // Those that come a moment later share the first one's connection.
+    // An idle Sentinel client runs commands that arrive together one by one, a round trip each. But
+    // it pipelines those that arrive once the first has its connection, so the rest wait a tick.
     if (this.sentinelTurn) return this.sentinelTurn.then(() => client.sendCommand(false, args));
     this.sentinelTurn = new Promise<void>((resolve) => process.nextTick(resolve)).then(
       () => (this.sentinelTurn = undefined),

@@ -132,7 +132,8 @@ export class LeasedStore extends SharedStore implements Leases {
     return super.get(keys).then((entries) => entries.map(unlessDropped));
   }
 
-  // In two steps, so that a write that hangs cannot take effect after a later invalidation.
+  // Takes the leases first and writes under them, so that a write that hangs cannot take effect
+  // after a later invalidation.
   protected override async replace(
     entries: SerializedEntry[],
     isFromLoad: boolean,

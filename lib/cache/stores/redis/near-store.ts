@@ -29,7 +29,7 @@ export class NearStore implements EntryStore {
   readonly tags: TagStore;
   readonly leases?: Leases;
   private readonly tracker: KeyTracker;
-  /** One that a change has overtaken is not kept. */
+  /** What a read finds is not kept if its key was changed while it was under way. */
   private readonly reads = new ReadsInProgress<true>();
   private readonly stopListening: () => void;
 
@@ -127,7 +127,8 @@ export class NearStore implements EntryStore {
     const slot = entries.get(key);
     const log = records.owner;
     if (!slot || !log.isCurrent) return undefined;
-    // An announcement may be on its way, and the outer entry would outlive it.
+    // A tag's invalidation may not have been announced yet. A cached run that took this entry would
+    // then store the old value in its own entry, for a whole ttl.
     if (isNested && slot.entry.tags) return undefined;
     if (slot.checkedAt !== log.revision) {
       if (!records.isValid(slot.entry)) return void entries.delete(key);
@@ -151,7 +152,8 @@ export class NearStore implements EntryStore {
 
   private async writing<T>(keys: string[], write: Promise<T>): Promise<T> {
     const answer = await write.finally(() => keys.forEach((key) => this.forget(key)));
-    // Redis announces this write like any other. Left unread, that would overtake the next read.
+    // Redis announces this write too. Wait for that, or it would arrive during the next read, whose
+    // entry would then not be kept.
     if (keys.length > 0) await setImmediate();
     return answer;
   }

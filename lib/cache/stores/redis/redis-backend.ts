@@ -23,7 +23,10 @@ const HEAD_END = BEFORE_HEAD.length + HEAD_LENGTH;
 
 export const leaseKeyOf = (redisKey: string) => `${redisKey}/lease`;
 
-/** Entries in Redis: on its client where that skips nothing of the user's, and else through Keyv. */
+/**
+ * Reads and writes entries in Redis. It sends commands on the client itself, which is faster,
+ * unless that would skip a hook or a setting of the user's. Then it goes through Keyv.
+ */
 export class RedisBackend implements Backend {
   readonly pageSize = 250;
   private readonly viaKeyv: KeyvBackend;
@@ -36,7 +39,8 @@ export class RedisBackend implements Backend {
     isBatch: boolean,
   ) {
     this.isOnlyStore = cache.stores.length === 1;
-    // The adapter's own lists fail on a cluster, so they are only for hooks that ask for them.
+    // @keyv/redis's `getMany` does not follow a slot that has moved, so it is used only if the user
+    // has a hook for it.
     const hasListHooks = hooksOf(redis.keyv).some((name) => name.endsWith('GetMany'));
     this.viaKeyv = new KeyvBackend(cache, isBatch && hasListHooks);
   }
@@ -92,7 +96,7 @@ export class RedisBackend implements Backend {
     this.viaKeyv.close();
   }
 
-  /** Judged anew in each turn, since a hook can be added at any time. */
+  /** Whether Keyv can be skipped. It is checked again and again, since a hook can be added later. */
   private get isDirect(): boolean {
     if (this.isDirectThisTurn === undefined) {
       this.isDirectThisTurn = this.isOnlyStore && hasDefaults(this.cache, this.redis.keyv);
@@ -127,7 +131,8 @@ export class RedisBackend implements Backend {
     const values = await (avoidsReplicas
       ? getThrough(redis.keyv, keys, () => this.reported(this.mget(keys)))
       : this.viaKeyv.get(keys));
-    // Of an entry that was written directly, by a replica without hooks, Keyv shows only the head.
+    // A replica without hooks writes the body beside Keyv's `value`, so Keyv gives only the head of
+    // such an entry. It is read again, directly.
     const isHead = (value: unknown) => typeof value === 'string' && value.length === HEAD_LENGTH;
     const partial = keys.filter((_, i) => isHead(values[i]));
     if (partial.length === 0) return values;

@@ -8,7 +8,7 @@ import { tagId } from '../tag-log.js';
 import { InvalidationLog } from './invalidation-log.js';
 import type { KeyvRedis } from './keyv-redis.js';
 
-/** What a run is expected to take at most, until one takes longer. */
+/** How many milliseconds a run is assumed to take at most, until a longer one is seen. */
 const USUAL_RUN = 30_000;
 const TIER_SYNC_INTERVAL = 1_000;
 
@@ -86,7 +86,7 @@ export class RedisRecords implements InvalidationRecords {
     });
   }
 
-  /** As far as this process's copy of the log goes. */
+  /** Judges by this process's copy of the log, which may be behind. */
   isValid({ mark, tags }: Entry): boolean {
     const { head, tags: log } = this.owner;
     this.firstEpoch ??= head?.epoch;
