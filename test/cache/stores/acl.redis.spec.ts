@@ -126,3 +126,16 @@ test('a user who may not run scripts is told so, and still gets hits', async () 
   }
   expect([await one.get(), one.runs]).toEqual([1, 1]);
 });
+
+test('a lease that the user may not take is not given back again and again', async () => {
+  const username = await userOn([server], 'nopass', ...documentedFor('every cache'));
+  const keyv = createKeyv({ url: server.url, username }, { namespace: username });
+  const one = shop(cacheOf(keyv), LEASE);
+  await server.command('CONFIG', 'RESETSTAT');
+  for (let i = 0; i < 20; i++) expect(await one.get()).toBe(1);
+  const [, refused] = /cmdstat_eval:.*rejected_calls=(\d+)/.exec(
+    await server.command('INFO', 'commandstats'),
+  );
+  expect(Number(refused)).toBeLessThanOrEqual(40);
+  expect(log).toEqual([expect.stringContaining('NOPERM')]);
+});

@@ -178,7 +178,7 @@ test('a connection that keeps failing for another reason is logged once', async 
   await shop(redis.cache()).get();
   await redis.server.command('CONFIG', 'SET', 'maxmemory', 1);
   await until(() => near.get().then(() => log.length));
-  expect(log).toEqual([expect.stringMatching(/key tracking keeps failing: OOM/)]);
+  expect(log).toEqual([expect.stringMatching(/key tracking keeps failing.*OOM/)]);
 });
 
 test('workflows on one store share a connection, which ends with the app', async () => {

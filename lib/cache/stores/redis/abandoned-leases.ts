@@ -1,17 +1,25 @@
 import { performance } from 'node:perf_hooks';
-import { clearInterval, setInterval } from 'node:timers';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { inCleanContext } from '../../../support/clean-context.js';
 import type { Lease } from '../store.js';
+import { pagesOf } from '../store-guard.js';
+import { isNotAllowed } from './replies.js';
 
-const RETRY_INTERVAL = 250;
+const RETRY_AFTER = 250;
+const LEASES_PER_CALL = 250;
+
+interface Abandoned extends Lease {
+  /** By then it has run out, and needs no more attempts. */
+  readonly expiresAt: number;
+}
 
 /**
  * Leases that Redis may still hold for this process, though no run needs them. They would keep every
  * replica waiting, so they are given back as soon as Redis accepts that.
  */
 export class AbandonedLeases {
-  /** In the groups in which they are sent. A group that is being sent is not here. */
-  private readonly waiting = new Set<{ leases: readonly Lease[]; expiresAt: number }>();
+  /** By key: those whose last attempt has failed. */
+  private readonly failed = new Map<string, Abandoned[]>();
   private timer: NodeJS.Timeout | undefined = undefined;
   private isClosed = false;
 
@@ -21,32 +29,45 @@ export class AbandonedLeases {
   ) {}
 
   add(leases: readonly Lease[]): void {
-    this.send({ leases, expiresAt: performance.now() + this.duration });
+    const expiresAt = performance.now() + this.duration;
+    this.send(leases.map((lease) => ({ ...lease, expiresAt })));
   }
 
-  retry(): void {
-    if (this.waiting.size === 0) return;
-    const groups = [...this.waiting].filter(({ expiresAt }) => expiresAt > performance.now());
-    this.forgetAll();
-    for (const group of groups) this.send(group);
+  /** Tries again now for these keys, or for all. */
+  retry(keys: Iterable<string> = this.failed.keys()): void {
+    if (this.failed.size === 0) return;
+    const now = performance.now();
+    const due: Abandoned[] = [];
+    for (const key of keys) {
+      for (const lease of this.failed.get(key) ?? []) if (lease.expiresAt > now) due.push(lease);
+      this.failed.delete(key);
+    }
+    this.send(due);
   }
 
+  /** Makes one last attempt. */
   close(): void {
     this.isClosed = true;
+    clearTimeout(this.timer);
     this.retry();
   }
 
-  private send(group: { leases: readonly Lease[]; expiresAt: number }): void {
-    this.release(group.leases).catch(() => {
-      if (this.isClosed) return;
-      this.waiting.add(group);
-      this.timer ??= inCleanContext(() => setInterval(() => this.retry(), RETRY_INTERVAL).unref());
-    });
+  private send(leases: readonly Abandoned[]): void {
+    for (const page of pagesOf(leases, LEASES_PER_CALL)) {
+      this.release(page).catch((error: unknown) => {
+        // A user who may not give a lease back could not take it either.
+        if (!this.isClosed && !isNotAllowed(error)) this.retryLater(page);
+      });
+    }
   }
 
-  private forgetAll(): void {
-    this.waiting.clear();
-    clearInterval(this.timer);
-    this.timer = undefined;
+  private retryLater(leases: readonly Abandoned[]): void {
+    const { failed } = this;
+    for (const lease of leases) failed.set(lease.key, [...(failed.get(lease.key) ?? []), lease]);
+    const retryAll = () => {
+      this.timer = undefined;
+      this.retry();
+    };
+    this.timer ??= inCleanContext(() => setTimeout(retryAll, RETRY_AFTER).unref());
   }
 }

@@ -200,7 +200,7 @@ export class KeyTracker {
     // An outage of Redis itself is reported by the reads.
     if (connections.length === 0 || ++this.failures < FAILURES_TO_REPORT) return;
     this.retryAt = performance.now() + SLOW_RETRY;
-    this.report(`its connection for key tracking keeps failing: ${message} It will keep trying.`);
+    this.report(`its connection for key tracking keeps failing, though it is retried: ${message}`);
   }
 
   private giveUp(reason: string): void {

@@ -48,8 +48,8 @@ export class LeasedStore extends SharedStore implements Leases {
     budget: TimeBudget,
     takeOver = false,
   ): Promise<Claim[] | undefined> {
-    // First, so that this claim does not find one of them in its way.
-    this.abandoned.retry();
+    // This goes first, so that the claim does not find a lease of our own in its way.
+    this.abandoned.retry(keys);
     const token = randomUUID();
     const asked: { page: string[]; claiming: Promise<unknown> }[] = [];
     const claimPage = async (page: string[]) => {
@@ -120,7 +120,7 @@ export class LeasedStore extends SharedStore implements Leases {
 
   override close(): void {
     this.abandoned.close();
-    for (const page of pagesOf([...this.held], this.backend.pageSize)) this.abandoned.add(page);
+    this.abandoned.add([...this.held]);
     for (const lease of this.held) this.stopRenewing(lease);
     super.close();
   }
