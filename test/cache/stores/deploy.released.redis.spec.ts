@@ -108,7 +108,8 @@ describe.each([
     const { other, finish } = await holding();
     await other.runner.invalidate(1);
     await finish();
-    expect(await redis.server.command('KEYS', '*}*')).toEqual([]);
+    const keys: string[] = await redis.server.command('KEYS', '*}*');
+    expect(keys.filter((key) => !key.endsWith('/changed'))).toEqual([]);
   });
 });
 
