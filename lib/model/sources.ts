@@ -150,9 +150,14 @@ type GivenAsOutput<S, Runner> = S extends string
   ? OutcomeOf<MemberOf<Runner, S>>
   : Given<S, Runner>;
 
-/** What `run()` gives for an output that names steps of its runner class. */
+/**
+ * What `run()` gives for an output that names steps of its runner class. Inside that class, `Runner`
+ * is the open type `this`. The test that always holds makes the compiler try the class in its place.
+ */
+export type NamedOutput<S, Runner> = Runner extends unknown ? OutputOfClass<S, Runner> : never;
+
 // prettier-ignore
-export type NamedOutput<S, Runner, Wrong = NotMethods<Runner, NamesIn<S>>> =
+type OutputOfClass<S, Runner, Wrong = NotMethods<Runner, NamesIn<S>>> =
   [Wrong] extends [never]
     ? S extends readonly unknown[] ? { -readonly [I in keyof S]: GivenAsOutput<S[I], Runner> }
       : GivenAsOutput<S, Runner>

@@ -84,6 +84,28 @@ export class Extended extends Register {
   }
 }
 
+export class CallsItself extends Register {
+  async idFor(email: string): Promise<number> {
+    return (await this.run({ email })).id;
+  }
+
+  again(order: Order): Promise<User> {
+    return this.run(order);
+  }
+
+  async wrongly(order: Order) {
+    // refused: Property 'name' does not exist
+    return (await super.run(order)).name;
+  }
+}
+
+export class Overrides extends Register {
+  override async run(order: Order) {
+    const user = await super.run(order);
+    return user.id > 0 ? user : Promise.reject(new Error());
+  }
+}
+
 export class Several extends WorkflowRunner.for({
   input: [Number, optional(String)],
   output: ['ids', maybe('ids'), settled('ids'), allOf('doubled'), Boolean],
