@@ -7,6 +7,7 @@ import {
   type DiscoveryService,
   ModuleRef,
   type ModulesContainer,
+  REQUEST,
 } from '@nestjs/core';
 import { WorkflowError } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
@@ -43,6 +44,9 @@ export function checkNestRecords(app: ModulesContainer): void {
   ] as const) {
     need(provider, member);
   }
+  // Nest 11 has some of these only on a factory. REQUEST is a factory that every app has.
+  const factory = module.providers.get(REQUEST) ?? fail('providers.get(REQUEST)');
+  for (const member of ['inject', 'scope', 'durable'] as const) need(factory, member);
 }
 
 /**

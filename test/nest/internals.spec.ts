@@ -14,10 +14,17 @@ import {
   UseInterceptors,
   UsePipes,
 } from '@nestjs/common';
-import { ContextIdFactory, ModuleRef, ModulesContainer } from '@nestjs/core';
+import {
+  ContextIdFactory,
+  LazyModuleLoader,
+  ModuleRef,
+  ModulesContainer,
+  REQUEST,
+} from '@nestjs/core';
 import { Query, Resolver } from '@nestjs/graphql';
 import { MessagePattern } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
+import { TypedWorkflowModule } from 'nestjs-typed-workflow';
 import {
   ENHANCER_KEYS,
   HANDLER_CLASS_KEYS,
@@ -128,6 +135,18 @@ describe("Nest's records", () => {
     for (const [member, use] of Object.entries(uses)) {
       expect(use).toThrow(`This version of @nestjs/core has changed "${member}"`);
     }
+  });
+
+  test.each(['inject', 'scope', 'durable'])('stop start-up if "%s" has moved', async (member) => {
+    const { app, container } = await compiled();
+    const [core] = container.values();
+    delete core!.providers.get(REQUEST)![member];
+
+    @Module({ imports: [TypedWorkflowModule.forFeature()] })
+    class LazyModule {}
+    await expect(app.get(LazyModuleLoader).load(() => LazyModule)).rejects.toThrow(
+      `This version of @nestjs/core has changed "${member}"`,
+    );
   });
 });
 
