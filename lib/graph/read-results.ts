@@ -55,6 +55,7 @@ function patternOf(step: StepDeclaration, index: number): Map<string, boolean> |
     return [
       'its names cannot be read from the source of the method',
       'Write the pattern in the method itself, and keep the defaults of its parameters simple.',
+      'If another decorator wraps the method, put @TwEntrypoint() below that one.',
       "Or take each step as a parameter of its own, with @TwParam('step').",
     ];
   }

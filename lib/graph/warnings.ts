@@ -10,42 +10,47 @@ import { listed, nameOf } from '../support/text.js';
 import { conditionsOf, Nones } from './conditions.js';
 import type { Linker } from './linker.js';
 import { isRead, type Link, originKey } from './links.js';
-import { howToTakeByName, misnamedParameters } from './misnamed-parameters.js';
+import {
+  howToTakeByName,
+  type MisnamedParameter,
+  misnamedParameters,
+} from './misnamed-parameters.js';
 import type { Constraint, Graph, Step } from './plan.js';
 
 /** What is legal in a graph, and usually a mistake. */
 export function warningsOf(graph: Graph, linker: Linker): Warning[] {
   const warnings: Warning[] = [];
   const warn: Warn = (code, what, ...fixes) => void warnings.push({ code, what, fixes });
+  const inGraph = new Set(graph.steps.map(({ name }) => name));
+  const misnamed = linker.steps
+    .filter(({ name }) => inGraph.has(name))
+    .flatMap((step) => misnamedParameters(step, linker));
   const constraints = new ConstraintCheck(graph, warn);
   for (const step of graph.steps) {
-    checkRepeats(step, warn);
+    checkRepeats(step, misnamed, warn);
     for (const constraint of step.constraints) constraints.check(step, constraint);
     checkStepEnhancers(step, warn);
   }
   for (const component of new Set(graph.steps.map(({ component }) => component))) {
     if (!hasHandlers(component)) checkEnhancers(component, nameOf(component), warn);
   }
-  return [...warnings, ...misnamedWarnings(graph, linker)];
+  return [
+    ...warnings,
+    ...misnamed.flatMap((parameter) => misnamedWarning(parameter, linker) ?? []),
+  ];
 }
 
-function misnamedWarnings({ steps }: Graph, linker: Linker): Warning[] {
-  const inGraph = new Set(steps.map(({ name }) => name));
-  const takers = linker.steps.filter(({ name }) => inGraph.has(name));
-  return takers
-    .flatMap((step) => misnamedParameters(step, linker))
-    .flatMap((parameter) => {
-      const { taker, position, type, namesake } = parameter;
-      const [origin, ...others] = linker.plainProducersOf(type, taker);
-      if (!origin || others.length > 0 || origin.step === namesake.name) return [];
-      const given = `the ${nameOf(type)} from ${origin.step ?? "the workflow's input"}`;
-      return {
-        code: 'MISNAMED_PARAMETER',
-        what: `Parameter ${position} of ${taker.name} is called "${namesake.method}", like a step, but gets ${given}.`,
-        fixes: [howToTakeByName(parameter), 'If it gets what it should, rename the parameter.'],
-        passesStrict: true,
-      };
-    });
+function misnamedWarning(parameter: MisnamedParameter, linker: Linker): Warning | undefined {
+  const { taker, position, type, namesake } = parameter;
+  const [origin, ...others] = linker.plainProducersOf(type, taker);
+  if (!origin || others.length > 0 || origin.step === namesake.name) return undefined;
+  const given = `the ${nameOf(type)} from ${origin.step ?? "the workflow's input"}`;
+  return {
+    code: 'MISNAMED_PARAMETER',
+    what: `Parameter ${position} of ${taker.name} is called "${namesake.method}", like a step, but gets ${given}.`,
+    fixes: [howToTakeByName(parameter), 'If it gets what it should, rename the parameter.'],
+    passesStrict: true,
+  };
 }
 
 /** Equal for links that have the same value in every run. */
@@ -56,7 +61,11 @@ function valueKey(link: Link): string {
   return `${link.kind}(${parts.length > 0 ? parts.join(', ') : link.text})`;
 }
 
-function checkRepeats({ name, params }: Step, warn: Warn): void {
+function checkRepeats(
+  { name, params }: Step,
+  misnamed: readonly MisnamedParameter[],
+  warn: Warn,
+): void {
   if (params.length < 2) return;
   const takers = new Map<string, { source: Link; position: number }[]>();
   for (const { kind, source, position } of params) {
@@ -66,9 +75,13 @@ function checkRepeats({ name, params }: Step, warn: Warn): void {
   for (const same of takers.values()) {
     if (same.length === 1) continue;
     const positions = listed(same.map(({ position }) => String(position)));
+    const likelyCauses = misnamed.filter(
+      (it) => it.taker.name === name && same.some(({ position }) => position === it.position),
+    );
     warn(
       'REPEATED_PARAMETER',
       `${name} takes ${same[0]!.source.text} as parameters ${positions}, which get the same value.`,
+      ...likelyCauses.map(howToTakeByName),
       "For different values, name the step that gives each: @TwParam('sender') from: User.",
     );
   }

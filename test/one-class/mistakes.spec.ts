@@ -79,6 +79,20 @@ test("strict: 'all' refuses what strict: true does", async () => {
   expect(await problemCodesOf(() => started(Twice))).toEqual(['REPEATED_PARAMETER']);
 });
 
+test('a repeated type is first put down to a parameter that is named like a step', async () => {
+  class Create extends WorkflowRunner.for({ input: String, output: 'user' }) {
+    @TwEntrypoint() hash(email: string) {
+      return `#${email}`;
+    }
+    @TwEntrypoint() user(email: string, hash: string) {
+      return { email, hash };
+    }
+  }
+  await expect(startWith(Create, { strict: true })).rejects.toThrow(
+    /\[REPEATED_PARAMETER\]\s+A parameter's name links nothing.*\{ hash \}: Results<Create>/,
+  );
+});
+
 test('two workflows that prune share a module without a warning', async () => {
   expect(warningsIn(await startApp(sharing({ prune: true }, GetUser, DeleteAndShow)))).toEqual([]);
 });
