@@ -14,6 +14,7 @@ import { nameOf } from '../support/text.js';
 import { CACHE_RULES, isToken } from './check-cache.js';
 import { checkSettings, SETTINGS_RULES, settingsIn, SHARED_RULES } from './check-settings.js';
 import { checkWorkflow, logWarnings } from './definition.js';
+import { hasStepName, namesOwnSteps } from './one-class.js';
 import { constructingResolver, type Injector, type IResolver } from './resolver.js';
 import {
   isRunnerWithSteps,
@@ -77,7 +78,7 @@ export class TwContainerBuilder {
   build(options: BuildSettings & Signature & { runner?: Class } = {}): WorkflowRunner {
     const given: typeof options = isRecord(options) ? options : {};
     const { prune } = given;
-    const runner = this.runnerAmong(given.runner);
+    const runner = this.runnerAmong(given);
     const hasSignature = 'input' in given || 'output' in given;
     const signature = runner && !hasSignature ? signatureOf(runner) : given;
     const name = String(given.name || runner?.name || 'Workflow');
@@ -114,10 +115,12 @@ export class TwContainerBuilder {
     return runnerFor(workflow);
   }
 
-  /** The runner class whose workflow this is: the one that is named, or else the only one added. */
-  private runnerAmong(named: unknown): Class | undefined {
-    if (isRunnerWithSteps(named)) return named;
-    const added = this.components.filter(isRunnerWithSteps);
+  /** The runner class whose workflow this is: the `runner` option, or else one whose steps are named. */
+  private runnerAmong({ runner, output }: Signature & { runner?: unknown }): Class | undefined {
+    if (isRunnerWithSteps(runner)) return runner;
+    const added = this.components
+      .filter(isRunnerWithSteps)
+      .filter((component) => hasStepName(output) || namesOwnSteps(component));
     return added.length === 1 ? added[0] : undefined;
   }
 

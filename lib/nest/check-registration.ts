@@ -7,8 +7,9 @@ import * as is from '../support/option-rules.js';
 import { listed, nameOf } from '../support/text.js';
 import type { AppView, NestModule } from './app-view.js';
 import { ASYNC_RULES, checkOneSource } from './async-options.js';
+import { twinOf } from './find-components.js';
 import { hasOneValue, type Provider } from './providers.js';
-import { Registration } from './registration.js';
+import { importsFeatureFor, type Registration } from './registration.js';
 
 const IDENTITY_RULES: is.Rules = {
   ...GRAPH_RULES,
@@ -77,11 +78,9 @@ function checkRunner(runner: Class, isListed: boolean, app: AppView, report: Rep
 
 function checkOtherListings(runner: Class, app: AppView, report: Report): void {
   const { name } = runner;
-  const registers = (module: NestModule) =>
-    (module.providers.get(Registration)?.instance as Registration | undefined)?.runner === runner;
   for (const module of app.modules) {
     const listing = module.providers.get(runner);
-    if (listing?.metatype !== runner || [...module.imports].some(registers)) continue;
+    if (listing?.metatype !== runner || importsFeatureFor(module, runner)) continue;
     report(
       'INVALID_OPTIONS',
       `${module.name} lists ${name} in "providers", but does not import forFeature({ runner: ${name} }).`,
@@ -110,6 +109,14 @@ export function checkListing(
       'INVALID_OPTIONS',
       `${name} comes from a factory and is no singleton, so its instances cannot find their workflow.`,
       `List the class itself, as in providers: [${name}], or use "useClass".`,
+    );
+  }
+  const twin = twinOf(listing);
+  if (twin && !hasOneValue(listing)) {
+    report(
+      'INVALID_OPTIONS',
+      `${name} and ${nameOf(twin.token)} are both provided by the class ${nameOf(listing.metatype)}, which is no singleton, so its instances cannot tell which workflow is theirs.`,
+      'Give each a subclass of its own.',
     );
   }
 }

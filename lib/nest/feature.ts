@@ -17,12 +17,23 @@ import type { AppView, NestModule } from './app-view.js';
 import { checkListing, checkRegistration } from './check-registration.js';
 import { injectsRequest, requestNeedsOf } from './dependencies.js';
 import { FeatureSettings } from './feature-settings.js';
-import { componentsAmong, type Included, includedProviders, listingOf } from './find-components.js';
+import {
+  componentsAmong,
+  type Found,
+  type Included,
+  includedProviders,
+  listingOf,
+} from './find-components.js';
 import { removeProvider } from './nest-internals.js';
 import { checkInjections, NestResolver } from './nest-resolver.js';
 import { behindAlias, componentOf, isPending, labelOf, type Provider } from './providers.js';
-import { Registration } from './registration.js';
-import { type Sharer, warnOfIncludedElsewhere, wholeModuleWarning } from './shared-steps.js';
+import { type Registration, registrationOf } from './registration.js';
+import {
+  type Sharer,
+  takenRunnerWarning,
+  warnOfIncludedElsewhere,
+  wholeModuleWarning,
+} from './shared-steps.js';
 
 /** What the steps of another workflow can cause. */
 const LINK_PROBLEMS: readonly ProblemCode[] = [
@@ -46,18 +57,21 @@ export class Feature implements Sharer {
   readonly settings: FeatureSettings;
   readonly resolver: NestResolver;
   private readonly registration: Registration;
+  /** The provider that `forFeature()` has for the runner. */
+  private readonly ownProvider: Provider | undefined;
 
   constructor(
     private readonly app: AppView,
     /** The one that `forFeature()` made. */
     readonly module: NestModule,
   ) {
-    this.registration = module.providers.get(Registration)!.instance as Registration;
+    this.registration = registrationOf(module)!;
     const { id, options, runner } = this.registration;
     this.id = id;
     this.runner = runner;
     this.hosts = app.importersOf(module);
     this.listing = listingOf(runner, this.hosts);
+    this.ownProvider = module.providers.get(runner);
     const runnerName = runner === WorkflowRunner ? undefined : runner.name;
     this.name = String(options.name || runnerName || this.hosts[0]?.name || 'Workflow');
     this.settings = new FeatureSettings(app, this.registration, module, this.hosts);
@@ -79,6 +93,17 @@ export class Feature implements Sharer {
 
   get takesWholeModule(): boolean {
     return !this.listing && this.include === undefined && !this.registration.options.prune;
+  }
+
+  /**
+   * The instances of a listed runner class that Nest holds for the whole app. There are two after
+   * `overrideProvider()`, which replaces our provider as well as the user's.
+   */
+  get listedInstances(): WorkflowRunner[] {
+    const providers = this.listing ? [this.listing, this.ownProvider] : [];
+    return providers
+      .map((it): unknown => it?.instance)
+      .filter((it) => it instanceof WorkflowRunner);
   }
 
   /**
@@ -114,13 +139,14 @@ export class Feature implements Sharer {
     }
 
     const shared = wholeModuleWarning(this, all, components);
+    const takenRunners = this.runnersTakenUnasked(found, include).map(takenRunnerWarning);
     const sources = include ?? hosts.map(({ metatype }) => metatype);
     const source = {
       name,
       hasOwnName: options.name !== undefined,
       components,
       runner: listing && components[0],
-      warnings: [unlisted, shared].filter((warning) => warning !== undefined),
+      warnings: [unlisted, shared, ...takenRunners].filter((warning) => warning !== undefined),
       signature: isRecord(signature) ? signature : {},
       prune: options.prune,
       hintProvider: new AppHints(app, sources, included),
@@ -134,7 +160,7 @@ export class Feature implements Sharer {
   }
 
   /** A runner with steps that is not listed still works as a plain one, which is rarely meant. */
-  private unlistedWarning(): Warning | undefined {
+  unlistedWarning(): Warning | undefined {
     if (this.listing || !isRunnerWithSteps(this.runner)) return undefined;
     const { name } = this.runner;
     const module = this.hosts[0]?.name ?? 'its module';
@@ -144,6 +170,16 @@ export class Feature implements Sharer {
       fixes: [`Add it there: providers: [${name}].`],
       passesStrict: true,
     };
+  }
+
+  private runnersTakenUnasked(found: readonly Found[], include: readonly Class[] = []): Class[] {
+    const asked: unknown[] = [this.runner, ...include];
+    return found
+      .filter(
+        ({ component, provider }) => !asked.includes(component) && !asked.includes(provider?.token),
+      )
+      .map(({ component }) => component)
+      .filter(isRunnerWithSteps);
   }
 
   private requireBuilt(providers: readonly Provider[]): void {

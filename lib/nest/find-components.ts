@@ -1,3 +1,4 @@
+import { namesOwnSteps } from '../container/one-class.js';
 import { isRunnerWithSteps } from '../container/workflow-runner.js';
 import { declaredSteps, isComponent } from '../decorators/declarations.js';
 import type { Report } from '../model/errors.js';
@@ -5,6 +6,7 @@ import type { Class } from '../support/classes.js';
 import { listed, nameOf } from '../support/text.js';
 import { type AppView, type NestModule, visibleFrom } from './app-view.js';
 import { behindAlias, componentOf, isSingleton, type Provider } from './providers.js';
+import { importsFeatureFor } from './registration.js';
 
 /** A provider, or a class of static steps that no module provides. */
 export type Included = Provider | Class;
@@ -21,13 +23,26 @@ export function listingOf(runner: Class, modules: readonly NestModule[]): Provid
   return modules.map(({ providers }) => providers.get(runner)).find(Boolean);
 }
 
-/** The steps of a runner class are its own, so no workflow takes them just for being in a module. */
+/** Another listed runner that the same module makes from the same class. */
+export function twinOf(listing: Provider): Provider | undefined {
+  return [...listing.host!.providers.values()].find(
+    (other) => other !== listing && other.metatype === listing.metatype && isListing(other),
+  );
+}
+
+function isListing({ token, host }: Provider): boolean {
+  return isRunnerWithSteps(token) && importsFeatureFor(host!, token);
+}
+
+/** What a workflow can take from these modules: all but the classes that are workflows themselves. */
 export function offeredBy(app: AppView, modules: readonly NestModule[]): Provider[] {
-  const isRunner = (provider: Provider) =>
-    [provider.token, provider.inject ? undefined : provider.metatype].some(isRunnerWithSteps);
-  return app
-    .providersOf(modules)
-    .filter((provider) => !isRunner(provider) && !isRunner(behindAlias(provider)));
+  return app.providersOf(modules).filter((it) => !isWorkflow(it) && !isWorkflow(behindAlias(it)));
+}
+
+/** A class that names its own steps is a workflow even if its `forFeature()` was forgotten. */
+function isWorkflow(provider: Provider): boolean {
+  const classes = [provider.token, provider.inject ? undefined : provider.metatype];
+  return isListing(provider) || classes.filter(isRunnerWithSteps).some(namesOwnSteps);
 }
 
 /** The providers that `include` stands for, or else those of the importing module. */

@@ -7,8 +7,8 @@ import { AppView } from './app-view.js';
 import { listingOf } from './find-components.js';
 import { isBuilt } from './nest-internals.js';
 import { isSingleton, type Provider } from './providers.js';
-import { Registration } from './registration.js';
-import { workflowHostFor } from './workflow-host.js';
+import { registrationOf } from './registration.js';
+import { type WorkflowHost, workflowHostFor } from './workflow-host.js';
 
 const APP = Symbol('app');
 const MODULE = Symbol('module');
@@ -19,11 +19,16 @@ interface Injected {
 }
 
 /** By the `ModuleRef` of the module that lists a runner, and then by the runner's class. */
-const found = new WeakMap<ModuleRef, Map<unknown, Workflow>>();
+const foundByModule = new WeakMap<ModuleRef, Map<unknown, Workflow | undefined>>();
+/** The workflows with a listed runner, of all apps. Weak, so that a closed app can be collected. */
+const listedHosts = new Set<WeakRef<WorkflowHost>>();
 
 /**
  * Has Nest tell every runner that it makes which app and module it is in. That leads to its
  * `forFeature()`, whatever its scope, and however many apps share the class.
+ *
+ * This must run when the library loads, as a decorator on `WorkflowRunner` would. A subclass with an
+ * `@Inject()` property copies its base's list of properties, and would miss any that came later.
  */
 export function linkListedRunners(): void {
   const { prototype } = WorkflowRunner;
@@ -43,25 +48,43 @@ export function linkListedRunners(): void {
   Object.defineProperty(prototype, FIND_WORKFLOW, { value: findWorkflow });
 }
 
-function findWorkflow(this: Injected): Workflow | undefined {
-  const { [APP]: container, [MODULE]: ref, constructor } = this;
-  if (!container || !ref) return undefined;
-  const known = found.get(ref) ?? new Map<unknown, Workflow>();
-  const workflow = known.get(constructor) ?? search(AppView.of(container), ref, this);
-  if (!workflow) return undefined;
-  found.set(ref, known.set(constructor, workflow));
-  attach(this, workflow);
+/** Lets the instances that Nest holds for this workflow find it, however they were made. */
+export function addListedWorkflow(host: WorkflowHost): void {
+  for (const ref of listedHosts) if (!ref.deref()) listedHosts.delete(ref);
+  listedHosts.add(new WeakRef(host));
+}
+
+function findWorkflow(this: WorkflowRunner & Injected): Workflow | undefined {
+  const workflow = findByModule(this) ?? findByInstance(this);
+  if (workflow) attach(this, workflow);
   return workflow;
 }
 
-function search(app: AppView, ref: ModuleRef, runner: object): Workflow | undefined {
+/** For an instance that Nest has constructed, in any scope. */
+function findByModule(runner: Injected): Workflow | undefined {
+  const { [APP]: container, [MODULE]: ref, constructor } = runner;
+  if (!container || !ref) return undefined;
+  const known = foundByModule.get(ref) ?? new Map<unknown, Workflow | undefined>();
+  if (!known.has(constructor)) {
+    foundByModule.set(ref, known.set(constructor, search(AppView.of(container), ref, constructor)));
+  }
+  return known.get(constructor);
+}
+
+/** The workflow whose runner the module makes from this class, if there is exactly one. */
+function search(app: AppView, ref: ModuleRef, type: unknown): Workflow | undefined {
   const home = app.moduleWith(ref);
-  const feature = [...(home?.imports ?? [])].find((module) => {
-    const registration = module.providers.get(Registration)?.instance as Registration | undefined;
-    const listing = registration && listingOf(registration.runner, [home!]);
-    return listing?.metatype === runner.constructor;
+  const features = [...(home?.imports ?? [])].filter((module) => {
+    const runner = registrationOf(module)?.runner;
+    return runner && listingOf(runner, [home!])?.metatype === type;
   });
-  return feature && workflowHostFor(app, feature).workflow;
+  return features.length === 1 ? workflowHostFor(app, features[0]!).workflow : undefined;
+}
+
+/** For a singleton from a factory or a value, into which Nest injects no properties. */
+function findByInstance(runner: WorkflowRunner): Workflow | undefined {
+  const hosts = [...listedHosts].reverse().map((ref) => ref.deref());
+  return hosts.find((host) => host?.feature.listedInstances.includes(runner))?.workflow;
 }
 
 /**
@@ -80,6 +103,7 @@ export function standInFor(listing: Provider, workflow: Workflow): WorkflowRunne
         typeof member === 'function' && key !== 'constructor' && receiver === standIn;
       return isMethod ? (member.bind(target()) as unknown) : member;
     },
+    getPrototypeOf: () => Reflect.getPrototypeOf(target()),
     set: (_, key, value) => Reflect.set(target(), key, value),
   });
   return standIn;

@@ -2,6 +2,7 @@ import { isRunnerClass, WorkflowRunner } from '../container/workflow-runner.js';
 import type { Class } from '../support/classes.js';
 import { isRecord } from '../support/objects.js';
 import type { WorkflowIdentity } from './module-options.js';
+import type { NestModule } from './nest-internals.js';
 
 let calls = 0;
 
@@ -36,4 +37,13 @@ export class Registration extends ModuleCall<'forFeature' | 'forFeatureAsync', W
     const { runner } = this.options;
     return isRunnerClass(runner) ? runner : WorkflowRunner;
   }
+}
+
+/** The call that made a module, if that was `forFeature()` or `forFeatureAsync()`. */
+export function registrationOf(module: NestModule): Registration | undefined {
+  return module.providers.get(Registration)?.instance as Registration | undefined;
+}
+
+export function importsFeatureFor(module: NestModule, runner: Class): boolean {
+  return [...module.imports].some((imported) => registrationOf(imported)?.runner === runner);
 }

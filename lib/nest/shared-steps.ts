@@ -58,6 +58,19 @@ export function wholeModuleWarning(
   };
 }
 
+/** The warning for a runner class whose steps another workflow took with the rest of a module. */
+export function takenRunnerWarning({ name }: Class): Warning {
+  return {
+    code: 'SHARED_STEPS',
+    what: `It runs the steps of the runner class ${name}, which has no forFeature() beside it.`,
+    fixes: [
+      `To make that class a workflow of its own, import forFeature({ runner: ${name} }) in its module.`,
+      `If its steps are meant for this workflow, list ${name} in "include".`,
+    ],
+    passesStrict: true,
+  };
+}
+
 /** The components that a workflow's output is made from. */
 function neededBy({ signature }: Sharer, components: readonly Class[]): Class[] {
   const { steps } = checkGraph(

@@ -2,11 +2,12 @@ import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { WorkflowCache } from '../container/workflow-cache.js';
 import { runnerFor } from '../container/workflow-runner.js';
+import { WorkflowError } from '../model/errors.js';
 import type { SharedSettings } from '../model/settings.js';
 import { AppView } from './app-view.js';
 import { asyncImports } from './async-options.js';
 import { EarlyShutdownModule } from './early-shutdown.module.js';
-import { linkListedRunners, standInFor } from './listed-runner.js';
+import { addListedWorkflow, linkListedRunners, standInFor } from './listed-runner.js';
 import type { AsyncSettings, WorkflowAsyncOptions, WorkflowOptions } from './module-options.js';
 import { Registration, RootRegistration } from './registration.js';
 import { settingsProviders } from './settings-source.js';
@@ -102,12 +103,23 @@ function createHost(modules: ModulesContainer, ref: ModuleRef): WorkflowHost {
   const app = AppView.of(modules);
   const host = workflowHostFor(app, app.moduleWith(ref)!);
   host.feature.withdrawRunnerIfListed();
+  if (host.feature.listing) addListedWorkflow(host);
   return host;
 }
 
 function createRunner({ feature, workflow }: WorkflowHost) {
   const { listing, runner } = feature;
   if (listing) return standInFor(listing, workflow);
-  // Start-up will refuse it, which says more than what its constructor would throw.
-  return runnerFor(workflow, runner.length > 0 ? undefined : runner);
+  // Start-up refuses a constructor with parameters, with a better message than a call would throw.
+  if (runner.length > 0) return runnerFor(workflow);
+  try {
+    return runnerFor(workflow, runner);
+  } catch (cause) {
+    // An inherited constructor may have parameters too, which `length` does not show.
+    const unlisted = feature.unlistedWarning();
+    if (!unlisted) throw cause;
+    const what = `The constructor of ${runner.name} was called with no arguments, and failed.`;
+    const message = [what, unlisted.what, ...unlisted.fixes].join(' ');
+    throw new WorkflowError('INVALID_OPTIONS', message, { cause });
+  }
 }

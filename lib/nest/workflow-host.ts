@@ -9,13 +9,12 @@ import type { ModulesContainer } from '@nestjs/core';
 import { type Observable, ReplaySubject } from 'rxjs';
 import { type Definition, logWarnings } from '../container/definition.js';
 import { liveWorkflowCache, type WorkflowCache } from '../container/workflow-cache.js';
-import { attach, WorkflowRunner } from '../container/workflow-runner.js';
+import { attach } from '../container/workflow-runner.js';
 import { Workflow } from '../container/workflow.js';
 import type { AppView, NestModule } from './app-view.js';
 import { defineAll } from './check-app.js';
 import { Feature } from './feature.js';
 import { addValue } from './nest-internals.js';
-import { isSingleton } from './providers.js';
 
 export type ShutdownHooks = OnModuleDestroy & OnApplicationShutdown;
 
@@ -116,7 +115,8 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
     // The first to get here checks the whole app, so that one error lists every problem.
     if (!this.definition)
       this.define(inApp(this.registry.hosts).filter((host) => !host.definition));
-    this.attachToFactoryResult();
+    // Tests may give one instance to several apps in turn. It belongs to the one that started last.
+    for (const runner of this.feature.listedInstances) attach(runner, this.workflow);
     await this.workflow.prepare();
   }
 
@@ -127,14 +127,6 @@ export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicatio
 
   onApplicationShutdown(): Promise<void> {
     return (this.closing ??= this.workflow.close());
-  }
-
-  /** Nest injects no properties into what a factory or a value provides, so that cannot find us. */
-  private attachToFactoryResult(): void {
-    const { listing } = this.feature;
-    const isMadeByUser = listing && (listing.inject || !listing.metatype) && isSingleton(listing);
-    if (isMadeByUser && listing.instance instanceof WorkflowRunner)
-      attach(listing.instance, this.workflow);
   }
 
   /** Whether something that its steps use, here or in a sub-workflow, stops before connections do. */
