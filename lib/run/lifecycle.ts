@@ -127,7 +127,8 @@ export class Lifecycle implements AwaitedRun {
   /** Has `release` called when the run ends, or now if it has ended. */
   atEnd(release: () => void): void {
     if (this.state === 'ended') release();
-    else (this.onEnded ??= []).push(release);
+    else if (this.onEnded) this.onEnded.push(release);
+    else this.onEnded = [release];
   }
 
   /** For a step that will wait on the run's abort. Shutdown then knows that an abort may end it. */
@@ -188,7 +189,8 @@ export class Lifecycle implements AwaitedRun {
     if (this.cancellation) openRuns.delete(this);
     if (this.position >= 0) openRuns.deleteAwaited(this);
     this.run.settle(failure);
-    if (this.onEnded) for (const release of this.onEnded.splice(0)) release();
+    if (this.onEnded) for (const release of this.onEnded) release();
+    this.onEnded = undefined;
   }
 
   private noteAbortSeen(): void {

@@ -35,7 +35,7 @@ export class AttemptContext extends StepContext {
 
   get idempotencyKey(): string {
     const keys = this.#attempt.run.keys();
-    const key = this.#usedKey();
+    const key = this.#key ?? this.#attempt.key();
     return this.#innerRuns.areOfUndo ? keys.readInUndo(key) : keys.read(this.#step, key);
   }
 
@@ -46,7 +46,7 @@ export class AttemptContext extends StepContext {
   /** Where a run that is given `parent` comes from. Throws `INVALID_INPUT` for an imitation. */
   static originOf(parent: StepContext): Origin {
     if (#step in parent) {
-      const key = () => parent.#usedKey();
+      const key = () => parent.#key ?? parent.#attempt.key();
       return { step: parent.#step, attempt: parent.#attempt, innerRuns: parent.#innerRuns, key };
     }
     throw new WorkflowError(
@@ -54,10 +54,6 @@ export class AttemptContext extends StepContext {
       '"parent" must be the StepContext that a running workflow gave to a step. ' +
         'Elsewhere, call run(input, { signal }).',
     );
-  }
-
-  #usedKey(): UsedKey {
-    return this.#key ?? this.#attempt.key();
   }
 }
 

@@ -70,7 +70,10 @@ test('jobs are written as the fixture has them', async () => {
   await (await place.start(flows)).failure();
 
   const written = { data: v3.data, halfDone, failed: await place.fields(), calls };
-  expect(written).toEqual(v3);
+  // The order of a record's members is no part of the format.
+  const parsed = (all) =>
+    JSON.parse(JSON.stringify(all), (_, text) => (text[0] === '{' ? JSON.parse(text) : text));
+  expect(parsed(written)).toEqual(parsed(v3));
 });
 
 describe('a job of version 3', () => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { deferred, until } from '../support/async.js';
-import { A, Out, placeOn, raise } from './support/flow.js';
+import { A, flaky, Out, placeOn, raise } from './support/flow.js';
 import { errorOf, useRedis } from './support/harness.js';
 
 const redis = useRedis();
@@ -11,6 +11,7 @@ describe.each([true, false])(
     /** The first `slow` charges time out, and give the payment `first` when `answer` resolves. */
     async function start({
       idempotent,
+      fallback = undefined,
       slow = 1,
       again = () => ({ id: 'first' }),
       ship = () => 'sent',
@@ -23,6 +24,7 @@ describe.each([true, false])(
           compensate: 'refund',
           timeout: 20,
           idempotent,
+          fallback,
           run: () => (++calls <= slow ? answer.promise.then(() => ({ id: 'first' })) : again()),
         },
         refund: ({ id }) => refunds.push(id),
@@ -63,6 +65,17 @@ describe.each([true, false])(
       await job;
 
       await until(() => warnings('Set "idempotent: true"').length === 1);
+      expect(refunds).toEqual([]);
+    });
+
+    test('is logged when the job completed without getting it again', async () => {
+      const options = { idempotent: true, again: raise, fallback: flaky('spare') };
+      const { job, answer, refunds, warnings } = await start(options);
+      await job;
+
+      answer.resolve();
+
+      await until(() => warnings('check whether it should stand').length === 1);
       expect(refunds).toEqual([]);
     });
 

@@ -75,15 +75,21 @@ export class CheckpointCodec {
     const encoded = (value: unknown) =>
       this.values.encodeResult(value, `The result of ${step}`, 'result');
     const undo = toUndo.map((value) => (Object.is(value, result) ? [] : [encoded(value)]));
-    const ignoresKey = keys?.hasReadKey === false || undefined;
-    const beneath = keys?.beneath && [...keys.beneath];
-    const stored = { order, step, item, itemKey, undo, ignoresKey, beneath };
-    if (!this.steps.get(step)!.mayFail) return { ...stored, result: encoded(result) };
     const found: [number[], unknown][] = [];
-    const rest = withoutRejections(result, [], found);
-    const { errors } = this.values;
-    const rejections = found.map(([path, reason]): StoredRejection => [path, errors.write(reason)]);
-    return { ...stored, result: encoded(rest), rejections };
+    const { mayFail } = this.steps.get(step)!;
+    return {
+      order,
+      step,
+      item,
+      itemKey,
+      result: encoded(mayFail ? withoutRejections(result, [], found) : result),
+      undo,
+      rejections: mayFail
+        ? found.map(([path, reason]) => [path, this.values.errors.write(reason)])
+        : undefined,
+      ignoresKey: keys?.hasReadKey === false || undefined,
+      beneath: keys?.beneath && [...keys.beneath],
+    };
   }
 
   /** `callId` is from the name of the field that held `text`. */

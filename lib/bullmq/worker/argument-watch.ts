@@ -31,8 +31,9 @@ export class ArgumentWatch {
   watchResult(checkpoint: Checkpoint, encoded?: unknown): void {
     if (checkpoint.item !== undefined) return;
     const { checkpointCodec: codec } = this.parts;
-    const encode = () => codec.encode({ ...checkpoint, toUndo: [] }).result;
-    this.watch(codec.steps.get(checkpoint.step), checkpoint.result, encode, encoded);
+    const { order, step, result } = checkpoint;
+    const encode = () => codec.encode({ order, step, result, toUndo: [] }).result;
+    this.watch(codec.steps.get(step), result, encode, encoded);
   }
 
   /** Looks at what a step took, once it has run. */

@@ -57,14 +57,30 @@ export class LateAnswers implements OtherAttempts {
 
   /** Of several attempts that ask about a job that has failed, only one is told to undo. */
   private async haveAnySuccess(success: Success, end: AttemptEnd): Promise<boolean> {
-    if (end !== 'failed' && (await this.jobCompletes())) return true;
+    if (end !== 'failed' && (await this.jobCompletes())) return this.keepForCompletedJob(success);
     const { latest, state, digest, isClaim, hasLaterAttempt } = await this.read(success, true);
-    if (state === 'completed') return true;
+    if (state === 'completed') return this.keepForCompletedJob(success);
     // The job has been retried by hand meanwhile.
     if (state === 'active' && hasLaterAttempt) return this.haveAnySuccess(success, 'open');
     if (digest !== undefined && !(isClaim && this.claimed?.has(success))) return true;
     if (latest) (this.claimed ??= new Map()).set(success, latest);
     return false;
+  }
+
+  /**
+   * The job may rely on the effect without having made the call again: a list of unpaid invoices no
+   * longer has the one that was paid. But it may also have gone on without it, so that is logged.
+   */
+  private async keepForCompletedJob(success: Success): Promise<true> {
+    const { queue, job } = this.parts;
+    const { state, digest } = await this.read(success);
+    if (state !== 'completed' || digest !== undefined || !this.fieldOf(success)) return true;
+    queue.log.warn(
+      `${success.step.name} of workflow "${success.plan.name}" succeeded too late and was not ` +
+        `undone, because job ${job.id} of queue "${queue.options.name}" has completed. No later ` +
+        'attempt is known to have got the same effect, so check whether it should stand.',
+    );
+    return true;
   }
 
   /** A job that waits for its next attempt is not waited for, as the undo might then be lost. */

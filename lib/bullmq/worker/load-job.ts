@@ -78,7 +78,7 @@ export async function loadJob(parts: Loading, fields: Fields | undefined): Promi
   for (const { order, beneath, success, workflow } of checkpoints.innerUndos) {
     undoLog!.restore(success, { order, beneath, success }, await workflow.undoer(hooks));
   }
-  return { ...data, hooks, keying, undoLog, unfinished };
+  return { input: data.input, context: data.context, hooks, keying, undoLog, unfinished };
 }
 
 /** Makes the log of a job with checkpoints, with the undos of its own saved steps in it. */

@@ -1,5 +1,5 @@
 import type { PlannedStep } from '../../graph/plan.js';
-import { andThen, ignore, type MaybePromise } from '../../support/maybe-async.js';
+import { andThen, ignore, type MaybePromise, orElse } from '../../support/maybe-async.js';
 import { type CallName, callIdOf } from '../effects/call-path.js';
 import type { Success } from '../undo/success.js';
 import type { Checkpoint, CheckpointStore, InnerUndo, UndoScope } from './checkpoint.js';
@@ -45,12 +45,14 @@ export class Journal {
       const result = step.results.ports.length > 0 ? returned : undefined;
       if (!this.maySave) return result;
       const { success, inner } = this.unsaved.get(id) ?? {};
-      const toUndo = success ? [success.result] : [];
+      // Written out, since a spread is slow enough to show in the time of a job.
       const checkpoint = {
-        ...name,
+        step: name.step,
+        item: name.item,
+        itemKey: name.itemKey,
         order: ++this.lastOrder,
         result,
-        toUndo,
+        toUndo: success ? [success.result] : [],
         keys: success?.key?.call,
       };
       this.unsaved.delete(id);
@@ -82,7 +84,7 @@ export class Journal {
       for (const undo of undos) this.unsavedOf(beneath).inner.set(undo.success, undo);
     } else if (this.maySave) {
       // The inner run has outlived its step. If this save fails, the store fails the attempt.
-      this.save(undefined, undefined, undos).catch(ignore);
+      void orElse(() => this.save(undefined, undefined, undos), ignore);
     }
   }
 
@@ -123,20 +125,19 @@ export class Journal {
     return this.unsaved.get(id)!;
   }
 
-  private async save(
+  private save(
     checkpoint: Checkpoint | undefined,
     success: Success | undefined,
     inner: readonly InnerUndo[],
-  ): Promise<void> {
-    const saved = Promise.resolve(this.store.save(checkpoint, inner)).then(() => {
+  ): MaybePromise<void> {
+    const written = this.store.save(checkpoint, inner);
+    if (!success && inner.length === 0) return written;
+    // Whether these must be undone depends on the write, so `beginUndo` waits for it.
+    const saved = Promise.resolve(written).then(() => {
       if (success) this.savedAs.set(success, checkpoint!);
       for (const undo of inner) this.savedAs.set(undo.success, undo);
     });
     this.saving.add(saved);
-    try {
-      await saved;
-    } finally {
-      this.saving.delete(saved);
-    }
+    return saved.finally(() => this.saving.delete(saved));
   }
 }

@@ -45,8 +45,9 @@ export class RunKeys {
     readonly place: Place,
   ) {}
 
-  callOf(step: PlannedStep, name: CallName): KeyedCall {
-    const path = { ...name, hasUndo: step.options.compensate !== undefined, run: this.place.path };
+  callOf(step: PlannedStep, { item, itemKey }: CallName): KeyedCall {
+    const hasUndo = step.options.compensate !== undefined;
+    const path = { step: step.name, item, itemKey, hasUndo, run: this.place.path };
     const id = pathIdOf(path);
     return {
       id,

@@ -101,9 +101,9 @@ function makeAttempt(run: RunHandle, owner: Owner, success: Success, number: num
 export function unfinishedUndo(step: string, workflow: string, cause: unknown): WorkflowError {
   return new WorkflowError(
     'UNDO_FAILED',
-    `${step} of workflow "${workflow}" cannot be called again, because its undo has failed: ` +
-      `${messageOf(cause)}. The undo may have worked all the same, so neither the step's ` +
-      'idempotencyKey nor a new one is safe. Each further attempt calls the undo again first.',
+    `${step} of workflow "${workflow}" cannot be called again, because its undo has failed. The ` +
+      "undo may have worked all the same, so neither the step's idempotencyKey nor a new one is " +
+      `safe. Each further attempt calls the undo again first. Its error was: ${messageOf(cause)}`,
     { cause },
   );
 }
