@@ -1,4 +1,5 @@
 import { checkWorkflow, type Definition } from '../container/definition.js';
+import { hasStepName } from '../container/one-class.js';
 import { isRunnerWithSteps, signatureOf, WorkflowRunner } from '../container/workflow-runner.js';
 import { declaredInjections } from '../decorators/declarations.js';
 import type { Signature } from '../graph/compile.js';
@@ -10,6 +11,7 @@ import {
   type Warning,
 } from '../model/errors.js';
 import type { Class } from '../support/classes.js';
+import { ignore } from '../support/maybe-async.js';
 import { isRecord } from '../support/objects.js';
 import { classList } from '../support/option-rules.js';
 import { AppHints } from './app-hints.js';
@@ -17,20 +19,14 @@ import type { AppView, NestModule } from './app-view.js';
 import { checkListing, checkRegistration } from './check-registration.js';
 import { injectsRequest, requestNeedsOf } from './dependencies.js';
 import { FeatureSettings } from './feature-settings.js';
-import {
-  componentsAmong,
-  type Found,
-  type Included,
-  includedProviders,
-  listingOf,
-} from './find-components.js';
+import { componentsAmong, type Included, includedProviders, listingOf } from './find-components.js';
 import { removeProvider } from './nest-internals.js';
 import { checkInjections, NestResolver } from './nest-resolver.js';
 import { behindAlias, componentOf, isPending, labelOf, type Provider } from './providers.js';
 import { type Registration, registrationOf } from './registration.js';
 import {
   type Sharer,
-  takenRunnerWarning,
+  takenRunnerWarnings,
   warnOfIncludedElsewhere,
   wholeModuleWarning,
 } from './shared-steps.js';
@@ -119,7 +115,10 @@ export class Feature implements Sharer {
     const { app, name, hosts, listing, registration, resolver, signature } = this;
     const { options } = registration;
     const unlisted = this.unlistedWarning();
-    const report = blaming(unlisted, reportPlainly);
+    // An output can name only the steps of a listed class. Other problems would just follow from that.
+    const mustBeListed = unlisted && hasStepName(signature.output);
+    if (mustBeListed) reportPlainly(unlisted.code, unlisted.what, ...unlisted.fixes);
+    const report = mustBeListed ? ignore : blaming(unlisted, reportPlainly);
     checkRegistration(registration, listing !== undefined, app, report);
 
     const named = classList.accepts(options.include ?? []) ? options.include : [];
@@ -139,7 +138,7 @@ export class Feature implements Sharer {
     }
 
     const shared = wholeModuleWarning(this, all, components);
-    const takenRunners = this.runnersTakenUnasked(found, include).map(takenRunnerWarning);
+    const takenRunners = takenRunnerWarnings(found, [this.runner, ...(include ?? [])]);
     const sources = include ?? hosts.map(({ metatype }) => metatype);
     const source = {
       name,
@@ -170,16 +169,6 @@ export class Feature implements Sharer {
       fixes: [`Add it there: providers: [${name}].`],
       passesStrict: true,
     };
-  }
-
-  private runnersTakenUnasked(found: readonly Found[], include: readonly Class[] = []): Class[] {
-    const asked: unknown[] = [this.runner, ...include];
-    return found
-      .filter(
-        ({ component, provider }) => !asked.includes(component) && !asked.includes(provider?.token),
-      )
-      .map(({ component }) => component)
-      .filter(isRunnerWithSteps);
   }
 
   private requireBuilt(providers: readonly Provider[]): void {

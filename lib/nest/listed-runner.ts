@@ -88,8 +88,9 @@ function findByInstance(runner: WorkflowRunner): Workflow | undefined {
 }
 
 /**
- * What a module gets that reaches the runner through `exports: [TypedWorkflowModule]` alone.
- * It passes everything on to the singleton. Without one, each run makes an instance.
+ * `exports: [TypedWorkflowModule]` exports the provider of `forFeature()`, and not the listed one.
+ * So that provider gives this stand-in, which passes everything on to the listed instance. If the
+ * class is request-scoped or transient, the stand-in is a plain runner whose runs each make an instance.
  */
 export function standInFor(listing: Provider, workflow: Workflow): WorkflowRunner {
   const plain = runnerFor(workflow);

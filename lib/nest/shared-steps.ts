@@ -1,4 +1,5 @@
 // Without "include", a workflow takes every component of its module, whoever it was meant for.
+import { isRunnerWithSteps } from '../container/workflow-runner.js';
 import { checkGraph, type Signature } from '../graph/compile.js';
 import { NO_HINTS } from '../graph/hints.js';
 import type { Warn, Warning } from '../model/errors.js';
@@ -6,6 +7,7 @@ import type { Class } from '../support/classes.js';
 import { ignore } from '../support/maybe-async.js';
 import { listed, nameOf } from '../support/text.js';
 import type { NestModule } from './app-view.js';
+import type { Found } from './find-components.js';
 
 /** What these checks need to know of a workflow. */
 export interface Sharer {
@@ -58,17 +60,22 @@ export function wholeModuleWarning(
   };
 }
 
-/** The warning for a runner class whose steps another workflow took with the rest of a module. */
-export function takenRunnerWarning({ name }: Class): Warning {
-  return {
-    code: 'SHARED_STEPS',
-    what: `It runs the steps of the runner class ${name}, which has no forFeature() beside it.`,
-    fixes: [
-      `To make that class a workflow of its own, import forFeature({ runner: ${name} }) in its module.`,
-      `If its steps are meant for this workflow, list ${name} in "include".`,
-    ],
-    passesStrict: true,
-  };
+/** A warning for each runner class that a workflow took with the rest of a module, and not by name. */
+export function takenRunnerWarnings(found: readonly Found[], named: readonly unknown[]): Warning[] {
+  return found
+    .filter(({ component }) => isRunnerWithSteps(component))
+    .filter(
+      ({ component, provider }) => !named.includes(component) && !named.includes(provider?.token),
+    )
+    .map(({ component: { name } }) => ({
+      code: 'SHARED_STEPS',
+      what: `It runs the steps of the runner class ${name}, which has no forFeature() beside it.`,
+      fixes: [
+        `To make that class a workflow of its own, import forFeature({ runner: ${name} }) in its module.`,
+        `If its steps are meant for this workflow, list ${name} in "include".`,
+      ],
+      passesStrict: true,
+    }));
 }
 
 /** The components that a workflow's output is made from. */

@@ -79,6 +79,18 @@ test("strict: 'all' refuses what strict: true does", async () => {
   expect(await problemCodesOf(() => started(Twice))).toEqual(['REPEATED_PARAMETER']);
 });
 
+test('a class with a named output that is not listed has just that one problem', async () => {
+  const start = () => startApp({ imports: [forFeature({ runner: SignUp })] });
+  expect(await problemCodesOf(start)).toEqual(['UNLISTED_RUNNER']);
+  await expect(start()).rejects.toThrow('Add it there: providers: [SignUp].');
+});
+
+test('for any other class that is not listed, that is the first hint', async () => {
+  await expect(startApp({ imports: [forFeature({ runner: Unlisted })] })).rejects.toThrow(
+    /\[NO_ENTRYPOINTS\]\s+Unlisted has steps, but is not in the "providers"/,
+  );
+});
+
 test('a repeated type is first put down to a parameter that is named like a step', async () => {
   class Create extends WorkflowRunner.for({ input: String, output: 'user' }) {
     @TwEntrypoint() hash(email: string) {

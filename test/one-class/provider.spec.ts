@@ -341,8 +341,6 @@ test('a runner class that injects REQUEST needs no "request" option', async () =
 });
 
 test('a runner class that is set up wrongly says how to mend it', () => {
-  @Module({ imports: [forFeature({ runner: Register })], providers: [Users] })
-  class UnlistedModule {}
   class Hiding extends WorkflowRunner.for({}) {
     @TwEntrypoint() override run() {
       return Promise.resolve();
@@ -355,7 +353,6 @@ test('a runner class that is set up wrongly says how to mend it', () => {
   };
 
   return expectMessages('set-up', 'INVALID_OPTIONS', {
-    'not listed': () => startApp({ imports: [UnlistedModule] }),
     'no forFeature': async () =>
       (await startApp({ providers: [Register, Users] })).get(Register).run('ann'),
     'two forFeature': () =>
