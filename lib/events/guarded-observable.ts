@@ -23,7 +23,7 @@ export class GuardedObservable<T> extends Observable<T> {
     error?: ((error: unknown) => void) | null,
     complete?: (() => void) | null,
   ): Subscription {
-    // An operator's own subscriber passes errors down the pipe, to the guard at its end.
+    // An operator's own subscriber needs no guard. It passes errors on to the last subscriber.
     if (handler instanceof Subscriber) return super.subscribe(handler);
 
     const observer: Partial<Observer<T>> =

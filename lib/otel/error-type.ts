@@ -9,10 +9,10 @@ export function errorType(error: unknown): string {
   if (error instanceof WorkflowError) return error.code;
   if (typeof error !== 'object' || error === null) return UNKNOWN;
   const classes = classNamesOf(error);
-  // The `name` of anything but an error is data, such as a person's.
+  // Only an error's `name` is used. That of another thrown object may be data, such as a person's.
   if (classes.includes('Error')) {
     const { name } = error as { name: unknown };
-    // A name of its own, such as AbortError, says more than the class. An inherited one says less.
+    // An error's own name, such as AbortError, says more than its class. An inherited name says less.
     if (typeof name === 'string' && LIKE_A_CLASS.test(name) && !classes.includes(name)) return name;
   }
   return classes.find((name) => name !== 'Object') ?? UNKNOWN;

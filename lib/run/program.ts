@@ -31,13 +31,13 @@ export interface Variant {
 
 export interface BoundStep extends Ordered<BoundStep> {
   readonly planned: PlannedStep;
-  /** `undefined` if nothing can keep it from running. */
+  /** What can make the run skip this step. It is `undefined` if nothing can. */
   readonly gates: readonly Gate[] | undefined;
-  /** Whether one of them can do so in a run in which every value is there. */
+  /** Whether a gate can skip it even though no value of the run is none. */
   readonly hasConditions: boolean;
-  /** Where its result goes if that is one plain value, else -1. */
+  /** The slot for its result, if that is one value which must be there. Otherwise -1. */
   readonly plainSlot: number;
-  /** The same for one value that may be none. */
+  /** The slot for its result, if that is one value which may be none. Otherwise -1. */
   readonly optionalSlot: number;
   readonly call: StepCaller;
 }
@@ -101,7 +101,7 @@ export class Program {
     );
   }
 
-  /** What has the step's method, unless that is made per run. */
+  /** The singleton or class that has the step's method. A component that each run makes has none. */
   ownerOf({ component, isStatic }: PlannedStep): Owner | undefined {
     return (isStatic ? component : this.environment.singletons.get(component)) as Owner | undefined;
   }

@@ -1,6 +1,6 @@
-/** A step, as far as order goes. */
+/** What the schedule needs to know of a step. */
 export interface Ordered<Step> {
-  /** Goes by phase, then by declaration. */
+  /** Its place among the steps, which are sorted by phase and then by declaration. */
   readonly index: number;
   /** The steps that wait for it. */
   readonly dependents: readonly Step[];
@@ -39,7 +39,7 @@ export class Schedule<Step extends Ordered<Step>> {
     if (this.running >= this.phase.limit) return undefined;
     const { first } = this;
     if (first === undefined) {
-      // Most calls find the phase scanned, and only waiting for its running steps.
+      // Usually the cursor is at the end of the phase, whose running steps must end first.
       return this.cursor === this.phase.end && this.running > 0 ? undefined : this.scan();
     }
     this.first = this.rest === undefined ? undefined : popFirst(this.rest);

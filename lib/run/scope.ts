@@ -61,7 +61,7 @@ export class Scope {
       .catch(this.report);
   }
 
-  /** Latest first. Never rejects. */
+  /** Disposes the components of inner runs, latest first. Never rejects. */
   async disposeAdopted(): Promise<void> {
     for (const inner of this.adopted?.toReversed() ?? []) {
       try {

@@ -12,7 +12,7 @@ export class Cancellation {
   get signal(): AbortSignal {
     if (!this.controller) {
       this.controller = new AbortController();
-      // Any number of steps and items share it, and it does not outlive them.
+      // Many steps and items may listen to it, which is no leak, so Node's warning is turned off.
       setMaxListeners(0, this.controller.signal);
       if (this.aborted) this.controller.abort(this.reason);
     }

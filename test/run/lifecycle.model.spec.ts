@@ -192,10 +192,9 @@ async function play(scenario, seen: Set<string>) {
       if (closed) return;
       closed = watch(app.close());
       await flush();
-      // Shutdown first waits for a run that has not failed: for a second, or as long as its limit.
+      // Shutdown first waits for a run with waitForSteps: for a second, or as long as its limit.
       const grace = scenario.waitForSteps === true ? 1_000 : scenario.waitForSteps || 0;
       const waits = model.state !== 'ended' && grace > 0;
-      // The run's own limit, or its timeout, may come first.
       if (waits) await actions.tick(0, grace);
       await flush();
       model.fail('CLOSED');
@@ -213,9 +212,17 @@ async function play(scenario, seen: Set<string>) {
     });
   }
 
-  for (const [action, i] of scenario.events) await apply(action, i);
-  for (const action of ['succeed', 'innerEnds', 'undoEnds']) {
-    for (const i of scenario.steps.keys()) await apply(action, i);
+  try {
+    for (const [action, i] of scenario.events) await apply(action, i);
+    for (const action of ['succeed', 'innerEnds', 'undoEnds']) {
+      for (const i of scenario.steps.keys()) await apply(action, i);
+    }
+  } finally {
+    // After a mismatch, this keeps the app's close from waiting for ever.
+    for (let round = 0; round <= scenario.steps.length && result.state === 'pending'; round++) {
+      for (const { resolve } of work.values()) resolve();
+      await flush();
+    }
   }
 
   expect(result.value ?? result.error.code ?? result.error).toBe(model.error ?? 'output');

@@ -11,7 +11,7 @@ import { fingerprintOf, hasUndo, type StepRecord, stepRecordOf } from './fingerp
 import { type JobValues, malformed, open, VERSION } from './job-values.js';
 import type { StoredError } from './stored-errors.js';
 
-/** Where in a result a `Rejection` stood: nowhere for the whole, else by indexes into lists. */
+/** `path` has the indexes that lead to the `Rejection` in a result. It is empty for the whole result. */
 type StoredRejection = [path: number[], reason: StoredError];
 
 /** A checkpoint whose values have not been decoded: its step may be of an earlier graph. */

@@ -63,7 +63,7 @@ export class JobCodec {
     return { v: VERSION, steps, output: encoded };
   }
 
-  /** Refuses a step's part of the output while the run can still fail, and so be undone. */
+  /** Throws if this result is part of the output and cannot be stored, so that the job fails early. */
   checkOutputIn({ step, item, result }: Checkpoint): void {
     const planned = this.outputSteps.get(step);
     if (!planned || planned.mayFail || item !== undefined) return;

@@ -17,7 +17,7 @@ export interface Outcomes {
   readonly lastEventId: string;
 }
 
-/** A job's lock, as the worker that took it finds it. `cancelled` is held too. */
+/** What a worker learns when it writes. With `cancelled`, it still holds the lock. */
 export type LockState = 'held' | 'cancelled' | 'lost';
 
 /** `raise` sets a number unless the field holds a higher one. `append` adds JSON to a stored array. */
@@ -46,7 +46,7 @@ type Integer = number | string;
 type OutcomeReply = [state: Outcome['state'] | 'pending' | 'missing', stored?: string];
 type StatusReply = [OutcomeReply, JobState, Integer, Integer, string[], string, string];
 
-// Two releases of this library may share one client.
+// Two releases of this library may share one client, so a script's name includes a hash of its code.
 const REVISION = createHash('sha256').update(JSON.stringify(SCRIPTS)).digest('hex').slice(0, 8);
 const commandOf = (script: string) => `typedWorkflow:${REVISION}:${script}`;
 

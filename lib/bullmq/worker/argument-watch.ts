@@ -15,7 +15,7 @@ interface Watched {
  * the work of a step that will run again.
  */
 export class ArgumentWatch {
-  /** By the step that gave the value. The input has none. */
+  /** By the step that gave the value. The input is under `undefined`. */
   private readonly values = new Map<PlannedStep | undefined, Watched>();
 
   constructor(
@@ -27,7 +27,7 @@ export class ArgumentWatch {
     this.watch(undefined, input, () => this.parts.values.encodeResult(input, 'The input', 'input'));
   }
 
-  /** `encoded` is its result as it was stored just now, if it was. */
+  /** Pass `encoded` if the result has just been stored, to spare encoding it again. */
   watchResult(checkpoint: Checkpoint, encoded?: unknown): void {
     if (checkpoint.item !== undefined) return;
     const { checkpointCodec: codec } = this.parts;
@@ -36,7 +36,7 @@ export class ArgumentWatch {
     this.watch(codec.steps.get(step), result, encode, encoded);
   }
 
-  /** Looks at what a step took, once it has run. */
+  /** Call it when a step has run. It warns if one of the step's arguments has changed. */
   check(name: string): void {
     const { plan, steps } = this.parts.checkpointCodec;
     const step = steps.get(name)!;

@@ -94,7 +94,7 @@ export class Checkpoints {
     return change;
   }
 
-  /** Makes them the checkpoints of this graph, in one write, or changes nothing. */
+  /** Turns the checkpoints of an earlier graph into those of this one, in one write, or throws. */
   private async carryOver(stored: StoredCheckpoint[], fields: Fields, change: GraphChange) {
     const dropped = stored.filter((each) => !change.keeps(each));
     const callers = new Set(this.innerUndos.map(({ beneath }) => callIdOf(beneath)));

@@ -20,7 +20,7 @@ export class Graphs {
     private readonly codec: CheckpointCodec,
   ) {}
 
-  /** Describes this worker's graph, and now and then again, since the queue may have been erased. */
+  /** Stores this worker's graph. It does so again now and then, since the queue may be erased. */
   publish(): void {
     if (performance.now() < this.publishAfter) return;
     this.publishAfter = performance.now() + PUBLISH_INTERVAL;
@@ -30,7 +30,7 @@ export class Graphs {
       .catch(() => (this.publishAfter = 0));
   }
 
-  /** `undefined` for a graph that no worker has described. `read` gets its description. */
+  /** `read` fetches the earlier graph. It gives `undefined` if no worker has stored that. */
   async changeFrom(
     fingerprint: string,
     read: () => Promise<string | null>,
@@ -70,7 +70,10 @@ export class GraphChange {
     return this.unchanged.has(step);
   }
 
-  /** Whether a kept step has gained an undo, and this is sure to be what a call of it returned. */
+  /**
+   * Whether a kept step has gained an undo that can be given this checkpoint's result. That must be
+   * what one call of the method returned, and not a fallback's result or the list of all items.
+   */
   needsUndo({ step, item, undo, rejections }: StoredCheckpoint): boolean {
     const [before, now] = [this.earlier.get(step)!, this.unchanged.get(step)!];
     const isEach = eachPosition(now) >= 0;

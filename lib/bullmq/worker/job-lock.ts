@@ -36,7 +36,7 @@ export class JobLock {
     return this.request(() => this.records.readGraph(fingerprint));
   }
 
-  /** Without fields, it only finds out whether the job is still held, and still wanted. */
+  /** Without fields, it only learns whether the lock has been lost or the job has been cancelled. */
   write(fields: Fields = {}, removed?: readonly string[]): Promise<void> {
     const { records, job, token } = this;
     const sent = this.request(() => records.write(job.id!, token, fields, removed));

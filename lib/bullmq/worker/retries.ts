@@ -22,13 +22,13 @@ export class RetryLater extends Error {
   }
 }
 
-/** For BullMQ, so that the user's strategy is asked once per failure, and its answer holds. */
+/** BullMQ's backoff strategy. The user's has been asked already, and must not be asked twice. */
 export const decidedBackoff = (_attempts: number, _type?: string, error?: Error): number =>
   error instanceof RetryLater ? error.delay : -1;
 
 /**
  * The wait before the next attempt, or `undefined` if there will be none. BullMQ decides the same
- * way, but only after the attempt has ended, and by then its steps must be undone or not.
+ * way, but only after the attempt has ended. We must know sooner, to decide what to undo.
  */
 export async function delayAfter(
   error: unknown,
@@ -45,7 +45,7 @@ export async function delayAfter(
   return delay === -1 ? undefined : (delay ?? 0);
 }
 
-// These three go by class, name or message exactly as BullMQ's worker does.
+// These three recognise an error by its class, name or message, exactly as BullMQ's worker does.
 
 export function isUnrecoverable(error: unknown): boolean {
   return error instanceof UnrecoverableError || propertyOf(error, 'name') === 'UnrecoverableError';

@@ -31,7 +31,7 @@ export const withPolicy: Wrapper = (inner, step) => {
     try {
       result = await new Promise((resolve, reject) => {
         attempts.onControlError = reject;
-        // cockatiel ignores an abort in its queue and in its backoff.
+        // cockatiel ignores an abort while a call is queued or backing off, so we reject for it.
         stopListening = cancellation.onAbort((reason) => attempts.isRunning || reject(reason));
         current.run(marker, () => {
           Promise.resolve(policy.execute(start, cancellation.signal)).then(resolve, reject);
@@ -107,12 +107,12 @@ class Attempts {
     }
   }
 
-  /** Takes what the policy gave, unless it failed. Gives whether that is the latest attempt's. */
+  /** `given` is the policy's result, if it has one. Gives whether that is the latest attempt's. */
   end(given: Outcome): boolean {
     this.isOver = true;
     const { success, call } = this;
     const isUsed = this.isUsed(given);
-    // A failed run undoes it in its turn.
+    // If the run has failed, it takes the success anyway, to undo it in order with the others.
     if (success && (isUsed || call.run.lifecycle.hasFailed)) call.succeeded(success);
     else this.dropLatest();
     return isUsed;

@@ -50,7 +50,8 @@ export const withTimeout: Wrapper = (inner, step, plan) => {
       call.onAbandon = abandon;
       stopListening = (seesAbort ? call.useCancellation() : call).onAbort((reason) => {
         if (!run.lifecycle.waitsOnFailure) return abandon(reason);
-        // A run that waits for its steps must learn how this one ended, unless the app closes.
+        // The failed run waits to learn how this attempt ends, so the attempt is only told to stop.
+        // Its timer goes on, and shutdown abandons it rather than wait for that.
         cancellation.abort(reason);
         run.openRuns.add(timing);
       });
