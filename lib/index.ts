@@ -8,7 +8,7 @@ export { Results } from './model/results.js';
 export { StepContext } from './model/step-context.js';
 export type { ValueCodec } from './model/value-codec.js';
 export { allOf, each, firstOf, maybe, optional, resultOf, settled } from './model/sources.js';
-export type { Source } from './model/sources.js';
+export type { NamedOutput, Source } from './model/sources.js';
 export { listOf, mapOf, token } from './model/types.js';
 export type { TwEach, TwOptional, TwToken, TwType } from './model/types.js';
 

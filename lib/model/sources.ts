@@ -151,9 +151,11 @@ type GivenAsOutput<S, Runner> = S extends string
   : Given<S, Runner>;
 
 /**
- * What `run()` gives for an output that names steps of its runner class. Inside that class, `Runner`
- * is the open type `this`. The test that always holds makes the compiler try the class in its place.
+ * What `run()` gives for an output that names steps of its runner class. The compiler writes it
+ * into the declaration of a method that returns `this.run()`.
  */
+// Inside the class, `Runner` is the open type `this`. The condition always holds, but makes the
+// compiler try the class in its place, so that a method can use the result.
 export type NamedOutput<S, Runner> = Runner extends unknown ? OutputOfClass<S, Runner> : never;
 
 // prettier-ignore

@@ -89,6 +89,10 @@ export class CallsItself extends Register {
     return (await this.run({ email })).id;
   }
 
+  inferred(order: Order) {
+    return this.run(order);
+  }
+
   again(order: Order): Promise<User> {
     return this.run(order);
   }
