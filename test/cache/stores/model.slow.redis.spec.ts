@@ -154,7 +154,7 @@ class World {
   }
 
   async evict(pick) {
-    // A set() inside a load relies on the markers of changes, as docs/cache.md says.
+    // A set() inside a load relies on the markers of changes, as docs/redis.md says.
     const isEvictable = (key) => !key.endsWith('/changed');
     const keys = pick === 0 ? [LOG] : (await this.admin.keys('*')).filter(isEvictable);
     if (keys.length > 0) await this.admin.del(keys[(pick * this.versions[0]) % keys.length]);
