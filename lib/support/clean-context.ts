@@ -1,4 +1,4 @@
-import { AsyncResource } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 
 /**
  * The symbols under which an `AsyncResource` keeps what each `AsyncLocalStorage` held when it was
@@ -7,9 +7,11 @@ import { AsyncResource } from 'node:async_hooks';
 const CONTEXT_SYMBOLS: unknown[] = ['kResourceStore', 'context_frame'];
 
 const root = emptyResource();
+let isChecked = false;
 
 /** Calls `work` outside every caller's tenant and transaction. */
 export function inCleanContext<T>(work: () => T): T {
+  if (!isChecked) root.runInAsyncScope(warnIfNotEmptied);
   return root.runInAsyncScope(() => inOwnContext(work));
 }
 
@@ -20,8 +22,7 @@ export function inOwnContext<T>(work: () => T): T {
 
 /**
  * A lazy module may import this file inside a request, and Node has no public way out of a context.
- * So the request's stores are taken off a resource of our own. Should Node rename its symbols, the
- * resource keeps the context of the import, which is empty in an app that imports us at start-up.
+ * So the request's stores are taken off a resource of our own.
  */
 function emptyResource(): AsyncResource {
   const resource = new AsyncResource('TypedWorkflowRoot');
@@ -29,4 +30,21 @@ function emptyResource(): AsyncResource {
     if (CONTEXT_SYMBOLS.includes(symbol.description)) Reflect.set(resource, symbol, undefined);
   }
   return resource;
+}
+
+/**
+ * Tries `emptyResource` on a storage of our own, since a later Node may keep contexts elsewhere. It
+ * waits for the first use, because before Node 24 even a brief storage switches promise hooks on.
+ */
+function warnIfNotEmptied(): void {
+  isChecked = true;
+  const probe = new AsyncLocalStorage<true>();
+  const isLeftOver = probe.run(true, emptyResource).runInAsyncScope(() => probe.getStore());
+  probe.disable();
+  if (!isLeftOver) return;
+  process.emitWarning(
+    `nestjs-typed-workflow cannot empty an async context on Node.js ${process.version}, so cache ` +
+      'loads and jobs see the AsyncLocalStorage values from when it was first imported. Import ' +
+      'TypedWorkflowModule.forRoot() at start-up, and not first from a lazy module inside a request.',
+  );
 }

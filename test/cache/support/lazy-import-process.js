@@ -1,6 +1,12 @@
 // Imports the library inside a request, as a lazy module does, and prints what a load then sees.
 import 'reflect-metadata';
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+
+// Stands in for a Node that keeps contexts where the library does not look.
+if (process.argv[2] === 'hidden') {
+  const symbolsOf = Object.getOwnPropertySymbols;
+  Object.getOwnPropertySymbols = (of) => (of instanceof AsyncResource ? [] : symbolsOf(of));
+}
 
 const tenant = new AsyncLocalStorage();
 const tw = await tenant.run('first tenant', () => import('nestjs-typed-workflow'));
