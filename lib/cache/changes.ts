@@ -3,7 +3,7 @@ import { WorkflowError } from '../model/errors.js';
 import { messageOf } from '../support/text.js';
 import type { KeyedItem } from './keys.js';
 import type { Beginning } from './loads/load.js';
-import { recentLoad } from './loads/load-context.js';
+import { loadAroundSet } from './loads/load-context.js';
 import type { CacheParts } from './parts.js';
 import { invalidateTags as invalidateInStores } from './stores/invalidate-tags.js';
 import { type KeyedEntry, stamp } from './stores/store.js';
@@ -37,7 +37,7 @@ export async function set(parts: CacheParts, input: unknown, output: unknown): P
   const items = itemsOf(parts, input);
   const group = items.map((one) => ({ ...one, given: one.item, callerScope: undefined }));
   const values = isBatch ? compute.valuesIn(output, group) : [output];
-  const load = recentLoad();
+  const load = loadAroundSet();
   const beginning = load?.beginning;
   const times = { startedAt: beginning?.startedAt ?? stamp(), storedAt: Date.now() };
   let entries = items.map(({ key, item }, index): KeyedEntry => {

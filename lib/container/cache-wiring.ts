@@ -180,7 +180,7 @@ export class CachedProgram {
 /** The run gets no `parent`, so no caller's failure can undo it: its result is for all callers. */
 function runFor(load: Load, program: Program, input: unknown): Promise<unknown> {
   const trigger = load.kind === 'refresh' ? 'refresh' : 'load';
-  const run = new Run(program, input, undefined, { trigger });
+  const run = new Run(program, input, undefined, { trigger, work: load });
   loadOfRun.set(run.parts(), load);
   load.cancellation.onAbort((reason) => run.fail(reason));
   return run.start();

@@ -60,6 +60,7 @@ export class RunParts implements RunHandle, SteeredRun {
     const outer = (this.outer = origin?.attempt.run as RunParts | undefined);
     this.job = outer?.job ?? extras?.job;
     this.madeUndoLog = extras?.undoLog;
+    extras?.work?.workBegan();
     // An inner run waits if the outer one does, which cannot see the steps that it leaves behind.
     const own = program.environment.settings.waitForSteps;
     const waitForSteps =
@@ -109,6 +110,7 @@ export class RunParts implements RunHandle, SteeredRun {
   /** Call it once, when no step is running and none will start. */
   stepsEnded(): void {
     this.releaseScope?.();
+    this.extras?.work?.workEnded();
     this.lifecycle.stepsEnded();
   }
 
@@ -149,6 +151,11 @@ export class RunParts implements RunHandle, SteeredRun {
 
   holdComponent(step: PlannedStep, work: PromiseLike<unknown>): void {
     if (!this.program.ownerOf(step)) this.scope().holdFor(work);
+    const counter = this.extras?.work;
+    if (!counter) return;
+    const end = () => counter.workEnded();
+    counter.workBegan();
+    work.then(end, end);
   }
 
   stepFailed(step: PlannedStep, error: unknown, isSettled = false): void {

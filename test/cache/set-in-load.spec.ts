@@ -1,11 +1,12 @@
 import { describe, expect, test } from '@jest/globals';
-import { WorkflowCache } from 'nestjs-typed-workflow';
+import { TwContainerBuilder, TwEntrypoint, WorkflowCache } from 'nestjs-typed-workflow';
 import { deferred, flush, watch } from '../support/async.js';
 import {
   cachedWorkflow,
   captureLog,
   controlledWorkflow,
   Id,
+  pass,
   STORES,
   useFakeClock,
 } from './support/harness.js';
@@ -77,6 +78,31 @@ describe.each(STORES)('set() inside a load, with %s', (_, makeStore) => {
     await flush();
     await byId.invalidate(1);
     await prime();
+    expect(await stored()).toBeUndefined();
+  });
+
+  test.each([
+    ['an attempt that timed out', { timeout: 10, fallback: () => 'none' }, (late) => late],
+    ['what a failed step left behind', {}, (late) => Promise.all([late, Promise.reject('no')])],
+  ])('does not undo an invalidation from %s', async (_, options, step) => {
+    const { byId, cache, prime, stored } = await priming();
+    await prime();
+    const gate = deferred();
+    class Steps {
+      @TwEntrypoint({ params: [Id], returns: String, ...options })
+      static load() {
+        return step(gate.promise.then(() => cache.set(byId.runner, new Id(1), 'late')));
+      }
+    }
+    const builder = new TwContainerBuilder().addComponents(Steps).withCache({ ttl: 1_000 });
+    const call = watch(builder.build({ input: Id, output: String }).run(new Id(9)));
+    await flush();
+    await pass(10);
+    expect(call.state).not.toBe('pending');
+
+    await byId.invalidate(1);
+    gate.resolve();
+    await flush();
     expect(await stored()).toBeUndefined();
   });
 

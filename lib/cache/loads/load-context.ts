@@ -5,17 +5,26 @@ import { setTimeout } from 'node:timers';
 import { inCleanContext } from '../../support/clean-context.js';
 import type { Load } from './load.js';
 
-/** For how long the steps of a load that has failed or was aborted are expected to go on. */
+/** For how many milliseconds at most the code of a load's steps is followed after the load's end. */
 const LATE_STEPS = 30_000;
 
+/** Before Node 24 it slows every promise in the process, so it is disabled whenever it can be. */
 const current = new AsyncLocalStorage<Load>();
 let loadsInProgress = 0;
-/** Set until `LATE_STEPS` after the latest load that was cut short. */
+/** Loads that are over, but whose steps have not all ended. */
+let loadsWithLateSteps = 0;
+/** Set until `LATE_STEPS` after the latest load that its steps may have outlived. */
 let lateStepsTimer: NodeJS.Timeout | undefined;
+/**
+ * A step that has failed can leave promises behind, as a `Promise.all` does, and their end cannot
+ * be seen. They matter only if they call `set()`, so only a process that uses it allows for them.
+ */
+let usesSet = false;
 
-/** Whether the steps of any load in this process may be running. */
+/** Whether code that belongs to any load in this process may be running. */
 export function hasRecentLoads(): boolean {
-  return loadsInProgress > 0 || lateStepsTimer !== undefined;
+  if (loadsInProgress > 0) return true;
+  return lateStepsTimer !== undefined && (usesSet || loadsWithLateSteps > 0);
 }
 
 /** The load in whose async context the calling code runs, unless that load is over. */
@@ -24,12 +33,13 @@ export function currentLoad(): Load | undefined {
   return load?.isOver ? undefined : load;
 }
 
-/** The same, but also a load that has just been cut short, since its steps go on without it. */
-export function recentLoad(): Load | undefined {
+/** The load that a call of `set()` comes from. It may be over, if its steps have gone on. */
+export function loadAroundSet(): Load | undefined {
   const load = hasRecentLoads() ? current.getStore() : undefined;
+  usesSet = true;
   if (!load?.isOver) return load;
-  const isRecent = load.cutShortAt !== undefined && Date.now() - load.cutShortAt < LATE_STEPS;
-  return isRecent ? load : undefined;
+  const isRecent = Date.now() - (load.outlivedSince ?? Date.now()) < LATE_STEPS;
+  return isRecent && (load.isCutShort || load.hasRunningSteps) ? load : undefined;
 }
 
 /** Makes `call` count as part of a load, whichever async context it is in. */
@@ -43,13 +53,22 @@ export function inContextOf(load: Load, work: () => Promise<void>): void {
   inCleanContext(() => {
     void current.run(load, work).then(() => {
       loadsInProgress--;
-      if (load.cutShortAt !== undefined) allowForLateSteps();
+      if (load.isCutShort || load.hasRunningSteps) allowForLateSteps(load);
       disableIfIdle();
     });
   });
 }
 
-function allowForLateSteps(): void {
+function allowForLateSteps(load: Load): void {
+  load.outlivedSince = Date.now();
+  if (load.hasRunningSteps) {
+    loadsWithLateSteps++;
+    load.onStepsEnded = () => {
+      load.onStepsEnded = undefined;
+      loadsWithLateSteps--;
+      disableIfIdle();
+    };
+  } else if (!usesSet) return;
   if (lateStepsTimer) return void lateStepsTimer.refresh();
   lateStepsTimer = setTimeout(() => {
     lateStepsTimer = undefined;
@@ -57,7 +76,6 @@ function allowForLateSteps(): void {
   }, LATE_STEPS).unref();
 }
 
-// Before Node 24, an AsyncLocalStorage that is enabled slows every promise in the process.
 function disableIfIdle(): void {
   if (!hasRecentLoads()) current.disable();
 }

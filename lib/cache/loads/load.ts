@@ -80,8 +80,13 @@ export class Load {
   /** Its keys were taken from another load of this process, which may hold their leases. */
   takesOver = false;
   beginning: Beginning | undefined = undefined;
-  /** When it failed or was aborted, in milliseconds since the epoch. */
-  cutShortAt: number | undefined = undefined;
+  /** Whether it has failed or was aborted. */
+  isCutShort = false;
+  /** In milliseconds since the epoch. Set only if code of its steps may have outlived it. */
+  outlivedSince: number | undefined = undefined;
+  /** Called when the last of its steps ends. */
+  onStepsEnded: (() => void) | undefined = undefined;
+  private runningWork = 0;
 
   constructor(
     readonly kind: LoadKind,
@@ -94,9 +99,22 @@ export class Load {
     return this.keys.size === 0;
   }
 
+  /** A step goes on after its load is over if it ignores an abort or a timeout. */
+  get hasRunningSteps(): boolean {
+    return this.runningWork > 0;
+  }
+
   get hasWaiters(): boolean {
     for (const { waiters } of this.keys) if (waiters.size > 0) return true;
     return false;
+  }
+
+  workBegan(): void {
+    this.runningWork++;
+  }
+
+  workEnded(): void {
+    if (--this.runningWork === 0) this.onStepsEnded?.();
   }
 
   /** Whether this load is `other`, or cannot end before it does, by way of loads that `counts`. */

@@ -130,7 +130,7 @@ export class Loader {
       load.cancellation.throwIfAborted();
     } catch (error) {
       if (load.cancellation.aborted) return;
-      load.cutShortAt = Date.now();
+      load.isCutShort = true;
       if (load.kind === 'refresh') this.refreshFailed(group, error);
       const failure = compute.failureOf(load, error);
       outcomes = group.map(() => failure);

@@ -217,7 +217,7 @@ export class PendingLoads {
       return repetition;
     });
     load.cancellation.onAbort((reason) => {
-      load.cutShortAt = Date.now();
+      load.isCutShort = true;
       const waiters = new Set([...load.keys].flatMap((pending) => [...this.end(pending).keys()]));
       for (const waiter of waiters) waiter.leave(reason);
     });

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { execFileSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, jest, test } from '@jest/globals';
 import { WorkflowCache } from 'nestjs-typed-workflow';
@@ -17,6 +17,12 @@ import {
 useFakeClock();
 const log = captureLog();
 const tenant = new AsyncLocalStorage<unknown>();
+
+function outputOf(name, ...args) {
+  const script = fileURLToPath(new URL(`../support/${name}`, import.meta.url));
+  const { stdout, stderr } = spawnSync(process.execPath, [script, ...args], { encoding: 'utf8' });
+  return { printed: JSON.parse(stdout), stderr };
+}
 
 describe('the async context', () => {
   test("of a load and of a refresh is nobody's, and each caller keeps its own", async () => {
@@ -36,10 +42,26 @@ describe('the async context', () => {
     expect(seen).toEqual([undefined, undefined, undefined, undefined]);
   });
 
+  // If this fails on a new Node, look for its symbol in lib/support/clean-context.ts.
   test("of a load is nobody's even if the library was first imported inside a request", () => {
-    const script = fileURLToPath(new URL('../support/lazy-import-process.js', import.meta.url));
-    const printed = execFileSync(process.execPath, [script], { encoding: 'utf8' });
-    expect(JSON.parse(printed)).toEqual(['nobody', 'second tenant']);
+    expect(outputOf('lazy-import-process.js')).toEqual({
+      printed: ['nobody', 'second tenant'],
+      stderr: '',
+    });
+  });
+
+  test('that cannot be emptied is warned of once', () => {
+    const { printed, stderr } = outputOf('lazy-import-process.js', 'hidden');
+    expect(printed[0]).toBe('first tenant');
+    expect(stderr.match(/cannot empty an async context/g)).toHaveLength(1);
+  });
+
+  test('is followed after a failure or an abort only while a step is running', () => {
+    expect(outputOf('late-steps-process.js').printed).toEqual({
+      afterFailure: false,
+      whileAbortedStepRuns: true,
+      afterItsEnd: false,
+    });
   });
 
   test('that one load enters does not reach the next', async () => {
