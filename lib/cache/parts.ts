@@ -69,7 +69,7 @@ export function partsFor(setup: CacheSetup) {
   });
   const keyChanges = new KeyChanges();
   const budget = new WaitersBudget(storeTimeout);
-  const writer = new Writer({ store, budget, loads, keyChanges });
+  const writer = new Writer({ store, budget, loads, keyChanges, reporter });
   const loader = new Loader({ compute, store, budget, writer, loads, freshness, reporter });
 
   function starterOf(load: Load): () => void {

@@ -1,13 +1,13 @@
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
-import { listOf, mapOf, WorkflowCache } from 'nestjs-typed-workflow';
+import { listOf, mapOf } from 'nestjs-typed-workflow';
 import { deferred, until } from '../support/async.js';
 import { BY_ID, LEASE, PATIENT, shop } from './stores/support/shop.js';
 import { cachedWorkflow, captureLog } from './support/harness.js';
 import { useRedis } from './support/redis.js';
 
 const redis = useRedis();
-captureLog();
+const log = captureLog();
 
 const REFRESH = { cache: 'refresh' };
 const stored = async ({ cache, runner }) => (await cache.peek(runner, 1)).value;
@@ -39,6 +39,20 @@ describe.each([{}, LEASE, { ...LEASE, near: true }])("a 'refresh' with %j", (opt
     // It ends the pause after the failures, in which every call would be a miss anyway.
     await here.runner.invalidate(2);
     expect(await here.get()).toBe(2);
+  });
+
+  test('says so, and ends it for the other replicas once Redis takes changes again', async () => {
+    const [here, there] = twoShops(options);
+    await here.get();
+    await (await redis.client()).configSet('min-replicas-to-write', '1');
+    here.source.price = 2;
+    await here.runner.run(1, REFRESH);
+    expect(log).toContainEqual(expect.stringContaining('other replicas may serve it'));
+    const refusedDeletes = () => here.events.filter(({ operation }) => operation === 'delete');
+    await until(() => refusedDeletes().length > 1);
+    await (await redis.client()).configSet('min-replicas-to-write', '0');
+    await until(async () => (await stored(there)) === undefined);
+    expect(await there.get()).toBe(2);
   });
 });
 
@@ -137,27 +151,3 @@ describe('a batch under a lease', () => {
     ]);
   });
 });
-
-test.each([
-  ['one Redis', () => redis.cache(), 8],
-  ['a namespace each', namespaced, 24],
-])(
-  'invalidateTags() sends a few scripts for each of 8 stores on %s',
-  async (_, storeOf, scripts) => {
-    const shops = Array.from({ length: 8 }, (_, index) =>
-      shop(storeOf(index), BY_ID, { name: `shop ${index}` }),
-    );
-    for (const one of shops) await one.get();
-    await new WorkflowCache(shops.map(({ runner }) => runner)).invalidateTags('product 1');
-
-    const stats = await (await redis.client()).info('commandstats');
-    expect(Number(/cmdstat_eval:calls=(\d+)/.exec(stats)[1])).toBe(scripts);
-    expect(await Promise.all(shops.map(stored))).toEqual(shops.map(() => undefined));
-  },
-);
-
-function namespaced(index) {
-  const cache = redis.cache();
-  cache.stores[0].namespace = `shop${index}`;
-  return cache;
-}

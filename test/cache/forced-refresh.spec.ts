@@ -84,6 +84,18 @@ describe("a 'refresh' in a shared store", () => {
     expect([(await here.ask(1)).state, (await there.ask(1)).state]).toEqual(['pending', 'pending']);
   });
 
+  test('that is down ends the old value for every replica once the store is back', async () => {
+    const { store, here, there } = replicas();
+    await here.warm(1, 'old');
+    store.fails = () => true;
+    const refresh = await here.ask(1, REFRESH);
+    await here.finish(1, 'new');
+    expect(refresh.value).toBe('new');
+    store.fails = () => false;
+    await pass(250);
+    expect((await there.ask(1)).state).toBe('pending');
+  });
+
   test('is not overwritten by an earlier write that arrives late', async () => {
     const { store, here } = replicas();
     store.holds = (call) => call === 'set';

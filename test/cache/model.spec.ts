@@ -263,8 +263,8 @@ test.each([
     while (world.running.length > 0) await step(['succeed', 0]);
     await step(['wait', STORE_TIMEOUT]);
     expect([...world.calls, ...world.invalidations].filter(({ ended }) => !ended)).toEqual([]);
-    // A refresh whose write got no answer has gone on to delete the old entry.
-    await step(['wait', STORE_TIMEOUT]);
+    // A refresh whose write got no answer tries to delete the old entry until that has expired.
+    await step(['wait', 2 * TTL]);
     expect(jest.getTimerCount()).toBe(0);
   });
   await fc.assert(property, { seed: 35, numRuns: 150, endOnFailure: true });

@@ -1,4 +1,6 @@
 import type { KeyChanges } from '../key-changes.js';
+import type { Reporter } from '../reporter.js';
+import { LOG_INTERVAL } from '../stores/circuit-breaker.js';
 import type { Entry, EntryStore, Lease } from '../stores/store.js';
 import type { Outcome } from './compute.js';
 import { type Load, type PendingKey, tick } from './load.js';
@@ -10,6 +12,7 @@ export interface WriterParts {
   readonly budget: WaitersBudget;
   readonly loads: PendingLoads;
   readonly keyChanges: KeyChanges;
+  readonly reporter: Reporter;
 }
 
 /** What a run made of one key, for its waiters and for the store. */
@@ -29,13 +32,17 @@ export interface EndedRun {
   readonly startedAt: number;
 }
 
+const NOT_DROPPED =
+  "answered a 'refresh' though its store has confirmed neither the new entry nor the delete of " +
+  'the old one. It keeps trying to delete that, and until then other replicas may serve it.';
+
 /** Puts a run's results in the store, or at least takes out the entries that they replace. */
 export class Writer {
   constructor(private readonly parts: WriterParts) {}
 
   /** Never rejects. */
   async store(run: EndedRun): Promise<void> {
-    const { store, budget, keyChanges } = this.parts;
+    const { store, budget, keyChanges, reporter } = this.parts;
     const { load, results, leases, startedAt } = run;
     const stored = await (leases ? this.settle(run, leases) : this.write(run));
     if (load.kind !== 'forced' && load.kind !== 'refresh') return;
@@ -48,7 +55,11 @@ export class Writer {
     if (load.kind === 'forced') keyChanges.note('confirmed', stored, startedAt);
     if (dropped.length === 0) return;
     keyChanges.note('attempted', dropped, startedAt);
-    await budget.spend(keysOf(replacing), (left) => store.dropOlder(dropped, startedAt, left));
+    const isDropped = await budget.spend(keysOf(replacing), (left) =>
+      store.dropOlder(dropped, startedAt, left),
+    );
+    if (!isDropped && load.kind === 'forced')
+      reporter.warnOnce('old entry', NOT_DROPPED, LOG_INTERVAL);
   }
 
   /** Gives the keys that were stored. A store with leases takes nothing from a run without them. */

@@ -3,7 +3,7 @@
 import type { MaybePromise } from '../../support/maybe-async.js';
 import type { EntryFormat, EntryText } from './entry-format.js';
 import type { ReadSchedule } from './shared-reads.js';
-import type { Entry, Mark } from './store.js';
+import type { Entry, Mark, Phase } from './store.js';
 import type { StoreGuard } from './store-guard.js';
 
 export interface StoreParts {
@@ -46,8 +46,8 @@ export interface InvalidationRecords {
   areValid?(entries: readonly Entry[]): Promise<boolean[]>;
   /** The entries as they are to be stored, or `undefined` for one that must not be. */
   prepare(entries: readonly Entry[]): MaybePromise<(Entry | undefined)[]>;
-  /** Gives the name of the records as a string, if other connections may reach the same ones. */
-  dropTags(tags: readonly string[]): Promise<unknown>;
+  /** Only Redis can suspend tags. In any other store, each phase just drops them. */
+  dropTags(tags: readonly string[], phase?: Phase): Promise<unknown>;
   /** Makes its calls through the guard itself, since there may be many. */
   clear(): Promise<unknown>;
   close(): void;

@@ -1,15 +1,17 @@
+import { randomBytes } from 'node:crypto';
+import { ignore } from '../../support/maybe-async.js';
 import { LocalInvalidations } from './local-invalidations.js';
-import type { EntryStore } from './store.js';
+import type { EntryStore, Phase } from './store.js';
 
 /**
- * Separate stores cannot be invalidated at one instant. A run can read an old result from a store
- * that is not done yet, and put it into one that is. So the invalidation is repeated, and each
- * round covers one more store of such a chain. To outrun three rounds, an old result would have to
- * pass through four stores, by a whole run within each round.
+ * Drops the entries with any of these tag ids. It tries every store before it rejects.
+ *
+ * Separate stores cannot be invalidated at one instant. A run in any replica could read an old
+ * result from a store that is not done yet, and put it into one that is. So with several stores
+ * there are two phases. The first suspends the tags: a store that has had it serves no entry with
+ * them. Once no store can give an old result, the second drops what was stored meanwhile, and lets
+ * the tags be cached again.
  */
-const MOST_ROUNDS = 3;
-
-/** Drops the entries with any of these tag ids. It tries every store before it rejects. */
 export async function invalidateTags(
   stores: readonly EntryStore[],
   tags: readonly string[],
@@ -20,16 +22,23 @@ export async function invalidateTags(
     stores.flatMap(({ tags: { shared } }) => (shared ? [[shared.owner, shared]] : [])),
   );
 
-  LocalInvalidations.dropTags(local, tags);
-  let rounds = byOwner.size;
-  for (let round = 0; round < Math.min(rounds, MOST_ROUNDS); round++) {
-    const outcomes = await Promise.allSettled([...byOwner.values()].map((one) => one.drop(tags)));
+  async function dropEverywhere(phase?: Phase): Promise<void> {
+    const dropping = [...byOwner.values()].map((store) => store.drop(tags, phase));
+    const outcomes = await Promise.allSettled(dropping);
     LocalInvalidations.dropTags(local, tags);
-    const records = outcomes.map((outcome) => {
-      if (outcome.status === 'rejected') throw outcome.reason;
-      return outcome.value;
-    });
-    // Several connections to one Redis are one store.
-    rounds = new Set(records).size;
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
   }
+
+  LocalInvalidations.dropTags(local, tags);
+  if (byOwner.size === 0) return;
+  if (byOwner.size === 1) return dropEverywhere();
+  const id = randomBytes(9).toString('base64url');
+  try {
+    await dropEverywhere({ id, does: 'suspend' });
+  } catch (error) {
+    // The stores that work can go on caching these tags.
+    dropEverywhere({ id, does: 'resume' }).catch(ignore);
+    throw error;
+  }
+  await dropEverywhere({ id, does: 'resume' });
 }

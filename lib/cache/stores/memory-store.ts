@@ -167,8 +167,9 @@ export class MemoryStore implements EntryStore {
     return Promise.resolve();
   }
 
-  dropOlder(keys: readonly string[], startedAt: number): Promise<void> {
-    return this.delete(keys.filter((key) => (this.readLocal(key)?.startedAt ?? 0) < startedAt));
+  dropOlder(keys: readonly string[], startedAt: number): Promise<boolean> {
+    const older = keys.filter((key) => (this.readLocal(key)?.startedAt ?? 0) < startedAt);
+    return this.delete(older).then(() => true);
   }
 
   clear(): Promise<void> {

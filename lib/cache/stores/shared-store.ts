@@ -3,6 +3,7 @@ import { ignore, type MaybePromise } from '../../support/maybe-async.js';
 import type { InvalidationRecords, StoreParts } from './backend.js';
 import { EntryWrites, type SerializedEntry } from './entry-writes.js';
 import { LocalInvalidations } from './local-invalidations.js';
+import { OwedDeletes } from './owed-deletes.js';
 import { ReadsInProgress } from './reads-in-progress.js';
 import { SharedReads } from './shared-reads.js';
 import {
@@ -25,6 +26,7 @@ export class SharedStore implements EntryStore {
   readonly tags: TagStore;
   readonly leases?: Leases;
   protected readonly writes: EntryWrites;
+  protected readonly owedDeletes: OwedDeletes;
   private readonly local: LocalInvalidations;
   /** A read learns from these what this process has written since it began. */
   private readonly reads = new ReadsInProgress<Entry>();
@@ -38,6 +40,10 @@ export class SharedStore implements EntryStore {
       this.local,
       (keys) => void this.remove(keys).catch(ignore),
     );
+    this.owedDeletes = new OwedDeletes(ttl, async (keys) => {
+      if (guard.isDisconnected) throw new Error('The connection to the store is closed.');
+      await this.remove(keys, true);
+    });
     this.sharedReads = new SharedReads(parts.backend, (keys, requests) =>
       this.fetch(keys, requests),
     );
@@ -45,12 +51,11 @@ export class SharedStore implements EntryStore {
       local: this.local,
       shared: {
         owner: records.owner,
-        async drop(tags) {
-          let name: unknown;
-          for (const page of pagesOf(tags, TAGS_PER_CALL)) {
-            name = await guard.call('delete', () => records.dropTags(page));
+        async drop(tags, phase) {
+          for (const [index, page] of pagesOf(tags, TAGS_PER_CALL).entries()) {
+            const ofPage = phase && { ...phase, id: phase.id + index };
+            await guard.call('delete', () => records.dropTags(page, ofPage));
           }
-          return typeof name === 'string' ? name : records.owner;
         },
       },
     };
@@ -147,17 +152,13 @@ export class SharedStore implements EntryStore {
     outdateEntries();
   }
 
-  /** Says whether the store has confirmed it in time. */
   async dropOlder(
     keys: readonly string[],
     startedAt: number,
     budget: TimeBudget,
   ): Promise<boolean> {
     for (const key of keys) this.writes.outdateBefore(key, startedAt);
-    const removing = this.remove(keys, true).then(
-      () => true,
-      () => false,
-    );
+    const removing = this.owedDeletes.add(keys, startedAt);
     return budget.remaining > 0 && withDeadline(removing, budget.remaining, () => false);
   }
 
@@ -173,6 +174,7 @@ export class SharedStore implements EntryStore {
 
   close(): void {
     const { guard, backend, records } = this.parts;
+    this.owedDeletes.close();
     guard.close();
     backend.close();
     records.close();

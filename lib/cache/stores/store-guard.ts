@@ -132,7 +132,8 @@ export class StoreGuard {
     this.deadlines.expireAll();
   }
 
-  private get isDisconnected(): boolean {
+  /** The app has closed the connection during its shutdown. */
+  get isDisconnected(): boolean {
     return !this.mayConnect && this.connection?.isOpen === false;
   }
 

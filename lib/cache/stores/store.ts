@@ -46,9 +46,10 @@ export interface EntryStore {
   delete(keys: readonly string[]): Promise<unknown>;
   /**
    * Deletes what the keys hold, for a run whose own result is not stored. Unlike `delete`, it lets
-   * a run that began after `startedAt` store its result.
+   * a run that began after `startedAt` store its result. Gives whether the store has confirmed it
+   * within the budget. If the store fails, it is tried again in the background.
    */
-  dropOlder(keys: readonly string[], startedAt: number, budget: TimeBudget): Promise<unknown>;
+  dropOlder(keys: readonly string[], startedAt: number, budget: TimeBudget): Promise<boolean>;
   clear(): Promise<unknown>;
   /** The app has begun to shut down, and may close the store's connection at any time. */
   drain(): void;
@@ -64,9 +65,15 @@ export interface TagStore {
   readonly shared?: {
     /** Stores with the same `owner` have the same records, so one of them writes for all. */
     readonly owner: object;
-    /** Gives something that is equal for all stores whose records are in the same place. */
-    drop(tags: readonly string[]): Promise<unknown>;
+    drop(tags: readonly string[], phase?: Phase): Promise<void>;
   };
+}
+
+/** One half of an invalidation that spans several stores. `invalidateTags` explains the two. */
+export interface Phase {
+  /** The same in both halves, and in every store. */
+  readonly id: string;
+  readonly does: 'suspend' | 'resume';
 }
 
 /** The right to load a key, which one process holds at a time. */

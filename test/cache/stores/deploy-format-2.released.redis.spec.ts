@@ -39,6 +39,7 @@ function replica(release: 'old' | 'new', source, options, setUp = (keyv) => keyv
     .withCache({ ...PATIENT, ...BY_ID, store, classes: [Money], ...options })
     .build({ name: 'prices', input: Number, output: Prices });
   const self = {
+    release,
     runs: 0,
     isNear: false,
     runner,
@@ -54,6 +55,11 @@ const CHANGES = [
   ({ runner, cache }, amount) => cache.set(runner, 1, pricesAt(amount)),
   ({ cache }) => cache.invalidateTags('product 1'),
   ({ runner, cache }) => cache.clear(runner),
+  // With a second store object, today's release adds its two phases to the log.
+  ({ release, runner }) => {
+    const runners = [runner, replica(release, {}, {}).runner];
+    return new releases[release].WorkflowCache(runners).invalidateTags('product 1');
+  },
 ];
 
 describe.each([

@@ -2,7 +2,16 @@ import { performance } from 'node:perf_hooks';
 import { messageOf } from '../../../support/text.js';
 import { TagLog } from '../tag-log.js';
 import type { KeyvRedis } from './keyv-redis.js';
-import { APPEND, type Head, newHead, parseHead } from './log-format.js';
+import {
+  APPEND,
+  argumentsOf,
+  type Head,
+  type Invalidation,
+  newHead,
+  parseHead,
+  parseRecord,
+} from './log-format.js';
+import { SuspendedTags } from './suspended-tags.js';
 
 export const LOG_KEY = 'typed-workflow/invalidations';
 /** This many records are asked for with every read of the head, to save a second round trip. */
@@ -22,6 +31,7 @@ export class InvalidationLog {
   head: Head | undefined = undefined;
   /** The records are copied here only once `followsTags` is set, since most apps have no tags. */
   tags = new TagLog();
+  suspended = new SuspendedTags();
   followsTags = false;
   /** Changes whenever the copy does. */
   revision = 1;
@@ -92,8 +102,8 @@ export class InvalidationLog {
   }
 
   /** Gives the log's epoch. */
-  async append(clear: string, tags: readonly string[], lifetime: number): Promise<string> {
-    const args = [newHead(), String(lifetime), clear, String(Date.now()), ...tags];
+  async append(invalidation: Invalidation, lifetime: number): Promise<string> {
+    const args = argumentsOf(invalidation, lifetime);
     try {
       return await this.redis.run<string>(APPEND, [this.redis.keyOf(LOG_KEY)], args);
     } finally {
@@ -144,6 +154,7 @@ export class InvalidationLog {
       if (Object.entries(before.clears).some(([id, at]) => !(head.clears[id]! >= at))) return false;
     } else {
       this.tags = head ? tagsOfEpoch(head.epoch) : new TagLog();
+      this.suspended = new SuspendedTags();
       this.nextRecord = this.copiedUpTo = this.livesUntil = 0;
     }
     this.head = head;
@@ -162,9 +173,11 @@ export class InvalidationLog {
     for (; this.nextRecord < head.next; this.nextRecord++) {
       const record = records[this.nextRecord - from];
       if (record === undefined) return true;
-      const [position, before, , ...ids] = record?.split(' ') ?? [];
-      if (Number(before) !== this.copiedUpTo || !(Number(position) > this.copiedUpTo)) return false;
-      tags.add(ids, (this.copiedUpTo = Number(position)));
+      const { position, before, ids, phase } = parseRecord(record ?? '');
+      if (before !== this.copiedUpTo || !(position > before)) return false;
+      tags.add(ids, position);
+      if (phase) this.suspended.apply(phase, ids);
+      this.copiedUpTo = position;
       this.revision++;
     }
     return this.copiedUpTo === head.lastTags;

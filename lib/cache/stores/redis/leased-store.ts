@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { boundedMap } from '../../../support/bounded-map.js';
 import { ignore, isThenable } from '../../../support/maybe-async.js';
 import type { StoreParts } from '../backend.js';
 import type { SerializedEntry } from '../entry-writes.js';
@@ -24,8 +23,6 @@ export class LeasedStore extends SharedStore implements Leases {
   private readonly held = new Set<Lease>();
   private readonly abandoned: AbandonedLeases;
   private readonly markers: ChangeMarkers;
-  /** By key: an entry that began before this stamp was to be dropped, but may still be in Redis. */
-  private readonly notDropped = boundedMap<number>();
   private renewal: NodeJS.Timeout | undefined = undefined;
 
   constructor(
@@ -109,15 +106,6 @@ export class LeasedStore extends SharedStore implements Leases {
     return answers.flatMap((page) => page!);
   }
 
-  override async dropOlder(keys: readonly string[], startedAt: number, budget: TimeBudget) {
-    const { notDropped } = this;
-    const isDropped = await super.dropOlder(keys, startedAt, budget);
-    for (const key of isDropped ? [] : keys) {
-      notDropped.set(key, Math.max(startedAt, notDropped.get(key) ?? 0));
-    }
-    return isDropped;
-  }
-
   override close(): void {
     this.abandoned.close();
     this.abandoned.add([...this.held]);
@@ -126,10 +114,13 @@ export class LeasedStore extends SharedStore implements Leases {
   }
 
   protected override get(keys: string[]): Promise<(Entry | undefined)[]> {
-    if (this.notDropped.size === 0) return super.get(keys);
-    const unlessDropped = (entry: Entry | undefined, index: number) =>
-      entry && entry.startedAt >= (this.notDropped.get(keys[index]!) ?? 0) ? entry : undefined;
-    return super.get(keys).then((entries) => entries.map(unlessDropped));
+    const { owedDeletes } = this;
+    if (owedDeletes.isEmpty) return super.get(keys);
+    // Asked before the read, since a delete that succeeds meanwhile may come too late for it.
+    const validFrom = keys.map((key) => owedDeletes.validFrom(key));
+    const unlessOwed = (entry: Entry | undefined, index: number) =>
+      entry && entry.startedAt >= validFrom[index]! ? entry : undefined;
+    return super.get(keys).then((entries) => entries.map(unlessOwed));
   }
 
   // Takes the leases first and writes under them, so that a write that hangs cannot take effect

@@ -104,7 +104,7 @@ export class NearStore implements EntryStore {
     return this.remote.delete(keys).finally(() => keys.forEach((key) => this.forget(key)));
   }
 
-  dropOlder(keys: readonly string[], startedAt: number, budget: TimeBudget): Promise<unknown> {
+  dropOlder(keys: readonly string[], startedAt: number, budget: TimeBudget): Promise<boolean> {
     return this.writing([...keys], this.remote.dropOlder(keys, startedAt, budget));
   }
 

@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers/promises';
 import { andThen, ignore, type MaybePromise } from '../../../support/maybe-async.js';
 import type { InvalidationRecords } from '../backend.js';
-import type { Entry, Mark } from '../store.js';
+import type { Entry, Mark, Phase } from '../store.js';
 import type { StoreGuard } from '../store-guard.js';
 import { tagId } from '../tag-log.js';
 import { InvalidationLog } from './invalidation-log.js';
@@ -88,23 +88,22 @@ export class RedisRecords implements InvalidationRecords {
 
   /** Judges by this process's copy of the log, which may be behind. */
   isValid({ mark, tags }: Entry): boolean {
-    const { head, tags: log } = this.owner;
+    const { head, tags: log, suspended } = this.owner;
     this.firstEpoch ??= head?.epoch;
     // An entry without a position, as in format 1, counts as older than every invalidation.
     const [epoch, position] = typeof mark === 'object' ? mark : [this.firstEpoch, 0];
-    if (epoch !== head?.epoch) return false;
+    if (epoch !== head?.epoch || suspended.hasAnyOf(tags)) return false;
     return (head?.clears[this.id] ?? 0) <= position && !log.hasSince(position, tags);
   }
 
-  async dropTags(tags: readonly string[]): Promise<string> {
-    const epoch = await this.owner.append('', tags, this.lifetime);
+  async dropTags(tags: readonly string[], phase?: Phase): Promise<void> {
+    const epoch = await this.owner.append({ tags, phase }, this.lifetime);
     this.firstEpoch ??= epoch;
-    return epoch;
   }
 
   async clear(): Promise<void> {
     const epoch = await this.guard.call('delete', () =>
-      this.owner.append(this.id, [], this.lifetime),
+      this.owner.append({ clear: this.id }, this.lifetime),
     );
     this.firstEpoch ??= epoch;
   }
