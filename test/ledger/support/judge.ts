@@ -17,6 +17,8 @@ export interface Ending {
 export const ABORTED = 'The caller gave up.';
 /** A late success waits in its worker for the job's outcome. If that app closes, it is only logged. */
 const LEFT_AT_CLOSE = /was not undone.* is closed/;
+/** A job that keeps killing its workers is given up, with what it had yet to undo. */
+const GIVEN_UP = /lost two more workers/;
 
 export function faultsOf(ledger: Ledger, ending: Ending): string[] {
   const parts = [
@@ -30,9 +32,12 @@ export function faultsOf(ledger: Ledger, ending: Ending): string[] {
   ];
   const faults = parts.flatMap((part) => [...part(ledger, ending)]);
   // The contract does not prevent what a key by position does in a changing list. It logs that.
-  const excused = isLogged(ending, 'itemKey') ? thingsThatMoved(ledger) : new Set();
+  const moves = movesIn(ledger);
+  const hasMoved = (thing: string) => moves.some((move) => move.thing === thing);
+  const unlogged = moves.filter(({ step }) => !isLogged(ending, `${step} of`, 'itemKey'));
   return [
-    ...faults.flatMap(([thing, fault]) => (excused.has(thing) ? [] : `${thing} ${fault}.`)),
+    ...faults.flatMap(([thing, fault]) => (hasMoved(thing) ? [] : `${thing} ${fault}.`)),
+    ...unlogged.map(({ thing, step }) => `${thing} moved in the list of ${step}, unlogged.`),
     ...unexplainedErrors(ledger, ending),
   ];
 }
@@ -54,6 +59,7 @@ function* thingsHaveOneEffect({ entries }: Ledger) {
 }
 
 function* unusedEffectsAreUndone({ gateway, entries }: Ledger, ending: Ending) {
+  if (ending.logs.some(({ message }) => GIVEN_UP.test(message))) return;
   const used = new Set(ending.receipts?.map(({ effect }) => effect));
   for (const effect of gateway.live.filter(({ id }) => !used.has(id))) {
     const calls = entries.filter(({ effects }) => effects.includes(effect.id));
@@ -142,6 +148,7 @@ function* unexplainedErrors({ entries }: Ledger, { error, failedUndos, logs }: E
     ({ verb, isAnswered, isLastTry, caller }) =>
       verb === 'undo' && (caller.isDead || (isLastTry && !isAnswered)),
   );
+  const dead = new Set(entries.flatMap(({ caller }) => (caller.isDead ? caller : [])));
   const namesFailedUndo = (text: string) => failed.some(({ step }) => text.includes(step));
 
   const isScripted =
@@ -154,19 +161,36 @@ function* unexplainedErrors({ entries }: Ledger, { error, failedUndos, logs }: E
     if (!namesFailedUndo(step)) yield `${step} is named, though no undo of it failed.`;
   }
   for (const { level, message } of logs) {
-    const isExplained = namesFailedUndo(message) || LEFT_AT_CLOSE.test(message);
-    if (level === 'error' && !isExplained) yield `It logged: ${message}`;
+    const isLimit = LEFT_AT_CLOSE.test(message) || (GIVEN_UP.test(message) && dead.size > 2);
+    if (level === 'error' && !isLimit && !namesFailedUndo(message)) yield `It logged: ${message}`;
   }
 }
 
-/** Those that had two addresses, or shared one with another thing. */
-export function thingsThatMoved({ entries }: Ledger): Set<string> {
-  const calls = entries.filter(({ verb }) => verb === 'do');
-  const hasMoved = (call: Entry) =>
-    calls.some((other) => (other.thing === call.thing) !== (other.address === call.address));
-  return new Set(calls.filter(hasMoved).map(({ thing }) => thing));
+/**
+ * The things with keys that had two addresses, or shared one with another thing. `step` is the
+ * outermost in whose list that happened.
+ */
+export function movesIn({ entries }: Ledger): { thing: string; step: string }[] {
+  const calls = entries.filter(({ verb, key }) => verb === 'do' && key);
+  const pathTo = (level: number, path: string) =>
+    path
+      .split('/')
+      .slice(0, level + 2)
+      .join('/');
+  const differ = (one: Entry, other: Entry, level = Infinity) => {
+    const agreeOn = (field: 'thing' | 'address') =>
+      pathTo(level, one[field]) === pathTo(level, other[field]);
+    return agreeOn('thing') !== agreeOn('address');
+  };
+  return calls.flatMap((call) => {
+    const other = calls.find((other) => differ(call, other));
+    if (!other) return [];
+    const step = call.steps.find((_, level) => differ(call, other, level));
+    return { thing: call.thing, step };
+  });
 }
 
-function isLogged({ logs }: Ending, fix: string): boolean {
-  return logs.some(({ level, message }) => level === 'warn' && message.includes(fix));
+function isLogged({ logs }: Ending, ...words: string[]): boolean {
+  const warnings = logs.filter(({ level }) => level === 'warn');
+  return warnings.some(({ message }) => words.every((word) => message.includes(word)));
 }

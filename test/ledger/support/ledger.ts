@@ -20,6 +20,8 @@ export interface Entry {
   readonly key?: string;
   readonly thing?: string;
   readonly address?: string;
+  /** The names of the steps on its path, from the outermost down. */
+  readonly steps?: string[];
   /** The effects of the steps that it depends on. */
   readonly basis?: number[];
   readonly hasUndo?: boolean;

@@ -1,6 +1,6 @@
 // For a longer search: SEED=1 RUNS=5000 npm run jest -- test/ledger/runs
 import fc from 'fast-check';
-import { thingsThatMoved } from './judge.js';
+import { movesIn } from './judge.js';
 import type { Entry, Ledger } from './ledger.js';
 
 export const NO_TIME_LIMIT = 3_600_000;
@@ -61,7 +61,7 @@ const SIGHTS = {
     hasRepeats(ledger.entries.flatMap(({ verb, key }) => (verb === 'do' && key ? key : []))),
   'a key that was renewed': ({ ledger }) =>
     hasRepeats(ledger.gateway.effects.flatMap(({ key, thing }) => (key ? thing : []))),
-  'an item that moved': ({ ledger }) => thingsThatMoved(ledger).size > 0,
+  'an item that moved': ({ ledger }) => movesIn(ledger).length > 0,
   'a retry by hand': ({ endings }) => endings.length > 1,
   'a cancellation': ({ endings }) => endings.some(({ error }) => error?.code === 'CANCELLED'),
   'a killed worker': ({ ledger }) => ledger.entries.some(({ caller }) => caller.isDead),

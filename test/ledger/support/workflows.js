@@ -10,7 +10,7 @@ import { handleAll, retry, timeout, TimeoutStrategy, wrap } from 'cockatiel';
 
 export const OUTERMOST = 'Flow';
 export const TIMEOUT = 10;
-export const INPUT = { thing: '', address: '', basis: [] };
+export const INPUT = { thing: '', address: '', steps: [], basis: [] };
 
 /** What a step does at the gateway, and what it declares about that. */
 export const KINDS = {
@@ -99,7 +99,7 @@ function methodOf({ kind, each, inner, loops }, host, innerWorkflow) {
   return async function (context, input, items, ...earlier) {
     const { step, index, attempt } = context;
     const basis = [...input.basis, ...effectsOf(receiptsIn(earlier))];
-    let call = extend({ ...input, basis }, `/${step.split('.')[1]}`);
+    let call = extend({ ...input, steps: [...input.steps, step], basis }, `/${step.split('.')[1]}`);
     if (each) call = extend(call, `[${items}]`, `[${each === 'by itemKey' ? items : index}]`);
 
     const beneath = [];
