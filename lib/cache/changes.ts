@@ -1,4 +1,5 @@
-// What users do to a cache besides reading it. Each takes effect on the loads in progress too.
+// What users do to a cache besides reading it. Each change also reaches the loads in progress, so
+// that none of them stores an older result afterwards.
 import { WorkflowError } from '../model/errors.js';
 import { messageOf } from '../support/text.js';
 import type { KeyedItem } from './keys.js';
@@ -10,13 +11,13 @@ import { type KeyedEntry, stamp } from './stores/store.js';
 import { tagId } from './stores/tag-log.js';
 
 interface Change {
-  /** `undefined` for all. */
+  /** `undefined` for all of the workflow's keys. */
   readonly keys: readonly string[] | undefined;
   /** Completes "Workflow … could not". */
   readonly what: string;
   /** The `stamp()` from when the values that it stores were read. */
   readonly startedAt?: number;
-  /** Whether they were read by a load, so that a load which began after that one is newer. */
+  /** Whether a load read those values. Loads that began after that one are then left alone. */
   readonly isFromLoad?: boolean;
   readonly inStore: () => Promise<unknown>;
 }
@@ -61,7 +62,7 @@ export function clear(parts: CacheParts): Promise<void> {
   return apply(parts, { keys: undefined, what: 'clear its cache', inStore });
 }
 
-/** `tags` have been checked. A run in progress is judged by its tags when it ends. */
+/** Leaves the loads in progress alone, since their tags are known only when they end. */
 export async function invalidateTags(all: readonly CacheParts[], tags: readonly string[]) {
   const ids = [...new Set(tags)].map(tagId);
   const stores = all.map(({ store }) => store);

@@ -3,7 +3,7 @@ import { hasRecentLoads } from './loads/load-context.js';
 /** Past this many keys the older half is forgotten, and all keys count as changed back then. */
 const MOST_KEYS = 10_000;
 
-/** Two values of `stamp()`. What began before them is out of date. */
+/** When a key was last changed, as values of `stamp()`. A load that began earlier is out of date. */
 interface Change {
   /** Of the latest change that was sent to the store, whatever came of it. */
   attempted: number;
@@ -22,7 +22,7 @@ export class KeyChanges {
 
   /** With no `keys`, it is a change to all. */
   note(state: keyof Change, keys: readonly string[] | undefined, asOf: number): void {
-    // Only a load that has begun by now can ask about this change.
+    // A change matters only to loads that began before it, so with none there is nothing to keep.
     if (!hasRecentLoads()) return this.byKey.clear();
     for (const change of keys?.map((key) => this.touch(key)) ?? [this.ofAllKeys]) {
       change.attempted = Math.max(change.attempted, asOf);

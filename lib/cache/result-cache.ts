@@ -55,7 +55,7 @@ export class ResultCache {
     return Option.some(isBatch ? mapOf(items, values) : values.get(items[0]!.key)!);
   }
 
-  /** For a run that passes the cache by: its tags still rise to the load that it is part of. */
+  /** A run with `cache: 'bypass'` stores nothing, but its tags still rise to a calling load. */
   bypassed(input: unknown, running: Promise<unknown>): Promise<unknown> {
     const { isBatch, retention } = this.parts;
     const parent = currentLoad();
@@ -130,7 +130,7 @@ export class ResultCache {
     return reading;
   }
 
-  /** Takes the values of the entries that may be served, and says what is left to do. */
+  /** Puts the values that may be served in `values`, and sorts the keys by their entries' state. */
   private serve(
     wanted: readonly Wanted[],
     entries: readonly (Entry | undefined)[],

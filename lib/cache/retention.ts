@@ -43,24 +43,27 @@ export class Retention {
   of(item: unknown, value: unknown, risen?: Tags): Retained {
     const own = this.tagsOf(item, value);
     const tags = own && risen ? new TagSet().add(own).add(risen).tags : (own ?? risen);
-    if (this.isKeyError(value))
+    if (this.isKeyError(value)) {
       return { value, ttl: 0, tags, isSingleUse: false, isKeyError: true };
-    const shared = this.isSingleUse(value)
-      ? UNCOPYABLE
-      : this.copies
-        ? this.copies.of(value)
-        : value;
+    }
+    const shared = this.toShare(value);
     if (shared === UNCOPYABLE) return { value, ttl: 0, tags, isSingleUse: true };
     const ttl = own === 'unknown' ? 0 : this.ttlOf(item, value);
     return { value: shared, ttl, tags, isSingleUse: false };
   }
 
-  /** `'unknown'` if the callback fails, and for an error, which the callback does not expect. */
+  /** `'unknown'` if `cache.tags` fails. A key's `Error` gets that too, and is not shown to it. */
   tagsOf(item: unknown, value: unknown): Tags | undefined {
     if (!this.hasTags) return undefined;
     if (this.isKeyError(value)) return 'unknown';
     const tags = this.call('tags', item, value, faultOfTags);
     return tags === UNUSABLE ? 'unknown' : [...new Set(tags as string[])].map(tagId);
+  }
+
+  /** The value that callers may share or copy, or `UNCOPYABLE` if it is for one caller only. */
+  private toShare(value: unknown): unknown {
+    if (this.isSingleUse(value)) return UNCOPYABLE;
+    return this.copies ? this.copies.of(value) : value;
   }
 
   private ttlOf(item: unknown, value: unknown): number | undefined {

@@ -149,7 +149,7 @@ export class CachedProgram {
     );
   }
 
-  /** An output as a run would have given it. */
+  /** Checks an output that is given to `set()`, and puts it in the form that a run gives. */
   private asResult(output: unknown): unknown {
     const { ports, isTuple } = this.program.plan.output;
     const shape = {

@@ -92,12 +92,13 @@ export class WorkflowCache {
   }
 }
 
-/** One that reaches whatever workflows an app has at the time of each call. */
+/** A `WorkflowCache` that reaches whatever workflows an app has at the time of each call. */
 export function liveWorkflowCache(workflows: Reach['workflows'], log: Log): WorkflowCache {
   return attach(new WorkflowCache([]), workflows, log);
 }
 
-// Not a private member, which a mock would need too, nor a WeakMap, which a proxy would miss.
+// The state is kept under a symbol. A private member would be required of users' mocks by the type
+// checker, and a WeakMap would not find an instance that is called through a proxy.
 function attach(cache: WorkflowCache, workflows: Reach['workflows'], log: Log): WorkflowCache {
   const reach: Reach = { workflows, log, throttle: new Throttle() };
   return Object.defineProperty(cache, REACH, { value: reach, configurable: true });
@@ -121,7 +122,7 @@ function isCached(workflow: Workflow): boolean {
   }
 }
 
-/** At once if the workflow is prepared, so that the key is that of the input as it was passed. */
+/** Calls `use` at once if it can, so that the key is made before the caller can change its input. */
 function withCacheOf<T>(
   runner: WorkflowRunner,
   use: (cache: CachedProgram) => Promise<T>,

@@ -29,7 +29,7 @@ export class BatchWindow {
     void read.then(() => this.reads.delete(read));
   }
 
-  /** The load that is gathering such keys now. */
+  /** The load that is now gathering keys of this kind and context. */
   loadFor(kind: LoadKind, context: CapturedContext | undefined): Load | undefined {
     return this.held.get(groupOf(kind, context))?.load;
   }

@@ -15,7 +15,7 @@ export type RunWorkflow = (input: unknown, load: Load) => Promise<unknown>;
 
 /** What a run made of one key. */
 export interface Outcome extends Retained {
-  /** Its input is no longer that of its key, so it is only for whoever passed that object. */
+  /** The input object was changed after its key was made, so only its own caller gets the value. */
   readonly isInputChanged: boolean;
   /** In place of a value: what its run threw, or why it did not run at all. */
   readonly failure?: { readonly error: unknown };
@@ -66,7 +66,7 @@ export class Compute {
         `The output of workflow "${reporter.workflow}" is not a Map, which "cache.batch" needs.`,
       );
     }
-    // By identity first, since reading an object may have changed its text.
+    // Keys are matched by identity first, since a step may have changed an object, and so its text.
     const items = new Set(group.map(({ given }) => given));
     const texts = new Set(group.map(({ text }) => text));
     const scope = group[0]?.callerScope;
@@ -104,7 +104,8 @@ export class Compute {
     const { run, isBatch, inputs, retention } = this.parts;
     const input = isBatch ? group.map(({ given }) => given) : group[0]!.given;
     const running = run(input, load);
-    // Only steps have run since the inputs were checked, so a change up to here is not a caller's.
+    // No caller has had a turn since the inputs were checked. So any change so far was made by the
+    // steps themselves, and only later ones count.
     const texts = group.map((one) => inputs.textOf(one));
     const output = await running;
     load.cancellation.throwIfAborted();

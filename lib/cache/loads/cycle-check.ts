@@ -6,7 +6,7 @@ import type { Caller, Load, Waiter } from './load.js';
 const REPEAT_AFTER = 1_000;
 const GIVE_UP_AFTER = 5_000;
 
-/** The load that each repetition repeats, and the calls that are suspected in its context. */
+/** For each repetition: the load that it repeats, and the calls that may form a cycle with that. */
 const repetitions = new WeakMap<Load, { readonly original: Load; readonly suspects: Waiter[] }>();
 const repetitionOf = new WeakMap<Load, Load>();
 

@@ -41,7 +41,7 @@ export class Inputs {
     }
   }
 
-  /** For an input that changed before its run. A custom key may change by itself, with the time. */
+  /** The error for an input that changed before its run. A custom key gets none: it may use a clock. */
   refusalOf({ item, text }: LoadInput): WorkflowError | undefined {
     if (this.keys.isCustom) return undefined;
     return new WorkflowError(

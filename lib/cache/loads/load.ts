@@ -19,7 +19,7 @@ export interface Caller extends TimeBudget {
   readonly context: CapturedContext | undefined;
   /** The load from whose run it called. */
   readonly parent: Load | undefined;
-  /** What it starts for a key that it has no value for. */
+  /** The kind of load that it starts for a key that has no value. */
   loadKind: LoadKind;
 }
 
@@ -40,7 +40,7 @@ export interface LoadInput extends Wanted {
 /** A key that is being loaded, and who waits for it. */
 export interface PendingKey extends LoadInput {
   readonly load: Load;
-  /** Each with its own item for this key. */
+  /** For each waiter, the input or batch item that it passed for this key. */
   readonly waiters: Map<Waiter, unknown>;
 }
 
@@ -69,11 +69,11 @@ export interface Beginning {
 /** The keys that were started together, and share a run. */
 export class Load {
   readonly cancellation = new Cancellation();
-  /** Those that have no result yet. */
+  /** The keys that have no result yet. */
   readonly keys = new Set<PendingKey>();
   /** Calls to cached workflows, made from inside this load's run, that are still waiting. */
   readonly calls = new Set<Waiter>();
-  /** Of the cached results that its run has read. */
+  /** The tags of the cached results that its run has read. */
   readonly risenTags = new TagSet();
   /** False while it gathers keys. */
   hasStarted = false;
@@ -91,7 +91,7 @@ export class Load {
   constructor(
     readonly kind: LoadKind,
     readonly context: CapturedContext | undefined,
-    /** Runs its keys once more, in a load that nobody waits for. */
+    /** For the cycle check: runs its keys once more, in a load that nobody waits for. */
     readonly repeat: () => Load,
   ) {}
 
@@ -117,7 +117,10 @@ export class Load {
     if (--this.runningWork === 0) this.onStepsEnded?.();
   }
 
-  /** Whether this load is `other`, or cannot end before it does, by way of loads that `counts`. */
+  /**
+   * Whether this load is `other`, or waits for it through a chain of calls. Only loads for which
+   * `counts` is true can be part of that chain.
+   */
   dependsOn(other: Load, counts: (load: Load) => boolean = () => true): boolean {
     const reached = new Set<Load>([this]);
     for (const load of reached) {
@@ -131,7 +134,7 @@ export class Load {
 
 let ticks = 0;
 
-/** Orders callers' arrivals against the moments at which a result was known to be valid. */
+/** A counter that tells whether a caller arrived before or after a result was known to be valid. */
 export function tick(): number {
   return ++ticks;
 }

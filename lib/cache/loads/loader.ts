@@ -29,18 +29,20 @@ export interface LoaderParts {
 const FIRST_POLL = 10;
 const LONGEST_POLL = 100;
 /**
- * One, and its successor if it dies. A busy process whose runs store nothing takes the lease again
- * between two polls, so waiting for every holder could go on for ever.
+ * A replica waits for the holder of a lease, and for one successor in case that holder dies. It
+ * cannot wait for every holder: a busy replica whose runs store nothing takes the lease again
+ * between two polls, and could do so for ever.
  */
 const HOLDERS_TO_WAIT_FOR = 2;
-/** Batches in two processes can each ask for a key whose lease the other holds. */
+/** Ends a deadlock of batches in two replicas, each waiting for a key whose lease the other holds. */
 const LONGEST_WAIT_IN_BATCH = 1_000;
 
-/** A run's leases. It has none if no store was there to ask, or if it has waited long enough. */
+/** The leases that a run holds, or why it has none. */
 type LeaseState = Map<PendingKey, Lease> | 'not asked' | 'gave up waiting';
 
 /** Performs a load: claims its leases, runs, stores the results and hands them out. */
 export class Loader {
+  /** The stores that this workflow's steps have called `set()` on. */
   private readonly primedStores = new Set<EntryStore>();
 
   constructor(private readonly parts: LoaderParts) {}
@@ -140,7 +142,8 @@ export class Loader {
 
     const storedAt = Date.now();
     const mark = marks.get(ownerOf(this.parts.store));
-    // Without the lease, an invalidation in another process goes unnoticed.
+    // A run without its lease would not learn of another replica's invalidation, so its result is
+    // only for callers who came before it began.
     const validAt = leases === 'gave up waiting' ? began : Infinity;
     const results = group.map((pending, index): Result => {
       const outcome = outcomes[index]!;
@@ -153,7 +156,7 @@ export class Loader {
     loads.deliver(results);
   }
 
-  /** Of the workflow's own store, and of those that its steps are known to call `set()` on. */
+  /** Takes the mark of the workflow's own store, and of each that its steps have called `set()` on. */
   private async takeMarks(group: PendingKey[]): Promise<Marks> {
     const { store, budget } = this.parts;
     const marks = new Map<object, Mark | undefined>();
@@ -189,7 +192,7 @@ export class Loader {
     reporter.refreshFailed(error);
   }
 
-  /** A key that a refresh has brought nothing for keeps its old value, and is tried again later. */
+  /** Puts off the next refresh of each key for which this one gave no value that can be stored. */
   private backOff(results: readonly Result[]): void {
     const { freshness, reporter } = this.parts;
     for (const { pending, outcome } of results) {

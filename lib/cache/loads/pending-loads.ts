@@ -24,7 +24,7 @@ export interface PendingLoadsParts {
   readonly cycles: CycleCheck;
   readonly window: BatchWindow | undefined;
   readonly copies: Copies | undefined;
-  /** Called in the caller's async context. What it gives performs the load. */
+  /** Gives the function that performs a load. Call it in the caller's context, to keep its trace. */
   readonly starterOf: (load: Load) => () => void;
 }
 
@@ -105,8 +105,9 @@ export class PendingLoads {
         byLoad.delete(load);
       }
       cycles.watch(waiter, joined);
-      for (const [load, keys] of byLoad)
+      for (const [load, keys] of byLoad) {
         if (!waiter.ended.aborted) this.takeOver(keys, load, waiter);
+      }
       if (!waiter.ended.aborted) this.open(rest, loadKind, context, waiter);
     });
   }
@@ -195,8 +196,9 @@ export class PendingLoads {
   }
 
   /**
-   * Loads keys apart from the load that has them, which cannot end before their caller does. Each
-   * new load is smaller than that one, or has one key, so a true cycle ends up among single keys.
+   * Moves keys out of a load that is itself waiting for their caller, so that joining it would
+   * deadlock. Each new load is smaller than `from`, or has one key. A true cycle therefore ends up
+   * among loads of single keys, where `CycleCheck` finds it.
    */
   private takeOver(wanted: readonly Wanted[], from: Load, by: Waiter): void {
     const inputs = this.parts.inputs.forLoad(wanted, 'miss');
@@ -226,7 +228,7 @@ export class PendingLoads {
   }
 
   private add(load: Load, input: LoadInput): PendingKey {
-    // A spread would take several times as long.
+    // Written out, because spreading `input` takes several times as long.
     const { item, text, key, stale, given, callerScope } = input;
     const waiters = new Map<Waiter, unknown>();
     const pending = { item, text, key, stale, given, callerScope, load, waiters };

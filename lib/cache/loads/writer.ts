@@ -25,7 +25,7 @@ export interface Result extends Delivery {
 export interface EndedRun {
   readonly load: Load;
   readonly results: readonly Result[];
-  /** Those that it held when it began. */
+  /** The leases that it held when it began. */
   readonly leases: ReadonlyMap<PendingKey, Lease> | undefined;
   /** When it began, as a `tick()` and as a `stamp()`. */
   readonly began: number;
@@ -62,7 +62,7 @@ export class Writer {
       reporter.warnOnce('old entry', NOT_DROPPED, LOG_INTERVAL);
   }
 
-  /** Gives the keys that were stored. A store with leases takes nothing from a run without them. */
+  /** Gives the keys that were stored. Under `cache.lease`, a run that holds none stores nothing. */
   private write({ load, results }: EndedRun): Promise<string[]> | string[] {
     const { store, budget } = this.parts;
     const entries = results
@@ -96,12 +96,12 @@ export class Writer {
   private endsOldEntry({ pending, outcome, entry }: Result): boolean {
     const { loads, keyChanges } = this.parts;
     if (outcome.failure) return false;
-    // Its caller was promised that, whatever has kept the result out of the store. Only a newer
-    // change that is known to have worked makes it needless.
+    // After `cache: 'refresh'` no caller may get the old entry. So it is deleted, unless the store
+    // has confirmed a newer change, which has replaced it already.
     if (pending.load.kind === 'forced') {
       return keyChanges.latest('confirmed', pending.key) < entry.startedAt;
     }
-    // In the background, only a result that is not meant to be kept ends the old one.
+    // A background refresh keeps the old entry, unless the new result is one not to be cached at all.
     const isOfThisKey = !outcome.isInputChanged && !outcome.isKeyError;
     return entry.ttl === 0 && isOfThisKey && loads.isCurrent(pending);
   }

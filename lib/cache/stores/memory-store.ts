@@ -24,7 +24,7 @@ export class MemoryEntries {
   private readonly slots: LRUCache<string, Slot>;
   private readonly maxEntries: number;
   private sweepAt = Infinity;
-  /** Under a test's own clock, real time says nothing of expiry, so only writes sweep. */
+  /** False while a test fakes `Date.now`. The real timer must then not expire any entry. */
   private hasRealClock = true;
   private timer: NodeJS.Timeout | undefined = undefined;
 
@@ -98,7 +98,7 @@ export class MemoryEntries {
     this.sweepAt = Infinity;
   }
 
-  // The timer keeps nothing alive: not the process, a request's context, or a runner never closed.
+  // The timer must not keep the process, a request's context or an unclosed runner alive.
   private static sweepLater(entries: WeakRef<MemoryEntries>, ms: number): NodeJS.Timeout {
     const sweep = () => {
       const found = entries.deref();
@@ -125,8 +125,10 @@ export class MemoryStore implements EntryStore {
     const slot = this.entries.get(key);
     const { revision } = this.invalidations;
     if (slot === undefined || slot.checkedAt === revision) return slot?.entry;
-    if (!this.invalidations.isValid(slot.entry, slot.checkedAt))
-      return void this.entries.delete(key);
+    if (!this.invalidations.isValid(slot.entry, slot.checkedAt)) {
+      this.entries.delete(key);
+      return undefined;
+    }
     slot.checkedAt = revision;
     return slot.entry;
   }

@@ -4,7 +4,7 @@ import type { LocalInvalidations } from './local-invalidations.js';
 
 export { type Entry, type Mark, stamp, type Tags } from './entry.js';
 
-/** What `mark()` gave in some stores at one moment, by the `owner` of their records. */
+/** The marks that several stores gave at one moment, by each store's `tags.shared.owner`. */
 export type Marks = ReadonlyMap<object, Mark | undefined>;
 
 export interface KeyedEntry {
@@ -16,27 +16,27 @@ export interface KeyedEntry {
 export interface TimeBudget {
   remaining: number;
   readonly signal?: AbortSignal;
-  /** The caller is a step of a cached run, whose entry would keep what it reads for a whole ttl. */
+  /** The caller is a step of a load. An outdated value that it reads would be cached once more. */
   readonly isNested?: boolean;
 }
 
 /**
- * Where entries live. A read never gives one that a tag or `clear` has dropped, but leaves ages to
- * the caller. What takes a budget never rejects.
+ * Where entries live. A read never gives an entry that a tag or `clear` has dropped, but the caller
+ * must check its age. A method that takes a budget never rejects.
  */
 export interface EntryStore {
   /** The entry, if this process can give it at once. If not, `read` may still find one. */
   readLocal(key: string, budget: TimeBudget): Entry | undefined;
   read(key: string, budget: TimeBudget): Promise<Entry | undefined>;
   readMany(keys: string[], budget: TimeBudget): Promise<(Entry | undefined)[]>;
-  /** To be taken just before a run begins, and put on its entries. */
+  /** Which invalidations the store has seen so far. A run's entries get the mark from its start. */
   mark(budget: TimeBudget): MaybePromise<Mark | undefined>;
   /**
    * Gives the keys that it is known to have stored. With `overtakes`, no write of an older entry
    * that is still on its way takes their place.
    */
   write(entries: readonly KeyedEntry[], budget: TimeBudget, overtakes?: boolean): Promise<string[]>;
-  /** For results of this process, stored or not: whether no tag or `clear` has dropped them. */
+  /** For each result of this process, stored or not: `false` if a tag or `clear` has dropped it. */
   areValid(entries: readonly Entry[], budget: TimeBudget): MaybePromise<boolean[]>;
   /**
    * Replaces what the keys hold, whoever has their leases. What cannot be stored is deleted.
@@ -55,7 +55,7 @@ export interface EntryStore {
   drain(): void;
   close(): void;
   readonly tags: TagStore;
-  /** If there are any, entries are written through them, not with `write`. */
+  /** Only under `cache.lease`. Loads then store their entries with `settle`, and not with `write`. */
   readonly leases?: Leases;
 }
 

@@ -19,7 +19,7 @@ export class TagLog {
   private readonly positions = new Map<string, number>();
   private pruneAtSize = 0;
 
-  /** To add an invalidation again changes nothing. */
+  /** Adding the same invalidation twice is harmless, so several connections can fill one log. */
   add(tags: readonly string[], position: number): void {
     for (const tag of tags) {
       if (position <= (this.positions.get(tag) ?? this.forgotten)) continue;
@@ -42,7 +42,7 @@ export class TagLog {
     return tags.some((tag) => (this.positions.get(tag) ?? 0) > position);
   }
 
-  // Deletes many at a time. A Map gets slow at finding its first key if that is deleted each time.
+  // Prunes in bulk, because a Map gets slow at finding its first key if each call deletes that key.
   private prune(): void {
     for (const [tag, position] of this.positions) {
       if (position > this.forgotten && this.positions.size <= REMEMBERED_TAGS) break;

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers/promises';
-import { andThen, ignore, type MaybePromise } from '../../../support/maybe-async.js';
+import { ignore } from '../../../support/maybe-async.js';
 import type { InvalidationRecords } from '../backend.js';
 import type { Entry, Mark, Phase } from '../store.js';
 import type { StoreGuard } from '../store-guard.js';
@@ -74,11 +74,7 @@ export class RedisRecords implements InvalidationRecords {
     return entries.map((entry) => this.isValid(entry));
   }
 
-  prepare(entries: readonly Entry[]): MaybePromise<(Entry | undefined)[]> {
-    if (!entries.every((entry) => 'mark' in entry)) {
-      const marked = (entry: Entry) => ('mark' in entry ? entry : { ...entry, mark: this.mark });
-      return andThen(this.updateMark?.(), () => this.prepare(entries.map(marked)));
-    }
+  prepare(entries: readonly Entry[]): (Entry | undefined)[] {
     return entries.map((entry) => {
       this.longestRun = Math.max(this.longestRun, Math.ceil(entry.storedAt - entry.startedAt));
       if (entry.tags) this.owner.followsTags = true;
