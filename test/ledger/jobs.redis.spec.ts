@@ -1,8 +1,9 @@
-import { test } from '@jest/globals';
+import { expect, test } from '@jest/globals';
 import { useRedis } from '../bullmq/support/harness.js';
 import { jobs } from './support/draw.js';
 import { playJob } from './support/play-job.js';
 import { NO_TIME_LIMIT, search } from './support/search.js';
+import { fate, graph, script, step } from './support/write.js';
 
 const redis = useRedis();
 
@@ -23,3 +24,26 @@ test.each([false, true])(
     }),
   NO_TIME_LIMIT,
 );
+
+test('a sub-workflow goes by itemKey after an attempt that ended at a repeated undo', async () => {
+  const inner = graph([step('keyed', { each: 'by itemKey' })], { list: 'changing' });
+  const [works, lost] = [fate('none'), fate('answer lost')];
+  const scenario = {
+    graph: graph([
+      step('keyed'),
+      step('none', { takes: [0] }),
+      step('none', { takes: [1], inner }),
+    ]),
+    script: script({
+      do: [works, lost, works, works, lost],
+      undo: [lost, lost],
+      list: [['a'], ['b', 'a']],
+    }),
+    attempts: 4,
+    pauses: [],
+  };
+
+  const { faults, endings } = await playJob(scenario, redis);
+
+  expect([faults, endings[0].error]).toEqual([[], undefined]);
+});

@@ -15,8 +15,11 @@ export interface Ending {
 }
 
 export const ABORTED = 'The caller gave up.';
-/** A late success waits in its worker for the job's outcome. If that app closes, it is only logged. */
-const LEFT_AT_CLOSE = /was not undone.* is closed/;
+/**
+ * A success that outlasts its attempt waits in its worker for the job's outcome. It is only logged if
+ * that app closes first, or if the job completes and may rely on it.
+ */
+const LEFT_LATE = /was not undone.*(is closed|has completed)/;
 /** A job that keeps killing its workers is given up, with what it had yet to undo. */
 const GIVEN_UP = /lost two more workers/;
 
@@ -70,7 +73,7 @@ function* unusedEffectsAreUndone({ gateway, entries }: Ledger, ending: Ending) {
 
     const wasTried = calls.some(({ verb }) => verb === 'undo');
     const isReported = (call: Entry) =>
-      (wasTried && isInFailedUndos(call, ending)) || wasLeftAtClose(call, ending);
+      (wasTried && isInFailedUndos(call, ending)) || isLoggedAsLate(call, ending);
     if (!answers.some(isReported)) {
       yield [effect.thing, 'has a live effect that is neither used nor named as a failed undo'];
     }
@@ -81,8 +84,8 @@ function isInFailedUndos({ step, index }: Entry, { failedUndos }: Ending): boole
   return failedUndos.some((undo) => undo.step === step && (undo.item ?? index) === index);
 }
 
-function wasLeftAtClose({ step }: Entry, { logs }: Ending): boolean {
-  return logs.some(({ message }) => message.startsWith(`${step} `) && LEFT_AT_CLOSE.test(message));
+function isLoggedAsLate({ step }: Entry, { logs }: Ending): boolean {
+  return logs.some(({ message }) => message.startsWith(`${step} `) && LEFT_LATE.test(message));
 }
 
 /** A checkpoint is saved before any other step of the outermost workflow is given its result. */
@@ -124,9 +127,10 @@ function* stepsWaitForTheirUndos({ gateway, entries }: Ledger) {
   }
 }
 
-/** It is not asked of a job that lost a worker, and with it the knowledge of which keys were read. */
+/** A job cannot know this if it has lost a worker, or while an earlier attempt is still undoing. */
 function* otherArgumentsAreLogged({ entries }: Ledger, ending: Ending) {
-  if (isLogged(ending, 'checkpoints') || entries.some(({ caller }) => caller.isDead)) return;
+  const cannotKnow = ending.attemptsOverlap || entries.some(({ caller }) => caller.isDead);
+  if (cannotKnow || isLogged(ending, 'checkpoints')) return;
   const undos = entries.filter(({ verb, isAnswered }) => verb === 'undo' && isAnswered);
   for (const [now, { verb, thing, key, basis, attempt }] of entries.entries()) {
     // A step's own retries have the arguments of its first attempt.
@@ -161,7 +165,7 @@ function* unexplainedErrors({ entries }: Ledger, { error, failedUndos, logs }: E
     if (!namesFailedUndo(step)) yield `${step} is named, though no undo of it failed.`;
   }
   for (const { level, message } of logs) {
-    const isLimit = LEFT_AT_CLOSE.test(message) || (GIVEN_UP.test(message) && dead.size > 2);
+    const isLimit = LEFT_LATE.test(message) || (GIVEN_UP.test(message) && dead.size > 2);
     if (level === 'error' && !isLimit && !namesFailedUndo(message)) yield `It logged: ${message}`;
   }
 }

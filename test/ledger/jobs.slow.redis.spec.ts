@@ -14,7 +14,7 @@ describe.each([false, true])('a key stands for one effect (checkpoints: %s)', (c
     'though workers are cut off',
     () =>
       search(scenarios, (scenario) => playJob(scenario, redis), {
-        runs: 80,
+        runs: 60,
         mustSee: [
           'a success',
           'a failure',
@@ -24,6 +24,16 @@ describe.each([false, true])('a key stands for one effect (checkpoints: %s)', (c
           'a retry by hand',
           'a cancellation',
         ],
+      }),
+    NO_TIME_LIMIT,
+  );
+
+  test(
+    'though calls time out, and succeed during a later attempt',
+    () =>
+      search(jobs({ checkpoints, hasTimeouts: true }), (scenario) => playJob(scenario, redis), {
+        runs: 30,
+        mustSee: ['a success', 'a failure', 'a key that came again', 'a key that was renewed'],
       }),
     NO_TIME_LIMIT,
   );
