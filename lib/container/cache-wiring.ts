@@ -3,7 +3,7 @@ import type { Cache } from 'cache-manager';
 import * as changes from '../cache/changes.js';
 import { InputTypes } from '../cache/input-types.js';
 import type { KeyedShape } from '../cache/keys.js';
-import type { Load } from '../cache/loads/load.js';
+import { Load } from '../cache/loads/load.js';
 import { asPartOf } from '../cache/loads/load-context.js';
 import { type CacheParts, partsFor } from '../cache/parts.js';
 import { ResultCache } from '../cache/result-cache.js';
@@ -27,8 +27,6 @@ import { nameOf } from '../support/text.js';
 import { checkStore, isToken } from './check-cache.js';
 import { knownClassesOf } from './known-classes.js';
 import type { IResolver } from './resolver.js';
-
-const loadOfRun = new WeakMap<object, Load>();
 
 /** Puts a cache in front of a program. */
 export function withCache(
@@ -181,7 +179,6 @@ export class CachedProgram {
 function runFor(load: Load, program: Program, input: unknown): Promise<unknown> {
   const trigger = load.kind === 'refresh' ? 'refresh' : 'load';
   const run = new Run(program, input, undefined, { trigger, work: load });
-  loadOfRun.set(run.parts(), load);
   load.cancellation.onAbort((reason) => run.fail(reason));
   return run.start();
 }
@@ -189,7 +186,8 @@ function runFor(load: Load, program: Program, input: unknown): Promise<unknown> 
 /** The load that a step works for. Unlike the async context, this holds through a limiter. */
 function loadAround(step: StepContext): Load | undefined {
   const { run } = AttemptContext.originOf(step).attempt;
-  return loadOfRun.get(rootOf(run));
+  const { work } = rootOf(run);
+  return work instanceof Load ? work : undefined;
 }
 
 /** Calls `get` with one signal for both the caller's own and its step's. */

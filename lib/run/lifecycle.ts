@@ -1,5 +1,6 @@
 import type { PlannedStep } from '../graph/plan.js';
 import { type AbortListener, Cancellation } from '../support/cancellation.js';
+import type { Place } from '../support/roster.js';
 import type { Failure } from './failure.js';
 import { Leftovers } from './leftovers.js';
 import type { AwaitedRun, OpenRuns } from './open-runs.js';
@@ -40,13 +41,14 @@ export interface SteeredRun {
 export class Lifecycle implements AwaitedRun {
   state: RunState = 'running';
   failure: Failure | undefined = undefined;
-  position = -1;
   /** Whether a step of this run, or of a run inside it, can see an abort. */
   isAbortSeen = false;
   // Most runs need none of these, so each is made on first use.
   private cancellation: Cancellation | undefined = undefined;
   private leftovers: Leftovers | undefined = undefined;
   private waitTimer: NodeJS.Timeout | undefined = undefined;
+  private awaitedPlace: Place<unknown> | undefined = undefined;
+  private abortablePlace: Place<unknown> | undefined = undefined;
   private onEnded: (() => void)[] | undefined = undefined;
 
   constructor(
@@ -83,7 +85,7 @@ export class Lifecycle implements AwaitedRun {
 
   /** Lets shutdown wait for the run, if it has `waitForSteps`. */
   begin(): void {
-    if (this.wait.for === 'everything') this.run.openRuns.addAwaited(this);
+    if (this.wait.for === 'everything') this.awaitedPlace = this.run.openRuns.addAwaited(this);
   }
 
   /** The event of a step's error, the caller's abort, the workflow's timeout and shutdown. */
@@ -185,9 +187,8 @@ export class Lifecycle implements AwaitedRun {
     if (this.state === 'ended') return;
     this.state = 'ended';
     this.failure = failure;
-    const { openRuns } = this.run;
-    if (this.cancellation) openRuns.delete(this);
-    if (this.position >= 0) openRuns.deleteAwaited(this);
+    this.abortablePlace?.leave();
+    this.awaitedPlace?.leave();
     this.run.settle(failure);
     if (this.onEnded) for (const release of this.onEnded) release();
     this.onEnded = undefined;
@@ -203,7 +204,7 @@ export class Lifecycle implements AwaitedRun {
     if (this.cancellation) return this.cancellation;
     const cancellation = (this.cancellation = new Cancellation());
     if (this.failure) cancellation.abort(this.failure.error);
-    else if (this.state !== 'ended') this.run.openRuns.add(this);
+    else if (this.state !== 'ended') this.abortablePlace = this.run.openRuns.addAbortable(this);
     return cancellation;
   }
 }

@@ -1,5 +1,6 @@
 import { closedError } from '../model/errors.js';
 import { withDeadline } from '../support/deadline.js';
+import { type Place, Roster } from '../support/roster.js';
 
 /** How long shutdown waits for a run whose steps hold a signal, before it may abort that run. */
 const ABORT_DELAY = 1_000;
@@ -12,8 +13,6 @@ interface Failable {
 export interface AwaitedRun extends Failable {
   /** The milliseconds in its `waitForSteps`, if that is a number. */
   readonly waitLimit: number | undefined;
-  /** Its index in the array of `OpenRuns`. Hashing each run for a Set costs as much as a few steps. */
-  position: number;
   /** Whether its signal has not aborted, and a step of it may end only when that happens. */
   readonly mayNeedAbort: boolean;
   whenEnded(): Promise<unknown>;
@@ -24,28 +23,21 @@ export interface AwaitedRun extends Failable {
 export class OpenRuns {
   isClosed = false;
   /** Those with `waitForSteps`, until they settle. */
-  private readonly awaited: AwaitedRun[] = [];
+  private readonly awaited = new Roster<AwaitedRun>();
   /** Those that hold a timer or a signal, and so could keep the process alive after a close. */
-  private readonly abortable = new Set<Failable>();
+  private readonly abortable = new Roster<Failable>();
 
   constructor(private readonly workflow: string) {}
 
-  add(run: Failable): void {
-    if (this.isClosed) run.fail(closedError(this.workflow));
-    else this.abortable.add(run);
+  /** Has shutdown abort the run. After shutdown it is aborted at once, and gets no place. */
+  addAbortable(run: Failable): Place<Failable> | undefined {
+    if (!this.isClosed) return this.abortable.add(run);
+    run.fail(closedError(this.workflow));
   }
 
-  delete(run: Failable): void {
-    this.abortable.delete(run);
-  }
-
-  addAwaited(run: AwaitedRun): void {
-    run.position = this.awaited.push(run) - 1;
-  }
-
-  deleteAwaited(run: AwaitedRun): void {
-    const last = this.awaited.pop()!;
-    if (last !== run) this.awaited[(last.position = run.position)] = last;
+  /** Has shutdown wait for the run. */
+  addAwaited(run: AwaitedRun): Place<AwaitedRun> {
+    return this.awaited.add(run);
   }
 
   /**
@@ -55,7 +47,7 @@ export class OpenRuns {
    */
   async waitForRuns(mustEndNow: () => boolean): Promise<void> {
     await Promise.all(
-      this.awaited.map(async (run) => {
+      this.awaited.members().map(async (run) => {
         if (!(await needsAbort(run)) || !mustEndNow()) return;
         run.fail(closedError(this.workflow));
         await endOf(run);
@@ -66,8 +58,8 @@ export class OpenRuns {
   /** Aborts now. Resolves when the runs with `waitForSteps` have ended with all their steps. */
   async close(): Promise<void> {
     this.isClosed = true;
-    for (const run of this.abortable) run.fail(closedError(this.workflow));
-    await Promise.all(this.awaited.map(endOf));
+    for (const run of this.abortable.members()) run.fail(closedError(this.workflow));
+    await Promise.all(this.awaited.members().map(endOf));
   }
 }
 

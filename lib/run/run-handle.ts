@@ -5,6 +5,7 @@ import type { MaybePromise } from '../support/maybe-async.js';
 import type { Journal } from './checkpoints/journal.js';
 import type { CallName } from './effects/call-path.js';
 import type { RunKeys } from './effects/run-keys.js';
+import type { WorkCounter } from './extras.js';
 import type { InnerRuns } from './inner-runs.js';
 import type { JobHooks } from './job.js';
 import type { Lifecycle } from './lifecycle.js';
@@ -22,6 +23,8 @@ export interface RunHandle extends Undoer {
   /** The run that started this one with `parent`. */
   readonly outer: RunHandle | undefined;
   readonly job: JobHooks | undefined;
+  /** What counts its running steps, such as the cache load that started it. */
+  readonly work: WorkCounter | undefined;
   readonly journal: Journal | undefined;
   readonly trace: Trace | undefined;
   readonly stepLog: StepLog;

@@ -8,7 +8,7 @@ import type { Journal } from './checkpoints/journal.js';
 import { cleanUp } from './clean-up.js';
 import { EffectRecord } from './effects/effect-record.js';
 import { RunKeys } from './effects/run-keys.js';
-import type { RunExtras } from './extras.js';
+import type { RunExtras, WorkCounter } from './extras.js';
 import type { Failure } from './failure.js';
 import type { JobHooks } from './job.js';
 import { Lifecycle, type SteeredRun } from './lifecycle.js';
@@ -91,6 +91,10 @@ export class RunParts implements RunHandle, SteeredRun {
     return this.madeUndoLog?.journal;
   }
 
+  get work(): WorkCounter | undefined {
+    return this.extras?.work;
+  }
+
   get isIdle(): boolean {
     return this.scheduler.isIdle;
   }
@@ -110,7 +114,7 @@ export class RunParts implements RunHandle, SteeredRun {
   /** Call it once, when no step is running and none will start. */
   stepsEnded(): void {
     this.releaseScope?.();
-    this.extras?.work?.workEnded();
+    this.work?.workEnded();
     this.lifecycle.stepsEnded();
   }
 
@@ -151,7 +155,7 @@ export class RunParts implements RunHandle, SteeredRun {
 
   holdComponent(step: PlannedStep, work: PromiseLike<unknown>): void {
     if (!this.program.ownerOf(step)) this.scope().holdFor(work);
-    const counter = this.extras?.work;
+    const counter = this.work;
     if (!counter) return;
     const end = () => counter.workEnded();
     counter.workBegan();

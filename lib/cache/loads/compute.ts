@@ -82,14 +82,18 @@ export class Compute {
     );
   }
 
-  private async run(load: Load, group: readonly LoadInput[]): Promise<Outcome[]> {
-    const { inputs } = this.parts;
-    // `restore` may have taken its time, and no step may start after an abort.
-    load.cancellation.throwIfAborted();
-    const changed = new Set(group.filter((one) => inputs.textOf(one) !== one.text));
+  private run(load: Load, group: readonly LoadInput[]): Promise<Outcome[]> {
+    const changed = group.filter((one) => this.parts.inputs.textOf(one) !== one.text);
+    return changed.length > 0
+      ? this.runWithChanged(load, group, new Set(changed))
+      : this.runAccepted(load, group);
+  }
+
+  /** Some inputs have been changed since their callers passed them, and may be refused for it. */
+  private async runWithChanged(load: Load, group: readonly LoadInput[], changed: Set<LoadInput>) {
     const outcomes = new Map<LoadInput, Outcome>();
     for (const one of changed) {
-      const error = inputs.refusalOf(one);
+      const error = this.parts.inputs.refusalOf(one);
       if (error) outcomes.set(one, { ...NO_RESULT, isInputChanged: true, failure: { error } });
     }
     const accepted = group.filter((one) => !outcomes.has(one));
@@ -100,8 +104,10 @@ export class Compute {
     return group.map((one) => outcomes.get(one)!);
   }
 
-  private async runAccepted(load: Load, group: LoadInput[], changed: Set<LoadInput>) {
+  private async runAccepted(load: Load, group: readonly LoadInput[], changed?: Set<LoadInput>) {
     const { run, isBatch, inputs, retention } = this.parts;
+    // `restore` may have taken its time, and no step may start after an abort.
+    load.cancellation.throwIfAborted();
     const input = isBatch ? group.map(({ given }) => given) : group[0]!.given;
     const running = run(input, load);
     // No caller has had a turn since the inputs were checked. So any change so far was made by the
@@ -113,12 +119,23 @@ export class Compute {
     const values = isBatch ? this.valuesIn(output, group) : [output];
     const risen = risenTagsOf(load, group.length);
     return group.map((one, index): Outcome => {
-      const retained = retention.of(one.given, values[index], risen);
+      const { value, ttl, tags, isSingleUse, isKeyError } = retention.of(
+        one.given,
+        values[index],
+        risen,
+      );
       const earlier = texts[index];
       const isSame = earlier !== undefined && inputs.textOf(one) === earlier;
       if (!isSame) inputs.changedDuringRun(one, earlier ?? one.text);
-      const isInputChanged = !isSame || changed.has(one);
-      return { ...retained, ttl: isInputChanged ? 0 : retained.ttl, isInputChanged };
+      const isInputChanged = !isSame || changed?.has(one) === true;
+      return {
+        value,
+        ttl: isInputChanged ? 0 : ttl,
+        tags,
+        isSingleUse,
+        isKeyError,
+        isInputChanged,
+      };
     });
   }
 

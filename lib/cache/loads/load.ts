@@ -1,5 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { Cancellation } from '../../support/cancellation.js';
+import type { Place } from '../../support/roster.js';
 import type { CapturedContext, KeyedItem } from '../keys.js';
 import type { Entry, EntryStore, Marks, TimeBudget } from '../stores/store.js';
 import { TagSet } from '../tags.js';
@@ -79,6 +80,8 @@ export class Load {
   hasStarted = false;
   /** Its keys were taken from another load of this process, which may hold their leases. */
   takesOver = false;
+  /** Among its workflow's loads in progress. */
+  place: Place<Load> | undefined = undefined;
   beginning: Beginning | undefined = undefined;
   /** Whether it has failed or was aborted. */
   isCutShort = false;

@@ -174,12 +174,8 @@ export class Loader {
   private async checkForLateCallers(results: Result[], began: number): Promise<void> {
     const { loads, store, budget } = this.parts;
     // From here on new callers read the store, so none joins after the check.
-    loads.supersede(keysOf(results).flatMap((one) => (loads.isCurrent(one) ? one.key : [])));
-    const joinedLate = results.filter(({ pending, validAt }) =>
-      [...pending.waiters.keys()].some(
-        ({ caller: { arrivedAt } }) => began < arrivedAt && arrivedAt < validAt,
-      ),
-    );
+    for (const { pending } of results) if (loads.isCurrent(pending)) loads.supersede([pending.key]);
+    const joinedLate = results.filter((result) => hasCallerSince(began, result));
     if (joinedLate.length === 0) return;
     const entries = joinedLate.map(({ entry }) => entry);
     const valid = await budget.spend(keysOf(joinedLate), (left) => store.areValid(entries, left));
@@ -207,6 +203,14 @@ export class Loader {
     const settlements = leases.map((lease) => ({ lease }));
     if (leases.length > 0) void this.parts.store.leases!.settle(settlements, { remaining: 0 });
   }
+}
+
+/** Whether a caller who is due this result arrived after the `tick()` of `began`. */
+function hasCallerSince(began: number, { pending, validAt }: Result): boolean {
+  for (const { caller } of pending.waiters.keys()) {
+    if (began < caller.arrivedAt && caller.arrivedAt < validAt) return true;
+  }
+  return false;
 }
 
 function ownerOf(store: EntryStore): object {

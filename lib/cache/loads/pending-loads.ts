@@ -1,6 +1,7 @@
 import { WorkflowError } from '../../model/errors.js';
 import { Cancellation, watchSignal } from '../../support/cancellation.js';
 import { ignore } from '../../support/maybe-async.js';
+import { Roster } from '../../support/roster.js';
 import { type Copies, UNCOPYABLE } from '../copies.js';
 import type { CapturedContext } from '../keys.js';
 import type { BatchWindow } from './batch-window.js';
@@ -40,7 +41,7 @@ export interface Delivery {
 export class PendingLoads {
   /** The keys that a new caller may join, and whose result may be stored. */
   private readonly current = new Map<string, PendingKey>();
-  private readonly loads = new Set<Load>();
+  private readonly loads = new Roster<Load>();
 
   constructor(private readonly parts: PendingLoadsParts) {}
 
@@ -138,14 +139,14 @@ export class PendingLoads {
 
   /** Whether a run of this workflow for several keys cannot end before `load` does. */
   holdsUpBatch(load: Load): boolean {
-    for (const other of this.loads) {
+    for (const other of this.loads.members()) {
       if (other !== load && other.keys.size > 1 && other.dependsOn(load)) return true;
     }
     return false;
   }
 
   abort(reason: unknown, which: (load: Load) => boolean): void {
-    for (const load of this.loads) if (which(load)) load.cancellation.abort(reason);
+    for (const load of this.loads.members()) if (which(load)) load.cancellation.abort(reason);
   }
 
   private give(
@@ -220,10 +221,10 @@ export class PendingLoads {
     });
     load.cancellation.onAbort((reason) => {
       load.isCutShort = true;
-      const waiters = new Set([...load.keys].flatMap((pending) => [...this.end(pending).keys()]));
-      for (const waiter of waiters) waiter.leave(reason);
+      const waiters = new Map([...load.keys].flatMap((pending) => this.end(pending)));
+      for (const waiter of waiters.keys()) waiter.leave(reason);
     });
-    this.loads.add(load);
+    load.place = this.loads.add(load);
     return load;
   }
 
@@ -248,13 +249,13 @@ export class PendingLoads {
   }
 
   /** Forgets a pending key, and gives those who waited for it. */
-  private end(pending: PendingKey): Map<Waiter, unknown> {
+  private end(pending: PendingKey): [waiter: Waiter, item: unknown][] {
     const { load } = pending;
     if (this.isCurrent(pending)) this.current.delete(pending.key);
-    if (load.keys.delete(pending) && load.keys.size === 0) this.loads.delete(load);
-    const waiters = new Map(pending.waiters);
+    if (load.keys.delete(pending) && load.keys.size === 0) load.place!.leave();
+    const waiters = [...pending.waiters];
     pending.waiters.clear();
-    for (const waiter of waiters.keys()) waiter.keys.delete(pending);
+    for (const [waiter] of waiters) waiter.keys.delete(pending);
     return waiters;
   }
 

@@ -16,7 +16,9 @@ export class WaitersBudget {
     chargesAnswer = true,
   ): Promise<T> {
     let least = this.storeTimeout;
-    for (const { remaining } of callersOf(group)) least = Math.min(least, remaining);
+    for (const { waiters } of group) {
+      for (const { caller } of waiters.keys()) least = Math.min(least, caller.remaining);
+    }
     const budget = { remaining: least };
     const answer = await ask(budget);
     if (budget.remaining < least && (chargesAnswer || answer === undefined)) {

@@ -1,6 +1,7 @@
 import { WorkflowError } from '../../model/errors.js';
 import { Cancellation } from '../../support/cancellation.js';
 import { ignore, isThenable } from '../../support/maybe-async.js';
+import type { Place } from '../../support/roster.js';
 import type { Wrapper } from '../call.js';
 import { takes } from '../method.js';
 import { track } from '../run-handle.js';
@@ -39,13 +40,13 @@ export const withTimeout: Wrapper = (inner, step, plan) => {
         attempt.abandon(reason);
         reject(reason);
       };
-      const timing = { fail: abandon };
       const timer = setTimeout(() => abandon(new WorkflowError('TIMEOUT', message)), timeout);
       let stopListening = ignore;
+      let placeAtShutdown: Place<unknown> | undefined;
       const stopTiming = () => {
         clearTimeout(timer);
         stopListening();
-        run.openRuns.delete(timing);
+        placeAtShutdown?.leave();
       };
       call.onAbandon = abandon;
       stopListening = (seesAbort ? call.useCancellation() : call).onAbort((reason) => {
@@ -53,7 +54,7 @@ export const withTimeout: Wrapper = (inner, step, plan) => {
         // The failed run waits to learn how this attempt ends, so the attempt is only told to stop.
         // Its timer goes on, and shutdown abandons it rather than wait for that.
         cancellation.abort(reason);
-        run.openRuns.add(timing);
+        placeAtShutdown = run.openRuns.addAbortable({ fail: abandon });
       });
       const end = (settle: (outcome: unknown) => void) => (outcome: unknown) => {
         stopTiming();
