@@ -50,8 +50,11 @@ export class PostgresServer {
   }
 
   async stop(): Promise<void> {
-    // SIGINT closes open connections, where SIGTERM would wait for them.
-    if (this.process.kill('SIGINT')) await once(this.process, 'exit');
+    // SIGTERM waits for clients to leave. A pool that has ended may still be closing its sockets,
+    // and would throw if they were cut. SIGINT cuts those that nobody closes.
+    const cutConnections = setTimeout(() => this.process.kill('SIGINT'), 2_000);
+    if (this.process.kill('SIGTERM')) await once(this.process, 'exit');
+    clearTimeout(cutConnections);
     await rm(this.folder, { recursive: true, force: true });
   }
 }

@@ -45,6 +45,7 @@ function signatureOf({ each, params }) {
   const list = [...(each ? [each] : []), ...params].map((source, i) =>
     source.op === 'results' ? patternOf(source) : `p${i}`,
   );
+  // eslint-disable-next-line no-new-func -- the library reads the names from a function's source
   return new Function(...list, '');
 }
 
