@@ -11,7 +11,7 @@ export interface EnqueueOptions extends JobOptions {
 
 export type JobState = 'waiting' | 'delayed' | 'active' | 'completed' | 'failed' | 'cancelled';
 
-/** An undo that failed for good: the effect of its step may still stand. */
+/** An undo that has failed, and has not been repeated with success: the effect of its step may still stand. */
 export interface FailedUndo {
   /** The step that was to be undone, as `Class.method`. */
   step: string;
@@ -34,6 +34,6 @@ export interface JobStatus {
   attempts: number;
   /** Why the job failed or was cancelled. `status` is that of an `HttpException`. */
   error?: { name: string; message: string; code?: string | number; status?: number };
-  /** The undos that failed, in any attempt. Absent if none did. */
+  /** The undos that failed, in any attempt, and have not succeeded since. Absent if there are none. */
   failedUndos?: FailedUndo[];
 }

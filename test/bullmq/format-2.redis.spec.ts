@@ -51,7 +51,9 @@ async function emptyPlace() {
 
 async function fieldsOf(key: string) {
   const fields = Object.entries(await redis.client.hgetall(key));
-  const ours = fields.filter(([name]) => OURS.test(name)).sort();
+  // The outcomes of undos came later, and have a fixture of their own.
+  const isOfFormat2 = (name) => OURS.test(name) && !name.startsWith('tw:undo-outcome:');
+  const ours = fields.filter(([name]) => isOfFormat2(name)).sort();
   return Object.fromEntries(ours.map(([name, text]) => [name, JSON.parse(text)]));
 }
 

@@ -8,6 +8,10 @@ const redis = useRedis();
 
 /** The record of effects, `itemKey` and the undos of sub-workflows. Never edit it: add a file. */
 const v3 = JSON.parse(readFileSync(new URL('fixtures/jobs-v3.json', import.meta.url), 'utf8'));
+/** The fields that let a repeat take an undo off `failedUndos`, for the job `v3.failed`. */
+const outcomes = JSON.parse(
+  readFileSync(new URL('fixtures/jobs-undo-outcomes.json', import.meta.url), 'utf8'),
+);
 const TIMESTAMP = 1_800_000_000_000;
 
 /** Books a seat for each name in a sub-workflow, and ships. `calls` gets each call with its key. */
@@ -73,7 +77,23 @@ test('jobs are written as the fixture has them', async () => {
   // The order of a record's members is no part of the format.
   const parsed = (all) =>
     JSON.parse(JSON.stringify(all), (_, text) => (text[0] === '{' ? JSON.parse(text) : text));
-  expect(parsed(written)).toEqual(parsed(v3));
+  const failed = { ...v3.failed, ...outcomes };
+  expect(parsed(withoutRandomIds(written))).toEqual(parsed(withoutRandomIds({ ...v3, failed })));
+});
+
+function withoutRandomIds(jobs) {
+  let count = 0;
+  const numbered = () => `tw:undo-outcome:#${++count}`;
+  return JSON.parse(JSON.stringify(jobs).replace(/tw:undo-outcome:[\da-f-]{36}/g, numbered));
+}
+
+test('a stored failed undo leaves the status when a retry by hand repeats it', async () => {
+  const place = await plantBegun({ ...v3.failed, ...outcomes });
+  const { queue } = await place.start(shop().flows);
+
+  await queue.result('job');
+
+  expect(await queue.status('job')).not.toHaveProperty('failedUndos');
 });
 
 describe('a job of version 3', () => {

@@ -136,3 +136,26 @@ describe('the old release refuses a job that it would misread, and a new worker 
     expect(gateway.ledger).toEqual(ledger);
   });
 });
+
+test('both releases share the list of failed undos, also after a repeat has emptied it', async () => {
+  const place = nestedOn(redis);
+  const flows = (refunded) => (tw) => ({
+    job: { ...paying(tw, 'order', { refunded }), ship: { after: ['charge'], run: () => raise() } },
+  });
+  const refuse = (message) => () => raise(new Error(message));
+  const messagesOn = async (release) => {
+    const { queue } = await place.start(flows(raise), { ...release, worker: undefined });
+    return (await queue.status('job')).failedUndos;
+  };
+  const only = (message) => [{ step: 'Steps.charge', method: 'refund', message }];
+
+  await place.failOnce(flows(refuse('new')), NEW, { attempts: 4 });
+  expect(await messagesOn(OLD)).toEqual(only('new'));
+  await place.failOnce(
+    flows(() => {}),
+    NEW,
+  );
+  expect(await messagesOn(OLD)).toBeUndefined();
+  await place.failOnce(flows(refuse('old')), OLD);
+  expect(await messagesOn(NEW)).toEqual(only('old'));
+});

@@ -24,6 +24,8 @@ export interface StoredUndo extends CallName {
   readonly beneath?: CallName;
   /** Set if only a run that reaches the step again can find its component. */
   readonly needsRun?: true;
+  /** Tells this undo from others with the same key, where one key can stand for several effects. */
+  readonly id?: string;
 }
 
 interface StoredKey {
@@ -58,6 +60,7 @@ export function parseUndo(text: string): StoredUndo {
     isIndex(stored.order) &&
     typeof stored.takes === 'string' &&
     ['string', 'undefined'].includes(typeof stored.workflow) &&
+    ['string', 'undefined'].includes(typeof stored.id) &&
     (stored.values === undefined || Array.isArray(stored.values)) &&
     (stored.key === undefined || isStoredKey(stored.key)) &&
     (stored.beneath === undefined || isCallName(stored.beneath));

@@ -33,6 +33,8 @@ export const FIELD = {
   note: 'tw:note:',
   used: 'tw:used:',
   failedUndos: 'tw:failed-undos',
+  /** For an undo that can be repeated: its entry in `failedUndos`, or '' once it has succeeded. */
+  undoOutcome: 'tw:undo-outcome:',
   /** Of the queue's `meta` hash, not of a job's. */
   graph: 'tw:graph:',
 } as const;

@@ -20,8 +20,17 @@ export interface Outcomes {
 /** What a worker learns when it writes. With `cancelled`, it still holds the lock. */
 export type LockState = 'held' | 'cancelled' | 'lost';
 
-/** `raise` sets a number unless the field holds a higher one. `append` adds JSON to a stored array. */
-export type Change = [kind: 'set' | 'raise' | 'append' | 'remove', field: string, value: string];
+/**
+ * - `raise` sets a number, unless the field holds a higher one.
+ * - `undoFailed` lists the value among the job's failed undos, in place of that undo's earlier entry.
+ *   The field is the undo's `undoOutcome`, or '' if it will not be repeated.
+ * - `undoSucceeded` takes that entry off the list for good.
+ */
+export type Change = [
+  kind: 'set' | 'raise' | 'remove' | 'undoFailed' | 'undoSucceeded',
+  field: string,
+  value: string,
+];
 
 /** One time that a worker took a job. A retry by hand can reset the count, so the time is needed too. */
 export interface Start {

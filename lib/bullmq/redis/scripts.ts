@@ -28,6 +28,28 @@ local function outcomeOf(key)
 end
 `;
 
+/** Adds an entry to the JSON array of a job's failed undos, or takes one out. */
+const FAILED_UNDOS = `
+local function list(entry)
+  local all = redis.call('HGET', KEYS[1], '${FIELD.failedUndos}')
+  local others = all and all:sub(1, -2) .. ',' or '['
+  if #others >= ${MAX_FAILED_UNDOS} then return false end
+  redis.call('HSET', KEYS[1], '${FIELD.failedUndos}', others .. entry .. ']')
+  return true
+end
+
+local function unlist(entry)
+  local all = redis.call('HGET', KEYS[1], '${FIELD.failedUndos}') or ''
+  -- No message can contain the text of an entry, since JSON escapes the quotes in it.
+  local first, last = all:find(entry, 1, true)
+  if not first then return end
+  -- An earlier release could not add to an empty array.
+  if #all == #entry + 2 then return redis.call('HDEL', KEYS[1], '${FIELD.failedUndos}') end
+  if first == 2 then last = last + 1 else first = first - 1 end
+  redis.call('HSET', KEYS[1], '${FIELD.failedUndos}', all:sub(1, first - 1) .. all:sub(last + 1))
+end
+`;
+
 const script = (numberOfKeys: number, body: string) => ({ numberOfKeys, lua: HELPERS + body });
 
 export const SCRIPTS = {
@@ -77,19 +99,26 @@ return 1`,
    */
   change: script(
     1,
-    `
+    `${FAILED_UNDOS}
 local job = redis.call('HMGET', KEYS[1], 'timestamp', 'processedOn', 'ats')
 if tonumber(job[1]) ~= tonumber(ARGV[1]) then return 1 end
 local isLatest = tonumber(job[2]) == tonumber(ARGV[2]) and tonumber(job[3]) == tonumber(ARGV[3])
 if ARGV[2] ~= '' and job[2] and not isLatest then return 0 end
 for i = 4, #ARGV, 3 do
   local kind, field, value = ARGV[i], ARGV[i + 1], ARGV[i + 2]
-  local old = (kind == 'raise' or kind == 'append') and redis.call('HGET', KEYS[1], field)
+  local old = kind ~= 'set' and kind ~= 'remove' and redis.call('HGET', KEYS[1], field)
   if kind == 'remove' then
     redis.call('HDEL', KEYS[1], field)
-  elseif kind == 'append' then
-    local others = old and old:sub(1, -2) .. ',' or '['
-    if #others < ${MAX_FAILED_UNDOS} then redis.call('HSET', KEYS[1], field, others .. value .. ']') end
+  elseif kind == 'undoSucceeded' then
+    if old and old ~= '' then unlist(old) end
+    redis.call('HSET', KEYS[1], field, '')
+  elseif kind == 'undoFailed' then
+    -- A slow worker may report a failure after another has repeated the undo with success.
+    if old ~= '' then
+      if old then unlist(old) end
+      if list(value) and field ~= '' then redis.call('HSET', KEYS[1], field, value)
+      elseif old then redis.call('HDEL', KEYS[1], field) end
+    end
   elseif not old or (tonumber(old) or math.huge) < tonumber(value) then
     redis.call('HSET', KEYS[1], field, value)
   end

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { undoOf } from '../../model/step-options.js';
 import { pathIdOf } from '../../run/effects/call-path.js';
 import {
@@ -25,6 +26,10 @@ const MAX_MESSAGE = 1_000;
 export class JobEffects implements EffectStore {
   readonly record: EffectRecord;
   private lastOrder = 0;
+  /** The ids of the undos that this attempt has recorded. An undo keeps its id when it is repeated. */
+  private ids: Map<Success, string> | undefined = undefined;
+  /** The ids of those that earlier attempts left unfinished, by the name of their record. */
+  private earlierIds: Map<string, string> | undefined = undefined;
 
   constructor(
     private readonly parts: AttemptParts,
@@ -56,6 +61,7 @@ export class JobEffects implements EffectStore {
         const { key } = stored;
         if (!key || name !== nameOf(pathIdOf(key.path), key.renewals)) throw malformed();
         this.lastOrder = Math.max(this.lastOrder, stored.order);
+        (this.earlierIds ??= new Map()).set(name, stored.id ?? name);
         return stored;
       });
       return unfinished.sort((a, b) => a.order - b.order);
@@ -66,7 +72,8 @@ export class JobEffects implements EffectStore {
     success: Success,
     request: UndoRequest,
   ): Promise<Failure | Contested | undefined> {
-    // A later attempt has read the record without this undo in it, and so sends the same key.
+    // If a later attempt has begun, it has not seen this undo, and may be using the same key. So
+    // the write is refused if the job has begun any attempt after `latest`.
     const mayBeShared = request.reason === undefined && success.step.options.idempotent !== false;
     const latest = mayBeShared ? this.parts.job : this.lateAnswers.unusedUpTo(success);
     try {
@@ -80,11 +87,13 @@ export class JobEffects implements EffectStore {
     }
   }
 
-  /** If this is lost, the next attempt repeats the undo, and then renews the same keys. */
+  /** If this write is lost, the next attempt repeats the undo, and then renews the same keys. */
   async endUndo(success: Success, renewed: readonly Renewal[]): Promise<void> {
     const changes = renewed.map(({ id, renewals, isBase }): Change => {
       return ['raise', (isBase ? FIELD.renewedBase : FIELD.renewed) + id, `${renewals}`];
     });
+    const undoId = this.ids?.get(success);
+    if (undoId) changes.push(['undoSucceeded', FIELD.undoOutcome + undoId, '']);
     await this.notes
       .write([...changes, ['remove', fieldOf(success), '']])
       .catch((error) => this.parts.queue.logRedisError(error));
@@ -94,21 +103,49 @@ export class JobEffects implements EffectStore {
     this.notes.add(['set', FIELD.note + topic, text]);
   }
 
-  /** Adds an undo to the `failedUndos` of the job's status. */
-  noteFailure({ step, item, workflow }: FailedCall, error: unknown): void {
+  /** Names an undo in the `failedUndos` of the job's status, until a repeat of it succeeds. */
+  noteFailure(success: Success, error: unknown): void {
+    const workflow = this.parts.worker.workflows.nameOf(success.plan);
+    this.listAsFailed({ ...success.name, workflow }, this.ids?.get(success), error);
+  }
+
+  /** The same for an undo that an earlier attempt left unfinished, and this one has not called. */
+  noteUnrepeated(undo: StoredUndo): void {
+    const { path, renewals } = undo.key!;
+    const id = undo.id ?? nameOf(pathIdOf(path), renewals);
+    this.listAsFailed(undo, id, 'It failed or was cut off, and could not be repeated.');
+  }
+
+  private listAsFailed(
+    { step, item, workflow }: FailedCall,
+    id: string | undefined,
+    error: unknown,
+  ): void {
     const own = this.parts.queue.workflow.definition.plan.stepNamed.get(step);
     const method = own && undoOf(own.options)?.method;
     const message = messageOf(error).slice(0, MAX_MESSAGE);
     const failed: FailedUndo = { step, item, ...(workflow ? { workflow } : { method }), message };
-    this.notes.add(['append', FIELD.failedUndos, JSON.stringify(failed)]);
+    this.notes.add(['undoFailed', id ? FIELD.undoOutcome + id : '', JSON.stringify(failed)]);
+  }
+
+  /** Undos of one effect share an id, so that the success of one clears the failure of another. */
+  private identify(success: Success): string {
+    const name = recordNameOf(success);
+    const isOneEffect = success.step.options.idempotent ?? success.key!.call.hasReadKey;
+    const known = this.ids?.get(success) ?? this.earlierIds?.get(name);
+    const id = known ?? (isOneEffect ? name : randomUUID());
+    (this.ids ??= new Map()).set(success, id);
+    return id;
   }
 
   private toStored(success: Success): StoredUndo {
     const { workflows } = this.parts.worker;
     const { plan } = success;
+    const id = this.identify(success);
     const stored = {
       ...describeUndo(success, workflows.nameOf(plan), ++this.lastOrder),
       ...((success.needsCaller || !workflows.canFind(plan)) && { needsRun: true as const }),
+      ...(id !== recordNameOf(success) && { id }),
     };
     try {
       return { ...stored, values: encodeValues(success, workflows.valuesOf(plan)) };
@@ -125,6 +162,10 @@ function nameOf(id: string, renewals: number): string {
   return `${renewals}:${id}`;
 }
 
-function fieldOf({ key }: Success): string {
-  return FIELD.undoing + nameOf(key!.call.id, key!.renewals);
+function recordNameOf({ key }: Success): string {
+  return nameOf(key!.call.id, key!.renewals);
+}
+
+function fieldOf(success: Success): string {
+  return FIELD.undoing + recordNameOf(success);
 }

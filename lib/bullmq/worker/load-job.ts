@@ -39,11 +39,12 @@ export interface LoadedJob extends JobData {
 }
 
 /**
- * `fields` is missing for a job that can have none. It throws `UNREADABLE_JOB`, `GRAPH_CHANGED` or
- * `UNSAVED_UNDO` before it has written anything, so a job that is refused stays as it was.
+ * `fields` is missing for a new job, whose fields were not read. Throws `UNREADABLE_JOB`,
+ * `GRAPH_CHANGED` or `UNSAVED_UNDO` before it has written anything, so a refused job stays as it
+ * was.
  */
 export async function loadJob(parts: Loading, fields: Fields | undefined): Promise<LoadedJob> {
-  const { queue, worker, job, decider } = parts;
+  const { queue, job, decider } = parts;
   const data = queue.codec.readJob(job.data);
   const effects = new JobEffects(parts, parts.notes, parts.lateAnswers);
   const keying = new ItemKeying(parts, decider);
@@ -69,8 +70,7 @@ export async function loadJob(parts: Loading, fields: Fields | undefined): Promi
     isUnrecoverable,
     usesItemKey: (step, plan) => keying.usesItemKey(step, plan),
     aroundUndo: inContextOf(data, parts),
-    undoFailed: ({ plan, name }, error) =>
-      effects.noteFailure({ ...name, workflow: worker.workflows.nameOf(plan) }, error),
+    undoFailed: (success, error) => effects.noteFailure(success, error),
   };
   let undoLog: UndoLog | undefined;
   if (isDurable) undoLog = resume(checkpoints, data, hooks, parts);

@@ -17,7 +17,10 @@ import type { AttemptParts } from './worker-parts.js';
  */
 export class UnfinishedUndos {
   private readonly found: FoundUndo[] = [];
-  /** Those that this attempt cannot repeat at its start, until it has repeated them. */
+  /**
+   * Those that cannot be repeated at the start, as their values were not stored or only a run can
+   * find their component. Each is removed when a run repeats it.
+   */
   private readonly left = new Set<StoredUndo>();
 
   /** Throws `UNSAVED_UNDO` or `UNREADABLE_JOB`, and changes nothing in Redis. */
@@ -56,9 +59,7 @@ export class UnfinishedUndos {
 
   /** For a job that has ended for good: names in its status the undos that were never repeated. */
   reportLeft(): void {
-    for (const undo of this.left) {
-      this.effects.noteFailure(undo, 'It failed or was cut off, and could not be repeated.');
-    }
+    for (const undo of this.left) this.effects.noteUnrepeated(undo);
   }
 
   private async repeatIn(run: Undoer, undo: StoredUndo): Promise<Failure | undefined> {
