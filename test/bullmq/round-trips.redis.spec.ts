@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { each, listOf } from 'nestjs-typed-workflow';
 import { deferred, until } from '../support/async.js';
 import { A, B, Out, placeOn, raise } from './support/flow.js';
-import { errorOf, useRedis } from './support/harness.js';
+import { errorOf, useRedis, withBullMQ } from './support/harness.js';
 
 const redis = useRedis();
 const CHECKPOINTS = { output: Out, checkpoints: true };
@@ -71,4 +71,16 @@ test('items that end together are all saved, with one check of the lock', async 
   const [, lockChecks] = /cmdstat_get:calls=(\d+)/.exec(await redis.client.info('commandstats'))!;
   // Reports of progress check it too, twice a second.
   expect(Number(lockChecks)).toBeLessThan(200);
+});
+
+test('a job that looks new is still read, since it may have checkpoints', async () => {
+  const place = placeOn(redis);
+  const { steps, calls } = checkout(() => 'printed');
+  const { run, queue } = await place.start(steps, CHECKPOINTS);
+  await run(undefined, { id: 'job' });
+
+  const reset = { resetAttemptsMade: true, resetAttemptsStarted: true };
+  await withBullMQ(place, async (bull) => (await bull.getJob('id-job')).retry('completed', reset));
+
+  expect([await queue.result('job'), calls]).toEqual(['printed', ['charge', 'receipt']]);
 });

@@ -59,7 +59,7 @@ export class Attempt {
     this.parts.decider.failForGood(error);
   }
 
-  /** The event of a final failure or a lost lock. It aborts the run, or keeps it from starting. */
+  /** Aborts the run, or keeps it from starting, after a final failure or a lost lock. */
   private stop(reason: unknown): void {
     this.controller.abort(reason);
   }
@@ -85,14 +85,16 @@ export class Attempt {
 
   private async load(): Promise<LoadedJob> {
     const { queue, job, lock, decider, progress } = this.parts;
-    // A new job has no fields, so without checkpoints it costs no round trip. But a job that keeps no
-    // stack traces looks new after a retry by hand that resets its counts.
+    // A new job has no fields to read. But a retry by hand can reset BullMQ's counts, and a job
+    // that has no stack trace then looks new: one that had completed, or one that keeps none. With
+    // checkpoints we therefore always read, so that no saved step runs again.
     const isNew = !hasRunBefore(job) && job.opts.stackTraceLimit !== 0;
     const fields = queue.options.checkpoints || !isNew ? await lock.read() : undefined;
     try {
       return await loadJob(this.parts, fields);
     } catch (error) {
-      // Failing as cancelled or stalled would tell the caller that the saved steps were undone.
+      // This error replaces a cancellation or a stall, since those would tell the caller that the
+      // saved steps were undone.
       decider.failForGood(error, { overrules: hasCheckpoints(fields ?? {}) });
       for (const step of savedStepsIn(fields ?? {})) progress.finished.add(step);
       throw error;
