@@ -11,7 +11,7 @@ export class AppWorkflows {
 
   constructor(private readonly parts: QueueParts) {}
 
-  /** It gives the same array until a lazily loaded module adds a workflow. */
+  /** The app's workflows. It is the same array until a lazily loaded module adds one. */
   all(): readonly Workflow[] {
     const workflows = this.parts.workflowsOfApp();
     if (workflows.length !== this.defined.length) this.defined = workflows.filter(isDefined);
@@ -35,7 +35,7 @@ export class AppWorkflows {
     return this.find(this.nameOf(plan))?.definition.plan === plan;
   }
 
-  /** Stores the values of a plan's steps, with the classes of its types and those of the queue. */
+  /** The codec for the values of a plan's steps. It knows the plan's classes and the queue's. */
   valuesOf(plan: Plan): JobValues {
     const { parts } = this;
     if (this.nameOf(plan) === undefined) return parts.values;
@@ -49,7 +49,7 @@ export class AppWorkflows {
   }
 }
 
-/** A workflow of a module that is still being loaded is not. */
+/** A workflow has no definition while its module is still being loaded. */
 function isDefined(workflow: Workflow): boolean {
   try {
     return workflow.definition !== undefined;

@@ -11,8 +11,8 @@ interface Watched {
 
 /**
  * Warns of a step that changes its argument. The input and each result are stored once, so a
- * resumed job would get the value as it was. Storing it anew would be no better: it may hold half
- * the work of a step that will run again.
+ * resumed job would not see the change. Storing the value again would be no better: it may hold
+ * half the work of a step that will run again.
  */
 export class ArgumentWatch {
   /** By the step that gave the value. The input is under `undefined`. */

@@ -19,7 +19,7 @@ export class Checkpoints {
   /** The undos of sub-workflows that were saved with those. */
   innerUndos: readonly (InnerUndo & FoundUndo)[] = [];
   nextOrder = 0;
-  /** What an earlier attempt failed with for good, before it was cut off while undoing. */
+  /** The job's final failure, if an earlier attempt recorded one and did not finish undoing. */
   failure: Failure | undefined = undefined;
   /** Whether the job has dropped checkpoints, for a retry by hand or because its graph has changed. */
   hasDropped = false;
@@ -39,6 +39,7 @@ export class Checkpoints {
     const final = finalText === undefined ? undefined : codec.readFinalFailure(finalText);
     const stored = this.parse(fields);
     const inner = this.parseInnerUndos(fields, stored);
+    // A job that has failed for good runs again only after a stall or a retry by hand.
     const isRetriedByHand = final?.stalls === parts.job.stalledCounter;
     const isUndone = inner.length === 0 && !stored.some((each) => this.awaitsUndo(each, fields));
     if (isRetriedByHand && isUndone) {
@@ -145,7 +146,7 @@ export class Checkpoints {
     );
   }
 
-  /** Each write carries the header until one has been answered, since any of them may land first. */
+  /** Adds the header to each write until Redis has confirmed one, since any may arrive first. */
   private write(fields: Fields, removed?: readonly string[]): Promise<void> {
     if (this.hasHeader) return this.parts.lock.write(fields, removed);
     this.parts.worker.graphs.publish();

@@ -20,7 +20,7 @@ export class Decider {
   private moved: Failure | undefined = undefined;
   private isCancelled = false;
 
-  /** `stop` is told when the job must fail for good. */
+  /** `stop` is called when the job must fail for good. */
   constructor(
     private readonly parts: QueueParts,
     private readonly job: Job,
@@ -68,7 +68,7 @@ export class Decider {
     return (this.decision ??= await this.whatFollows(error));
   }
 
-  /** What makes BullMQ carry out the decision. */
+  /** The error to throw at BullMQ, so that it retries, postpones or fails the job as decided. */
   async errorForBullMQ(thrown: unknown, steps: readonly string[]): Promise<unknown> {
     const { codec, options, log } = this.parts;
     const decision = await this.decide(thrown);

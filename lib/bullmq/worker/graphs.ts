@@ -30,7 +30,10 @@ export class Graphs {
       .catch(() => (this.publishAfter = 0));
   }
 
-  /** `read` fetches the earlier graph. It gives `undefined` if no worker has stored that. */
+  /**
+   * Compares an earlier graph, which `read` fetches, with this one. Gives `undefined` if no worker
+   * has stored that graph.
+   */
   async changeFrom(
     fingerprint: string,
     read: () => Promise<string | null>,
@@ -65,7 +68,10 @@ export class GraphChange {
     this.unchanged = new Map(unchanged.map((step) => [step.name, step]));
   }
 
-  /** Whether its step has the same sources and results, as have all that it depends on. */
+  /**
+   * Whether a checkpoint is still valid: its step, and every step that this depends on, has the
+   * same sources and results as before.
+   */
   keeps({ step }: StoredCheckpoint): boolean {
     return this.unchanged.has(step);
   }

@@ -55,7 +55,10 @@ export class ItemKeying {
     this.offered = isUnbroken ? steps.filter((step) => others.includes(step)) : [];
   }
 
-  /** Stores what later attempts must know. Call it first, since every attempt must leave a note. */
+  /**
+   * Stores which steps this job keys by `itemKey`. Call it before anything that can fail: a later
+   * attempt takes a missing note to mean that a worker of an earlier release had the job.
+   */
   begin(): Promise<void> | undefined {
     const { worker, job, lock } = this.parts;
     const { own, others } = keyedStepsOf(worker.workflows);
@@ -78,7 +81,7 @@ export class ItemKeying {
     if (!step.options.itemKey && this.keyed.size === 0) return false;
     const name = nameOf(step, plan, worker.workflows);
     if (!step.options.itemKey) {
-      // `load` cannot see this for a sub-workflow that is not among the app's.
+      // The step may have lost its `itemKey`. `load` checks that only for the app's own workflows.
       if (!this.keyed.has(name)) return false;
       const error = this.removed(step);
       this.decider.failForGood(error);

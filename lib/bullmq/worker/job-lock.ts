@@ -43,7 +43,7 @@ export class JobLock {
     return sent.then((state) => this.note(state));
   }
 
-  /** Writes progress. That may as well be lost, so a failure does not give up the lock. */
+  /** Writes progress. Losing that does no harm, so a failure does not give up the lock. */
   async report(fields: Fields): Promise<void> {
     this.note(await this.records.write(this.job.id!, this.token, fields));
   }
@@ -85,7 +85,10 @@ export class JobLock {
     if (state === 'cancelled') this.onCancel();
   }
 
-  /** A failure gives up the lock. It has no deadline, since nothing can be done until Redis is back. */
+  /**
+   * Sends a request, and gives up the lock if it fails. There is no deadline, since the attempt can
+   * do nothing until Redis is back.
+   */
   request<T>(send: () => Promise<T>): Promise<T> {
     return (this.lastRequest = new Promise<T>((resolve, reject) => {
       this.lost.throwIfAborted();

@@ -16,7 +16,7 @@ export class JobNotes {
 
   constructor(private readonly parts: AttemptParts) {}
 
-  /** For a change that nothing waits for. A failure is logged. */
+  /** Sends a change in the background, with the others of this turn. A failure is only logged. */
   add(change: Change): void {
     if (this.unsent.push(change) > 1) return;
     const { queue, worker, job } = this.parts;

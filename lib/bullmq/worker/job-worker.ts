@@ -33,7 +33,7 @@ export class JobWorker {
   private readonly attempts = new Map<Attempt, Promise<unknown>>();
   private readonly stalledTooOften = new WeakSet<Job>();
   private readonly processed = new WeakSet<Job>();
-  /** Once it has connected. */
+  /** Set once the worker has connected. */
   private worker: Worker | undefined = undefined;
   private closing: Promise<void> | undefined = undefined;
 
@@ -44,7 +44,7 @@ export class JobWorker {
     this.connections = new Connections(
       parts,
       (options) => this.open(options),
-      // Not sooner, since a worker that runs before it has connected cannot be closed until it has.
+      // Start only once connected. A worker that is started sooner cannot be closed until then.
       (worker) => this.start(worker),
     );
     const records = new JobRecords(this.connections.backend);

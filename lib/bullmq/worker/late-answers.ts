@@ -15,12 +15,15 @@ import type { AttemptParts } from './worker-parts.js';
 export type AttemptEnd = 'completed' | 'failed' | 'open';
 
 /**
- * A call that succeeds after its attempt has failed may be the very effect that another attempt got,
- * on any worker. That attempt then keeps or undoes it. They tell each other through a field of the
- * job, which holds `<number of the attempt>:<digest of its result>:<renewals of its key>`.
+ * A call may succeed after its attempt has failed. Another attempt, on any worker, may have got the
+ * very same effect, and is then the one to keep or undo it. So an attempt notes each success that
+ * it uses in a field of the job: `<number of the attempt>:<digest of the result>:<renewals of the
+ * key>`.
  */
 export class LateAnswers implements OtherAttempts {
-  /** What this attempt has written. Its record of effects knows about its own calls. */
+  /**
+   * The fields that this attempt has written, so that it does not take them for another attempt's.
+   */
   private noted: Map<string, string> | undefined = undefined;
   /** The successes that this attempt has claimed for undoing, with the job's last attempt by then. */
   private claimed: Map<Success, Start> | undefined = undefined;
@@ -50,12 +53,15 @@ export class LateAnswers implements OtherAttempts {
     return isOneEffect ? this.haveAnySuccess(success, end) : this.haveSameResult(success);
   }
 
-  /** If the job has begun an attempt after this one, that may be using the success after all. */
+  /** The job's last attempt when the success was found unused. A later one may be using it. */
   unusedUpTo(success: Success): Start | undefined {
     return this.claimed?.get(success);
   }
 
-  /** Of several attempts that ask about a job that has failed, only one is told to undo. */
+  /**
+   * Whether another attempt has used any success of the same call. If the job has failed and
+   * several attempts ask, the first claims the effect, so that only one undoes it.
+   */
   private async haveAnySuccess(success: Success, end: AttemptEnd): Promise<boolean> {
     if (end !== 'failed' && (await this.jobCompletes())) return this.keepForCompletedJob(success);
     const { latest, state, digest, isClaim, hasLaterAttempt } = await this.read(success, true);
@@ -83,7 +89,10 @@ export class LateAnswers implements OtherAttempts {
     return true;
   }
 
-  /** A job that waits for its next attempt is not waited for, as the undo might then be lost. */
+  /**
+   * Whether another attempt has used an equal result. It waits for the job only if a later attempt
+   * has begun: during a long backoff this worker might stop, and the undo would be lost.
+   */
   private async haveSameResult(success: Success): Promise<boolean> {
     const digest = this.digestOf(success);
     if (digest === '') return false;
@@ -99,7 +108,10 @@ export class LateAnswers implements OtherAttempts {
     return this.parts.worker.completes(this.parts.job.id!);
   }
 
-  /** `digest` is that of the success which a later attempt has used, if one has. */
+  /**
+   * Reads how the job stands. `digest` is set if another attempt has used or claimed this call's
+   * success. With `claims`, this attempt claims it if none has.
+   */
   private async read(success: Success, claims = false) {
     const { worker, job } = this.parts;
     const field = this.fieldOf(success);

@@ -13,7 +13,7 @@ export class Progress implements StepProgress {
   readonly running = new Set<string>();
   /** Whether the only step that is left has started in this turn of the event loop. */
   lastStepJustStarted = false;
-  /** Set in a job with checkpoints. */
+  /** Set only in a job with checkpoints. */
   private watch: ArgumentWatch | undefined = undefined;
   private skipped = 0;
   private reported = 0;

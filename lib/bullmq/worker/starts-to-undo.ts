@@ -1,13 +1,14 @@
 import type { Job } from 'bullmq';
 import type { JobRecords } from '../redis/job-records.js';
 
-/** An undo may crash its worker too, so it is not started without end. */
+/** An undo may itself crash the worker, so a job is started only this often to be undone. */
 const MOST_STARTS = 2;
 const FIELD = 'tw:starts-to-undo';
 
 /**
- * Counts the starts of a job that has stalled too often, and is run only to be undone. BullMQ's
- * own counts will not do: they go on over a retry by hand, after which there is more to undo.
+ * Counts the starts of a job that has stalled too often, and is run only to be undone. BullMQ's own
+ * counts would not do: a retry by hand keeps them, and would leave no starts to undo its new
+ * effects.
  */
 export class StartsToUndo {
   constructor(

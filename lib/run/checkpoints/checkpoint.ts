@@ -22,7 +22,10 @@ export interface InnerUndo {
   readonly success: Success;
 }
 
-/** Which successes a failed attempt undoes. It is `unsaved` if the next will go on from the others. */
+/**
+ * Which successes a failed attempt undoes: all of them, or only the unsaved ones if the next
+ * attempt will resume from the checkpoints.
+ */
 export type UndoScope = 'all' | 'unsaved';
 
 /** Keeps a run's checkpoints, so that another run can go on from them. */
@@ -30,13 +33,13 @@ export interface CheckpointStore {
   /** It turns false when another attempt may have the job, and may rely on what this one did. */
   readonly mayUndo: boolean;
   /**
-   * Steps that depend on the call wait for this, and a failure fails the call. The undos of an inner
-   * run that has outlived its step come later, without the checkpoint.
+   * Saves a finished call. The steps that depend on it wait for this, and a failure fails the call.
+   * If an inner run outlives its step, its undos are saved later, with no `checkpoint`.
    */
   save(checkpoint: Checkpoint | undefined, inner: readonly InnerUndo[]): MaybePromise<void>;
   /** Fails the job for good, unless another worker could find the undos of this sub-workflow. */
   checkCanSaveUndosOf(plan: Plan, caller: string): void;
-  /** Never rejects. */
+  /** Decides how much to undo after the attempt has failed with `error`. Never rejects. */
   undoScope(error: unknown): Promise<UndoScope>;
   /** Notes that a saved undo has been called. Never rejects. */
   undone(saved: Checkpoint | InnerUndo): Promise<void>;

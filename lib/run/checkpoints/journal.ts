@@ -45,7 +45,7 @@ export class Journal {
       const result = step.results.ports.length > 0 ? returned : undefined;
       if (!this.maySave) return result;
       const { success, inner } = this.unsaved.get(id) ?? {};
-      // Written out, since a spread is slow enough to show in the time of a job.
+      // `name` is copied member by member, since a spread makes a job measurably slower.
       const checkpoint = {
         step: name.step,
         item: name.item,
@@ -62,14 +62,15 @@ export class Journal {
     });
   }
 
-  /** For a success that an earlier attempt saved. */
+  /** Notes that an earlier attempt has saved this success. */
   restored(success: Success, saved: Checkpoint | InnerUndo): void {
     this.savedAs.set(success, saved);
   }
 
   /**
-   * Gives a success its place in the order of undos. One in a sub-workflow is saved with that number,
-   * and one of the job's own run with the number of its checkpoint, which comes next.
+   * Gives a success its place in the order of undos. A sub-workflow's success takes the next
+   * number, and is saved with it. One of the job's own run will be saved with its checkpoint's
+   * number, so until then it takes half a step and uses none up.
    */
   placeOf(success: Success, isOwn: boolean): number {
     if (!isOwn) return ++this.lastOrder;
@@ -77,7 +78,9 @@ export class Journal {
     return this.lastOrder + 0.5;
   }
 
-  /** For the undos that an inner run has handed over. All are beneath one call. */
+  /**
+   * Takes the undos that an inner run has handed over, to save them with the call that started it.
+   */
   received(undos: readonly InnerUndo[]): void {
     const { beneath } = undos[0]!;
     if (!this.finished.has(callIdOf(beneath))) {
@@ -88,7 +91,10 @@ export class Journal {
     }
   }
 
-  /** For an inner run's success that is undone because the calling step goes on without it. */
+  /**
+   * Keeps an inner run's success from being saved. The calling step goes on without it, so it is
+   * undone.
+   */
   discarded(beneath: CallName, success: Success): void {
     this.unsaved.get(callIdOf(beneath))?.inner.delete(success);
   }

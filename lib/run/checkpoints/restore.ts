@@ -1,5 +1,5 @@
-// Turns the checkpoints of earlier attempts back into what this attempt needs. It may fail before it
-// reaches their steps, and must be able to undo them all the same.
+// Rebuilds the successes of earlier attempts from their checkpoints. An attempt may fail before it
+// reaches those steps, and must be able to undo them all the same.
 import type { Plan, PlannedStep } from '../../graph/plan.js';
 import { argumentReader, eachPosition } from '../arguments.js';
 import { callIdOf } from '../effects/call-path.js';

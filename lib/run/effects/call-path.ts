@@ -13,14 +13,14 @@ export interface CallName {
 
 export interface CallPath extends CallName {
   readonly hasUndo: boolean;
-  /** Set unless the call is one of the outermost run. */
+  /** The inner run that made the call. A call of the outermost run has none. */
   readonly run?: RunPath | undefined;
 }
 
 /** A run that was started with `parent`. */
 export interface RunPath {
   readonly caller: CallPath;
-  /** From 1, among the runs that one attempt of the caller starts. */
+  /** Its number, from 1, among the runs that one attempt of the caller starts. */
   readonly position: number;
   readonly workflow: string;
   /** Set if the caller's undo started the run: how often the key being undone had been renewed. */
@@ -45,9 +45,12 @@ export function runIdOf({ caller, position, workflow, undoOf }: RunPath): string
 
 /** What the keys of one run or job are made from. */
 export interface KeySource {
-  /** Sets it apart from every other run or job. */
+  /** Sets this run or job apart from every other. */
   readonly owner: readonly unknown[];
-  /** Which key of a call in the outermost run the keys beneath that call derive from. */
+  /**
+   * For a call of the outermost run: the keys beneath it derive from its key after this many
+   * renewals.
+   */
   baseOf(callId: string): number;
 }
 

@@ -10,7 +10,7 @@ import {
 } from '../undo/success.js';
 import { type CallPath, keyAt, type KeySource } from './call-path.js';
 
-/** That a call's key has now been renewed this often. */
+/** Says that the key of the call `id` has now been renewed `renewals` times in all. */
 export interface Renewal {
   readonly id: string;
   readonly renewals: number;
@@ -23,7 +23,10 @@ export type Contested = 'contested';
 
 /** Keeps a job's record for its other attempts. No method rejects. */
 export interface EffectStore {
-  /** Stores an undo that is about to be called. If it gives anything, the undo must not be called. */
+  /**
+   * Stores an undo that is about to be called. After a failure or `contested`, it must not be
+   * called.
+   */
   beginUndo(success: Success, request: UndoRequest): Promise<Failure | Contested | undefined>;
   /** Stores the renewals, and forgets the undo that `beginUndo` stored. */
   endUndo(success: Success, renewed: readonly Renewal[]): Promise<void>;
@@ -35,11 +38,11 @@ type CallUndo = () => Promise<Failure | undefined>;
 /** Repeats an undo. It is given the run that wants to call the step again. */
 type Repeat = (run: Undoer) => Promise<Failure | undefined>;
 
-/** The call at a path that began last. */
+/** The most recent call at a path. */
 interface LatestCall {
   readonly call: KeyedCall;
   readonly lifecycle: Lifecycle;
-  /** Who waits for it to end. It is `undefined` once it has. */
+  /** Called when the call ends. It is `undefined` from then on. */
   waiters: (() => void)[] | undefined;
   /** The success that its run went on with. */
   used?: Success;
@@ -125,8 +128,9 @@ export class EffectRecord implements KeySource {
   }
 
   /**
-   * Gives nothing unless an undo has left the call's key in doubt. Then it waits for an undo that is
-   * being called, or repeats one that failed and gives its failure. Ask again afterwards.
+   * Call it before a step, until it gives `undefined`, which means that the key is safe to use.
+   * Otherwise it waits for an undo in progress, or repeats one that failed and gives any new
+   * failure.
    */
   finishUndo(id: string, run: Undoer): Promise<Failure | undefined> | undefined {
     const effect = this.effects.get(id);
@@ -135,7 +139,9 @@ export class EffectRecord implements KeySource {
     return repeat?.(run);
   }
 
-  /** Undoes a success that has a key through `callUndo`, unless another call answers for its effect. */
+  /**
+   * Undoes a success through `callUndo`, unless another call uses the same effect or has undone it.
+   */
   async undo(
     success: Success,
     run: Undoer,
@@ -144,7 +150,8 @@ export class EffectRecord implements KeySource {
   ): Promise<Failure | Contested | undefined> {
     if (!involvesKeys(success)) {
       const failure = await callUndo();
-      // If only the undo has read the key, the undo of the call's next effect needs another.
+      // The undo may have read the key though the step did not. Renew it, so that the undo of the
+      // next effect does not send the same key.
       if (involvesKeys(success)) await this.endUndo(success);
       return failure;
     }
@@ -181,8 +188,9 @@ export class EffectRecord implements KeySource {
   private async endUndo(success: Success): Promise<void> {
     const { call, renewals } = success.key!;
     const { id, path, beneath } = call;
-    // Release 0.2 knows only renewals that move the base, so that kind is used wherever it is right.
-    // But a call beneath that threw, in any attempt, must keep its key.
+    // Release 0.2 can read only a renewal that also changes every key beneath the call. Use that
+    // kind unless a call beneath has read its key in some attempt: if that call threw, it must keep
+    // the key.
     const isBase = !path.run && !this.notes.has(`beneath:${id}`);
     const renewed = [{ id, renewals: renewals + 1, isBase }];
     for (const [id, used] of beneath ?? []) renewed.push({ id, renewals: used + 1, isBase: false });
@@ -198,10 +206,10 @@ export class EffectRecord implements KeySource {
 }
 
 // When a step's attempt times out, the run that it started may still be at work while the next
-// attempt makes the same calls with the same keys. Both then hold one effect, and the later call
-// answers for it: the earlier must not undo what the later goes on with.
+// attempt makes the same calls with the same keys. Both then hold one effect. It belongs to the
+// later call, so the earlier one must not undo it.
 
-/** Resolves when a later call at the same path has ended or lost its run, if one is in progress. */
+/** If a later call at the same path is in progress, resolves when it ends or its run aborts. */
 function laterCall({ latest }: Effect, { key, step }: Success): Promise<void> | undefined {
   if (!latest?.waiters || latest.call === key!.call || latest.lifecycle.hasFailed) return undefined;
   if (step.options.idempotent === false) return undefined;

@@ -20,7 +20,7 @@ export interface Caller {
 export interface Place {
   /** Whether a job's attempt or a calling step's retry could make this run again. */
   readonly mayRunAgain: boolean;
-  /** Whether a step of it that has succeeded could then be called again, and give another result. */
+  /** Whether its steps that have succeeded could then be called again, and give other results. */
   readonly mayGiveOtherResults: boolean;
   readonly caller?: Caller;
   readonly path?: RunPath;
@@ -35,7 +35,10 @@ interface KeyedWorkflow {
 
 /** Gives the calls of one run their keys, and warns where a key could come to mean something else. */
 export class RunKeys {
-  /** By step: the calls that have read their key, its own and those beneath it, with its renewals. */
+  /**
+   * For each step, the calls in or beneath it that have read their key. Each call's id maps to the
+   * renewals of the key that it read.
+   */
   private readers: Map<PlannedStep, Map<string, number>> | undefined = undefined;
   private hasCheckedInput = false;
 
@@ -58,7 +61,10 @@ export class RunKeys {
     };
   }
 
-  /** The idempotency key for an attempt at `step`. From now on the rule for keys holds for it. */
+  /**
+   * Gives an attempt at `step` its idempotency key, and notes that the call has read it. Only such
+   * a call gets a new key after an undo.
+   */
   read(step: PlannedStep, key: UsedKey): string {
     const { call, renewals } = key;
     if (!call.hasReadKey) {
@@ -84,7 +90,10 @@ export class RunKeys {
     }
   }
 
-  /** Remembers which calls keep their keys, though they depend on `step` and it has been undone. */
+  /**
+   * Call it when `step` has been undone. It marks the calls that depend on it and still have their
+   * old keys, so that reading such a key again logs a warning.
+   */
   undone(step: PlannedStep): void {
     const { record, readers } = this;
     if (readers?.size) {
@@ -98,7 +107,10 @@ export class RunKeys {
     this.stepCaller?.keys.undone(this.stepCaller.step);
   }
 
-  /** For a job's failed attempt: a later one may undo a step that these calls depend on. */
+  /**
+   * Stores which calls have read their keys, when a job's attempt fails. A later attempt may undo a
+   * step that they depend on, and must then warn about them.
+   */
   saveReaders(): void {
     const { record } = this;
     for (const [step, readers] of this.readers ?? []) {
@@ -129,13 +141,17 @@ export class RunKeys {
     return this.place.path?.undoOf === undefined ? this.place.caller : undefined;
   }
 
-  /** `call` is of `step` in this run. It is the call that has read `key`, or one above that. */
+  /**
+   * Notes that `key` was read, in this run and in each run above it. `call` is this run's call of
+   * `step`, which read the key itself or started the run that did.
+   */
   private noteReader(step: PlannedStep, call: KeyedCall, key: UsedKey): void {
     this.addReader(step, key.call.id, key.renewals);
     if (this.mayShift(step, call)) this.workflow.stepLog.readPositionalKey(step);
     const { caller } = this.place;
     if (!caller) return;
-    // The keys of a run that an undo starts derive from the key being undone, so that was read.
+    // An undo started this run. Its keys derive from the key being undone, so that key counts as
+    // read.
     if (!this.stepCaller) return void (caller.call.hasReadKey = true);
     if (caller.call.path.hasUndo) this.record.noteReaderBeneath(caller.call);
     this.checkInput(caller);
@@ -167,7 +183,7 @@ export class RunKeys {
   }
 }
 
-/** Damage costs only a warning, so it is no reason to refuse a job. */
+/** Ignores a damaged note. That only loses a warning, which is no reason to refuse a job. */
 function parseReaders(text: string): Iterable<[string, number]> {
   try {
     return new Map(JSON.parse(text) as [string, number][]);
