@@ -1,3 +1,4 @@
+/* eslint-disable @typescript-eslint/no-unused-vars -- only the compiler reads these patterns */
 // A workflow in one class. The package tests compile this file too, so it imports no other.
 import {
   allOf,

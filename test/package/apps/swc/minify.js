@@ -1,4 +1,5 @@
 // Bundles the app's own code with the library, and minifies both. Other packages stay outside.
+// eslint-disable-next-line @typescript-eslint/no-require-imports -- this app is CommonJS
 const webpack = require('webpack');
 
 const isBundled = (request) => /^(\.|nestjs-typed-workflow)/.test(request);
