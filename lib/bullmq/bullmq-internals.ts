@@ -85,6 +85,30 @@ export function forbidReconnecting(client: Client): void {
   client.connect = () => Promise.reject(new Error('Connection is closed.'));
 }
 
+interface ScriptRunner {
+  execCommand?(...args: unknown[]): Promise<unknown>;
+}
+
+/**
+ * Shows the hash of each job that a worker takes, as names and values in turn, before BullMQ drops
+ * the fields that it does not know. Some releases show few jobs or none, so it is only a shortcut.
+ */
+export function watchTakenJobs(
+  worker: Worker,
+  listener: (jobId: string, hash: readonly string[]) => void,
+): void {
+  const owner = worker as unknown as { getBackend?(): ScriptRunner; scripts?: ScriptRunner };
+  const runner = owner.getBackend?.() ?? owner.scripts;
+  const execute = runner?.execCommand?.bind(runner);
+  if (!runner || !execute) return;
+  runner.execCommand = async (...args) => {
+    const reply = await execute(...args);
+    const [hash, jobId] = Array.isArray(reply) ? (reply as unknown[]) : [];
+    if (Array.isArray(hash) && typeof jobId === 'string') listener(jobId, hash as string[]);
+    return reply;
+  };
+}
+
 interface LockRenewal {
   readonly lockManager?: { close?(): Promise<void> };
   /** In earlier releases of BullMQ 5, in place of the manager. */

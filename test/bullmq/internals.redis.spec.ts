@@ -7,6 +7,7 @@ import {
   forbidReconnecting,
   stopRenewingLocks,
   takeStallMark,
+  watchTakenJobs,
 } from '../../lib/bullmq/bullmq-internals.js';
 import { deferred, until } from '../support/async.js';
 import { Out, placeOn } from './support/flow.js';
@@ -54,6 +55,18 @@ describe('BullMQ', () => {
     await blocking.disconnect();
 
     await expect(blocking.reconnect()).rejects.toThrow('Connection is closed');
+  });
+
+  test('shows the whole hash of a job that a worker takes', async () => {
+    const { worker, key, add } = bareWorker(undefined, { autorun: false });
+    const taken: unknown[] = [];
+    watchTakenJobs(worker, (id, hash) => taken.push([id, hash]));
+    await add();
+    await redis.client.hset(key, 'tw:unknown', 'to BullMQ');
+
+    await worker.getNextJob('token', { block: false });
+
+    expect(taken).toEqual([['job', expect.arrayContaining(['tw:unknown', 'to BullMQ'])]]);
   });
 
   test('renews locks with a timer that can be stopped', async () => {

@@ -73,6 +73,14 @@ test('items that end together are all saved, with one check of the lock', async 
   expect(Number(lockChecks)).toBeLessThan(200);
 });
 
+test('a new job is not read before its first step', async () => {
+  const reads = async () => /cmdstat_hkeys/.test(await redis.client.info('commandstats'));
+  const { run } = await placeOn(redis).start({ look: { returns: Out, run: reads } }, CHECKPOINTS);
+  await redis.client.config('RESETSTAT');
+
+  expect(await run()).toBe(false);
+});
+
 test('a job that looks new is still read, since it may have checkpoints', async () => {
   const place = placeOn(redis);
   const { steps, calls } = checkout(() => 'printed');

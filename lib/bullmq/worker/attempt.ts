@@ -84,12 +84,8 @@ export class Attempt {
   }
 
   private async load(): Promise<LoadedJob> {
-    const { queue, job, lock, decider, progress } = this.parts;
-    // A new job has no fields to read. But a retry by hand can reset BullMQ's counts, and a job
-    // that has no stack trace then looks new: one that had completed, or one that keeps none. With
-    // checkpoints we therefore always read, so that no saved step runs again.
-    const isNew = !hasRunBefore(job) && job.opts.stackTraceLimit !== 0;
-    const fields = queue.options.checkpoints || !isNew ? await lock.read() : undefined;
+    const { lock, decider, progress } = this.parts;
+    const fields = this.isNewJob() ? undefined : await lock.read();
     try {
       return await loadJob(this.parts, fields);
     } catch (error) {
@@ -99,6 +95,17 @@ export class Attempt {
       for (const step of savedStepsIn(fields ?? {})) progress.finished.add(step);
       throw error;
     }
+  }
+
+  /**
+   * A new job has no fields to read. But a retry by hand can reset BullMQ's counts, and a job that
+   * has no stack trace then looks new: one that had completed, or one that keeps none. So that no
+   * saved step runs again, a job with checkpoints counts as new only if its hash was seen.
+   */
+  private isNewJob(): boolean {
+    const { queue, worker, job } = this.parts;
+    if (queue.options.checkpoints) return worker.newJobs.take(job) && !hasRunBefore(job);
+    return !hasRunBefore(job) && job.opts.stackTraceLimit !== 0;
   }
 
   private async runOrUndo(job: LoadedJob): Promise<unknown> {

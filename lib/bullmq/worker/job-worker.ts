@@ -13,6 +13,7 @@ import { JobRecords } from '../redis/job-records.js';
 import { AppWorkflows } from './app-workflows.js';
 import { Attempt } from './attempt.js';
 import { Graphs } from './graphs.js';
+import { NewJobs } from './new-jobs.js';
 import { decidedBackoff, saysJobWasMoved } from './retries.js';
 import { StartsToUndo } from './starts-to-undo.js';
 import type { WorkerParts } from './worker-parts.js';
@@ -50,7 +51,8 @@ export class JobWorker {
     const records = new JobRecords(this.connections.backend);
     const graphs = new Graphs(records, parts.checkpointCodec);
     const workflows = new AppWorkflows(parts);
-    this.shared = { records, connections: this.connections, graphs, workflows, completes };
+    const { connections } = this;
+    this.shared = { records, connections, graphs, workflows, completes, newJobs: new NewJobs() };
   }
 
   /** Takes no more jobs, and waits for the active ones for as long as Redis answers. */
@@ -79,7 +81,10 @@ export class JobWorker {
     this.worker = worker;
     worker.on('active', (job) => takeStallMark(job) && this.stalledTooOften.add(job));
     worker.on('failed', (job) => job && this.onFailed(job));
-    if (options.checkpoints) this.shared.graphs.publish();
+    if (options.checkpoints) {
+      this.shared.newJobs.watch(worker);
+      this.shared.graphs.publish();
+    }
     worker.run().catch((error) => {
       const what = `The worker of queue "${options.name}" has stopped`;
       if (!this.closing) logError(log, `${what}: ${messageOf(error)}`, error);

@@ -5,12 +5,14 @@ import type { JobRecords } from '../redis/job-records.js';
 import type { AppWorkflows } from './app-workflows.js';
 import type { Graphs } from './graphs.js';
 import type { JobLock } from './job-lock.js';
+import type { NewJobs } from './new-jobs.js';
 
 /** What the attempts of one worker share. */
 export interface WorkerParts {
   readonly records: JobRecords;
   readonly connections: Pick<Connections, 'call'>;
   readonly graphs: Graphs;
+  readonly newJobs: NewJobs;
   readonly workflows: AppWorkflows;
   /** Waits for a job to end, wherever it runs, and gives whether it completed. */
   readonly completes: (jobId: string) => Promise<boolean>;
