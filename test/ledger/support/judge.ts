@@ -37,7 +37,12 @@ export function faultsOf(ledger: Ledger, ending: Ending): string[] {
   // The contract does not prevent what a key by position does in a changing list. It logs that.
   const moves = movesIn(ledger);
   const hasMoved = (thing: string) => moves.some((move) => move.thing === thing);
-  const unlogged = moves.filter(({ step }) => !isLogged(ending, `${step} of`, 'itemKey'));
+  // The note of a sub-workflow's input is sent in the background, and can die with its worker.
+  const mayLackNotes = ledger.entries.some(({ caller }) => caller.isDead);
+  const unlogged = moves.filter(
+    ({ step, isInLoop }) =>
+      !isLogged(ending, `${step} of`, 'itemKey') && !(isInLoop && mayLackNotes),
+  );
   return [
     ...faults.flatMap(([thing, fault]) => (hasMoved(thing) ? [] : `${thing} ${fault}.`)),
     ...unlogged.map(({ thing, step }) => `${thing} moved in the list of ${step}, unlogged.`),
@@ -174,7 +179,7 @@ function* unexplainedErrors({ entries }: Ledger, { error, failedUndos, logs }: E
  * The things with keys that had two addresses, or shared one with another thing. `step` is the
  * outermost in whose list that happened.
  */
-export function movesIn({ entries }: Ledger): { thing: string; step: string }[] {
+export function movesIn({ entries }: Ledger): { thing: string; step: string; isInLoop: boolean }[] {
   const calls = entries.filter(({ verb, key }) => verb === 'do' && key);
   const pathTo = (level: number, path: string) =>
     path
@@ -189,8 +194,13 @@ export function movesIn({ entries }: Ledger): { thing: string; step: string }[] 
   return calls.flatMap((call) => {
     const other = calls.find((other) => differ(call, other));
     if (!other) return [];
-    const step = call.steps.find((_, level) => differ(call, other, level));
-    return { thing: call.thing, step };
+    const level = call.steps.findIndex((_, level) => differ(call, other, level));
+    const outsideLoop = (entry: Entry) => {
+      const cut = (path: string) => pathTo(level, path).replace(/\([^()]*\)$/, '');
+      return { ...entry, thing: cut(entry.thing), address: cut(entry.address) };
+    };
+    const isInLoop = !differ(outsideLoop(call), outsideLoop(other));
+    return { thing: call.thing, step: call.steps[level], isInLoop };
   });
 }
 
