@@ -23,6 +23,7 @@ const everySuite = {
     '<rootDir>/test/package/',
     ...missing.map(([mark]) => `\\.${mark}\\.(\\w+\\.)*spec\\.ts$`),
   ],
+  setupFilesAfterEnv: ['<rootDir>/test/support/disable-storages.ts'],
   extensionsToTreatAsEsm: ['.ts'],
   // Tests are only transpiled. The type tests run the compiler themselves.
   transform: { '\\.ts$': ['ts-jest', { useESM: true, tsconfig: 'test/tsconfig.json' }] },
@@ -41,8 +42,8 @@ export default {
     { ...everySuite, displayName: 'quick', testRegex: '(?<!\\.slow(\\.\\w+)*)\\.spec\\.ts$' },
     { ...everySuite, displayName: 'slow', testRegex: '\\.slow(\\.\\w+)*\\.spec\\.ts$' },
   ],
-  // By default jest leaves one core idle, which is half of a small machine.
-  maxWorkers: Math.min(availableParallelism(), 8),
+  // One more than there are cores, since many suites spend their time waiting for a server.
+  maxWorkers: Math.min(availableParallelism() + 1, 8),
   // Node never frees a suite's ES modules, so a worker that has grown is replaced.
   workerIdleMemoryLimit: '1GB',
   testTimeout: 60_000,
