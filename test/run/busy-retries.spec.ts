@@ -1,6 +1,7 @@
-// These need the real clock: what they check is that its timers get a turn.
-import { expect, test } from '@jest/globals';
-import { loggedErrors, throwing, workflow } from './kit.js';
+// The first tests need the real clock: what they check is that its timers get a turn.
+import { describe, expect, test } from '@jest/globals';
+import { flush, watch } from '../support/async.js';
+import { elapse, loggedErrors, throwing, useFakeClock, workflow } from './kit.js';
 
 const busy = new Error('busy');
 const retry = { attempts: 1e9, delay: 0 };
@@ -43,4 +44,28 @@ test('and between those of an undo', async () => {
   });
   await expect(runner.run()).rejects.toBe(busy);
   expect([outcome, errors]).toEqual(['fired', []]);
+});
+
+describe('under a fake clock', () => {
+  useFakeClock();
+
+  test('a pause of the process does not put the next attempt off', async () => {
+    let attempts = 0;
+    const run = () => {
+      // As a long garbage collection would.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+      if (++attempts < 4) throw busy;
+    };
+    const turnIsOver = flush();
+    const seen = watch(workflow({ poll: { retry, run } }).run());
+    await turnIsOver;
+    expect([attempts, seen.state]).toEqual([4, 'resolved']);
+  });
+
+  test('endless attempts let the test move the clock', async () => {
+    const poll = { retry: { attempts: 100_000, delay: 0 }, run: throwing(busy) };
+    const seen = watch(workflow({ poll }, { timeout: 100 }).run());
+    await elapse(100);
+    expect(seen.error).toMatchObject({ code: 'TIMEOUT' });
+  });
 });
