@@ -1,5 +1,6 @@
 import type { LRUCache } from 'lru-cache';
 import { boundedMap } from '../support/bounded-map.js';
+import { generate } from '../support/generate.js';
 
 /** What a record needs of the decoder that makes it. */
 export interface RecordReader {
@@ -19,7 +20,6 @@ const MOST_NAMES = 128;
 const MOST_MAKERS_FOR_A_PROTOTYPE = 500;
 
 const makers = new WeakMap<object, LRUCache<string, RecordMaker>>();
-let generated = 0;
 
 /**
  * A constructor for records with this prototype and these properties, which it assigns. V8 makes an
@@ -31,30 +31,23 @@ export function makerOf(prototype: object, names: readonly string[]): RecordMake
   let known = makers.get(prototype);
   if (!known) makers.set(prototype, (known = boundedMap(MOST_MAKERS_FOR_A_PROTOTYPE)));
   const key = JSON.stringify(names);
-  const maker = known.get(key) ?? generate(prototype, names);
+  const maker = known.get(key) ?? newMaker(prototype, names);
   known.set(key, maker);
   return maker;
 }
 
-/** Only numbers go into the source. One is a count, since V8 would optimise equal sources as one. */
-function generate(prototype: object, names: readonly string[]): RecordMaker | undefined {
-  const parameters = names.map((_, i) => `name${i}`);
+function newMaker(prototype: object, names: readonly string[]): RecordMaker | undefined {
   const assignments = names.map(
     (_, i) => `
       value = values[start + ${i}];
       this[name${i}] = typeof value === 'object' ? reader.value(value, depth) : value;`,
   );
-  const source = `'use strict'; // ${++generated}
-    return function (reader, values, start, depth) {
+  const maker = generate<RecordMaker>(
+    `function (reader, values, start, depth) {
       reader.add(this);
       let value;${assignments.join('')}
-    };`;
-  try {
-    // eslint-disable-next-line no-new-func, @typescript-eslint/no-implied-eval -- see above
-    const make = new Function(...parameters, source) as (...names: string[]) => RecordMaker;
-    return Object.assign(make(...names), { prototype });
-  } catch {
-    // As under --disallow-code-generation-from-strings.
-    return undefined;
-  }
+    }`,
+    Object.fromEntries(names.map((name, i) => [`name${i}`, name])),
+  );
+  return maker && Object.assign(maker, { prototype });
 }

@@ -1,6 +1,6 @@
 // The common step is a singleton's method with plain parameters. It needs no `Call`.
 // Each way below looks the method up on every call, so that a spy set after start-up is seen.
-import { generate } from './generate.js';
+import { generateForStep } from './generate.js';
 import type { Owner } from './scope.js';
 import type { Reader } from './sources/readers.js';
 
@@ -25,7 +25,7 @@ export function directCall(
     typeof arg === 'number' ? `values[${arg}]` : `args[${i}](values)`,
   );
   const source = `({ values }) => owner[method](${list.join(', ')})`;
-  const own = generate<DirectCall>(source, { owner, method, args }, planSize);
+  const own = generateForStep<DirectCall>(source, { owner, method, args }, planSize);
   return own ?? sharedCallSite(owner, method, args);
 }
 

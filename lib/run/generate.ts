@@ -1,28 +1,13 @@
+import { generate } from '../support/generate.js';
+
 /** Past this, the machine code of a function per step costs more than it saves. */
 const MAX_GENERATED_STEPS = 64;
 
-let generated = 0;
-
-/**
- * Compiles a function for one step, since V8 specialises code that only ever sees one target.
- * `source` must hold no text of the user's: names and objects reach it through `scope`.
- * Gives `undefined` if the plan is too large, or if code generation is turned off.
- */
-export function generate<F>(
+/** Compiles a function for one step. Gives `undefined` if the plan is too large, or if it may not. */
+export function generateForStep<F>(
   source: string,
   scope: Record<string, unknown>,
   planSize: number,
 ): F | undefined {
-  if (planSize > MAX_GENERATED_STEPS) return undefined;
-  // The count keeps sources apart. V8 would share its feedback between equal ones.
-  const name = `step${++generated}`;
-  const body = `'use strict'; const ${name} = ${source}; return ${name};`;
-  try {
-    // eslint-disable-next-line no-new-func, @typescript-eslint/no-implied-eval -- see above
-    const make = new Function(...Object.keys(scope), body) as (...scope: unknown[]) => F;
-    return make(...Object.values(scope));
-  } catch {
-    // As under --disallow-code-generation-from-strings.
-    return undefined;
-  }
+  return planSize > MAX_GENERATED_STEPS ? undefined : generate<F>(source, scope);
 }

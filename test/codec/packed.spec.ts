@@ -49,6 +49,17 @@ describe('a packed value comes back the same', () => {
     expect(JSON.stringify(roundTrip(rows))).toBe(JSON.stringify(rows));
   });
 
+  test('in many rows, where generated code is refused', () => {
+    const rows = Array.from({ length: 20 }, (_, i) => ({ uncompiled: i, price: new Money(i) }));
+    const compile = jest.spyOn(globalThis, 'Function').mockImplementation(function () {
+      throw new EvalError('Code generation from strings disallowed for this context');
+    });
+    const [copy, refusals] = [roundTrip(rows), compile.mock.calls.length];
+    compile.mockRestore();
+    expect(refusals).toBeGreaterThan(0);
+    expect(copy).toStrictEqual(rows);
+  });
+
   test('in many rows, which are made by generated code', () => {
     const names = ['a"]; throw 1; //', '0', '', '\n', 'reader', '__proto__', 'balance'];
     const row = fc.tuple(fc.shuffledSubarray(names), fc.constantFrom(Object, Money, Account));

@@ -3,7 +3,7 @@ import { declaredSteps } from '../../decorators/declarations.js';
 import { isRead, type ResultsLink } from '../../graph/links.js';
 import { type Plan, slotOf, type Step } from '../../graph/plan.js';
 import { WorkflowError } from '../../model/errors.js';
-import { generate } from '../generate.js';
+import { generateForStep } from '../generate.js';
 import { type Reader, readerOf } from './readers.js';
 import { fromSlot } from './returned.js';
 
@@ -17,7 +17,7 @@ export function resultsReader({ names, of }: ResultsLink, step: Step, plan: Plan
     const held = isRead(link) ? `values[${slotOf(link, plan)}]` : `readers[${i}](values)`;
     return `results[names[${i}]] = fromSlot(${held});`;
   });
-  const generated = generate<Reader>(
+  const generated = generateForStep<Reader>(
     `(values) => { const results = new Results(); ${assignments.join(' ')} return results; }`,
     { Results, names, readers, fromSlot },
     plan.steps.length,
