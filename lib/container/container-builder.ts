@@ -11,6 +11,7 @@ import { orElse } from '../support/maybe-async.js';
 import { isRecord } from '../support/objects.js';
 import { checkOptions, rule } from '../support/option-rules.js';
 import { nameOf } from '../support/text.js';
+import { attachingResolver } from './attaching-resolver.js';
 import { CACHE_RULES, isToken } from './check-cache.js';
 import { checkSettings, SETTINGS_RULES, settingsIn, SHARED_RULES } from './check-settings.js';
 import { checkWorkflow, logWarnings } from './definition.js';
@@ -104,10 +105,10 @@ export class TwContainerBuilder {
     const definition = define();
     logWarnings(definition, console);
     const injector = injectorOf(resolver);
-    const workflow = new Workflow({
+    const workflow: Workflow = new Workflow({
       name,
       define: () => definition,
-      resolver,
+      resolver: runner ? attachingResolver(resolver, runner, () => workflow) : resolver,
       injector,
       log: console,
     });

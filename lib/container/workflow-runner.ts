@@ -111,7 +111,7 @@ export function workflowOf(runner: object): Workflow {
   return workflow;
 }
 
-function attachedWorkflow(runner: object | undefined): Workflow | undefined {
+export function attachedWorkflow(runner: object | undefined): Workflow | undefined {
   const attached = runner as Attached;
   return attached?.[WORKFLOW] ?? attached?.[FIND_WORKFLOW]?.();
 }
