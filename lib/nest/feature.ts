@@ -20,7 +20,7 @@ import { checkListing, checkRegistration } from './check-registration.js';
 import { injectsRequest, requestNeedsOf } from './dependencies.js';
 import { FeatureSettings } from './feature-settings.js';
 import { componentsAmong, type Included, includedProviders, listingOf } from './find-components.js';
-import { removeProvider } from './nest-internals.js';
+import { addExport, removeProvider } from './nest-internals.js';
 import { checkInjections, NestResolver } from './nest-resolver.js';
 import { behindAlias, componentOf, isPending, labelOf, type Provider } from './providers.js';
 import { type Registration, registrationOf } from './registration.js';
@@ -107,7 +107,12 @@ export class Feature implements Sharer {
    * With both providers in place, `app.get()` would pick ours.
    */
   withdrawRunnerIfListed(): void {
-    if (this.listing) removeProvider(this.module, this.runner);
+    const { listing, module, runner } = this;
+    if (!listing) return;
+    removeProvider(module, runner);
+    // With `exports: [TypedWorkflowModule]`, other modules reached the runner through our provider.
+    // Controllers and lazy modules may not have looked it up yet, so they get the listed one.
+    if (listing.host!.exports.has(module.metatype)) addExport(listing.host!, runner);
   }
 
   /** Reports every problem. What it returns makes the definition, if there was none. */
@@ -138,13 +143,14 @@ export class Feature implements Sharer {
     }
 
     const shared = wholeModuleWarning(this, all, components);
-    const takenRunners = takenRunnerWarnings(found, [this.runner, ...(include ?? [])]);
+    const runner = listing && components[0];
+    const takenRunners = takenRunnerWarnings(found, [this.runner, runner, ...(include ?? [])]);
     const sources = include ?? hosts.map(({ metatype }) => metatype);
     const source = {
       name,
       hasOwnName: options.name !== undefined,
       components,
-      runner: listing && components[0],
+      runner,
       warnings: [unlisted, shared, ...takenRunners].filter((warning) => warning !== undefined),
       signature: isRecord(signature) ? signature : {},
       prune: options.prune,

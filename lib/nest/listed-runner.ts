@@ -41,7 +41,8 @@ export function linkListedRunners(): void {
     // Not enumerable, so that logging or comparing a runner does not walk the whole app.
     Object.defineProperty(prototype, key, {
       set(this: object, value: unknown) {
-        Object.defineProperty(this, key, { value, configurable: true });
+        // Unlike Object.defineProperty, this does not throw for a frozen mock.
+        Reflect.defineProperty(this, key, { value, configurable: true });
       },
     });
   }
@@ -89,8 +90,9 @@ function findByInstance(runner: WorkflowRunner): Workflow | undefined {
 
 /**
  * `exports: [TypedWorkflowModule]` exports the provider of `forFeature()`, and not the listed one.
- * So that provider gives this stand-in, which passes everything on to the listed instance. If the
- * class is request-scoped or transient, the stand-in is a plain runner whose runs each make an instance.
+ * Whoever has found that provider before it is withdrawn gets this stand-in, which passes everything
+ * on to the listed instance. If the class is request-scoped or transient, the stand-in is a plain
+ * runner whose runs each make an instance.
  */
 export function standInFor(listing: Provider, workflow: Workflow): WorkflowRunner {
   const plain = runnerFor(workflow);

@@ -71,6 +71,12 @@ export function removeProvider(module: NestModule, token: Class): void {
   if (module.providers.has(token)) fail('providers.delete');
 }
 
+/** Exports one of a module's own providers, after Nest has scanned the module. */
+export function addExport(module: NestModule, token: Class): void {
+  module.exports.add(token);
+  if (!module.exports.has(token)) fail('exports.add');
+}
+
 /** Whether Nest has made the provider's instance, and so no longer holds a placeholder. */
 export function isBuilt({ metatype, initTime }: Provider): boolean {
   // Values and each module's ModuleRef are there from the start, and so are never timed.

@@ -1,9 +1,14 @@
 // Each instance of a listed runner class must find the workflow of its own forFeature().
 import { describe, expect, test } from '@jest/globals';
-import { Inject, Injectable, Module, Scope } from '@nestjs/common';
+import { Controller, Inject, Injectable, Module, Scope } from '@nestjs/common';
 import { LazyModuleLoader } from '@nestjs/core';
 import { Test } from '@nestjs/testing';
-import { TwEntrypoint, TypedWorkflowModule, WorkflowRunner } from 'nestjs-typed-workflow';
+import {
+  TwContainerBuilder,
+  TwEntrypoint,
+  TypedWorkflowModule,
+  WorkflowRunner,
+} from 'nestjs-typed-workflow';
 import { startApp } from '../support/app.js';
 
 const { forFeature } = TypedWorkflowModule;
@@ -64,6 +69,24 @@ describe('through exports: [TypedWorkflowModule]', () => {
     expect((await startApp(metadata())).get(Caller).double).toBeInstanceOf(Double);
   });
 
+  test('the runner reaches a controller that Nest makes late, and a lazy module', async () => {
+    @Controller()
+    class LateController extends Caller {}
+    const MathModule = moduleWith({ useClass: Double }, TypedWorkflowModule);
+    @Module({ imports: [MathModule], providers: [Caller] })
+    class LazyModule {}
+    const app = await startApp({
+      imports: [MathModule],
+      // Nest makes a module's controllers after its providers.
+      providers: [{ provide: 'connection', useFactory: () => new Promise(setImmediate) }],
+      controllers: [LateController],
+    });
+    const lazy = await app.get(LazyModuleLoader).load(() => LazyModule);
+
+    expect(await app.get(LateController).double.run(2)).toBe(4);
+    expect(await lazy.get(Caller).double.run(2)).toBe(4);
+  });
+
   test.each([
     ['useClass', Triple],
     ['useFactory', { factory: () => new Triple() }],
@@ -74,6 +97,42 @@ describe('through exports: [TypedWorkflowModule]', () => {
     expect(await app.get(Caller).double.run(2)).toBe(6);
     await app.close();
   });
+});
+
+test("a runner may be an alias of a subclass, even under strict: 'all'", async () => {
+  const app = await startApp({
+    imports: [forFeature({ runner: Double, strict: 'all' })],
+    providers: [Triple, { provide: Double, useExisting: Triple }],
+  });
+  expect(await app.get(Double).run(2)).toBe(6);
+});
+
+test('a frozen mock of a runner can be a provider', async () => {
+  class Mock extends WorkflowRunner.for({ output: Number }) {
+    constructor() {
+      super();
+      Object.freeze(this);
+    }
+    override async run() {
+      return 1;
+    }
+  }
+  expect(await (await startApp({ providers: [Mock] })).get(Mock).run()).toBe(1);
+});
+
+test('in the builder, a step can run its own workflow', async () => {
+  class Sum extends WorkflowRunner.for({ input: Number, output: 'sum' }) {
+    @TwEntrypoint() async sum(n: number): Promise<number> {
+      return n && n + (await this.run(n - 1));
+    }
+  }
+  const singletons = { isSingleton: () => true, resolve: async () => new Sum() } as never;
+  for (const builder of [
+    new TwContainerBuilder(),
+    new TwContainerBuilder().registerExternalDi(singletons),
+  ]) {
+    expect(await builder.build({ runner: Sum }).run(3)).toBe(6);
+  }
 });
 
 describe('two runners that one class provides', () => {
