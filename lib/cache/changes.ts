@@ -97,20 +97,22 @@ function itemsOf({ isBatch, keys, capture }: CacheParts, input: unknown): KeyedI
 
 async function apply(parts: CacheParts, change: Change): Promise<void> {
   const { loads, keyChanges, freshness, reporter } = parts;
-  const { keys, startedAt } = change;
+  const { keys, startedAt = stamp() } = change;
   const supersedeLoads = () => loads.supersede(keys, change.isFromLoad ? startedAt : Infinity);
   warnIfInTransaction([parts]);
   supersedeLoads();
-  keyChanges.note('attempted', keys, startedAt ?? stamp());
+  keyChanges.note('attempted', keys, startedAt);
   for (const key of keys ?? []) freshness.forget(key);
   try {
     await change.inStore();
   } catch (cause) {
     throw storeFailed(`Workflow "${reporter.workflow}" could not ${change.what}`, cause);
   }
-  // Again, for the runs that began while the store was at work.
+  keyChanges.note('confirmed', keys, startedAt);
+  // Again, for the runs that began while the store was at work. For those the change is not
+  // confirmed: the store may have deleted a key before they began, and taken an entry since.
   supersedeLoads();
-  keyChanges.note('confirmed', keys, startedAt ?? stamp());
+  keyChanges.note('attempted', keys, change.startedAt ?? stamp());
 }
 
 /** `bypassCache` usually means an open transaction, whose rows other callers cannot see yet. */

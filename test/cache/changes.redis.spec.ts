@@ -56,6 +56,17 @@ describe.each([{}, LEASE, { ...LEASE, near: true }])("a 'refresh' with %j", (opt
   });
 });
 
+test("a 'refresh' that was refused its lease is not undone by the lease's holder", async () => {
+  const [here, there] = twoShops(LEASE);
+  const earlier = await there.startSlowRun();
+  await redis.server.command('CONFIG', 'SET', 'maxmemory', 1);
+  here.source.price = 2;
+  await here.runner.run(1, REFRESH);
+  await redis.server.command('CONFIG', 'SET', 'maxmemory', 0);
+  await earlier.finish();
+  expect([await here.get(), await there.get()]).toEqual([2, 2]);
+});
+
 describe('set() inside a load', () => {
   /** Each `begin()` starts a load that has read the price 1. It gives how to let that call set(). */
   function primer(target, store) {

@@ -1,6 +1,9 @@
 import { describe, expect, test } from '@jest/globals';
 import { WorkflowCache } from 'nestjs-typed-workflow';
+import { deferred, flush } from '../support/async.js';
 import {
+  BATCH,
+  cachedWorkflow,
   captureLog,
   controlledWorkflow,
   Id,
@@ -105,5 +108,40 @@ describe("a 'refresh' in a shared store", () => {
     await here.finish(1, 'new');
     await store.held[0].land();
     expect((await here.ask(1)).value).not.toBe('old');
+  });
+
+  test('is not overwritten by the set() of an earlier load, made while it writes', async () => {
+    const { store, here } = replicas();
+    const cache = new WorkflowCache([here.runner]);
+    const gate = deferred();
+    const prime = () => gate.promise.then(() => cache.set(here.runner, new Id(1), 'old'));
+    const priming = cachedWorkflow({ ttl: 1_000 }, () => prime().then(() => 'done'));
+    void priming.runner.run(new Id(9));
+    await flush();
+    store.holds = (call) => call === 'set';
+    await here.ask(1, REFRESH);
+    await here.finish(0, 'new');
+    gate.resolve();
+    await flush();
+    while (store.held.length > 0) await store.held[0].land();
+    expect((await here.ask(1)).value).not.toBe('old');
+  });
+
+  test('ends a value that was stored while an earlier invalidation was under way', async () => {
+    const store = slowStore();
+    const [here, there] = [store, slowStore(store.data)].map(({ cache }) =>
+      controlledWorkflow({ ttl: 1_000, batch: true, store: cache }, BATCH),
+    );
+    const answer = (index, value) => here.finish(index, new Map([[new Id(1), value]]));
+    // Only the delete of the second key is slow.
+    store.holds = (call) => call === 'del' && store.calls.length > 1;
+    void here.invalidate([1, 2]);
+    await here.ask([1]);
+    store.holds = () => false;
+    await answer(0, 'old');
+    await here.ask([1], REFRESH);
+    await store.held[0].land();
+    await answer(1, 'new');
+    expect((await there.ask([1])).state).toBe('pending');
   });
 });

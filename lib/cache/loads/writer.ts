@@ -42,24 +42,34 @@ export class Writer {
 
   /** Never rejects. */
   async store(run: EndedRun): Promise<void> {
+    const { keyChanges } = this.parts;
+    const { load, results, leases, startedAt } = run;
+    const isForced = load.kind === 'forced';
+    if (isForced) {
+      // Noted before the write, or an older load's set() could land on top of it.
+      const keys = results.flatMap(({ pending, outcome }) => (outcome.failure ? [] : pending.key));
+      keyChanges.note('attempted', keys, startedAt);
+    }
+    const stored = await (leases ? this.settle(run, leases) : this.write(run));
+    if (isForced) keyChanges.note('confirmed', stored, startedAt);
+    if (isForced || load.kind === 'refresh') await this.dropOldEntries(run, new Set(stored));
+  }
+
+  /** For the keys that a refresh has not `stored`. */
+  private async dropOldEntries(run: EndedRun, stored: ReadonlySet<string>): Promise<void> {
     const { store, budget, keyChanges, reporter } = this.parts;
     const { load, results, leases, startedAt } = run;
-    const stored = await (leases ? this.settle(run, leases) : this.write(run));
-    if (load.kind !== 'forced' && load.kind !== 'refresh') return;
-
-    const isStored = new Set(stored);
     const replacing = results.filter(
-      (result) => !isStored.has(result.pending.key) && this.endsOldEntry(result),
+      (result) => !stored.has(result.pending.key) && this.endsOldEntry(result),
     );
     const dropped = replacing.map(({ pending }) => pending.key);
-    if (load.kind === 'forced') keyChanges.note('confirmed', stored, startedAt);
     if (dropped.length === 0) return;
     keyChanges.note('attempted', dropped, startedAt);
-    const isDropped = await budget.spend(keysOf(replacing), (left) =>
-      store.dropOlder(dropped, startedAt, left),
-    );
-    if (!isDropped && load.kind === 'forced')
+    const drop = { keys: dropped, startedAt, hadLeases: leases !== undefined };
+    const isDropped = await budget.spend(keysOf(replacing), (left) => store.dropOlder(drop, left));
+    if (!isDropped && load.kind === 'forced') {
       reporter.warnOnce('old entry', NOT_DROPPED, LOG_INTERVAL);
+    }
   }
 
   /** Gives the keys that were stored. Under `cache.lease`, a run that holds none stores nothing. */

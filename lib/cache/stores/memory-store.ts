@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import type { CacheOptions } from '../../model/cache-options.js';
 import { inCleanContext } from '../../support/clean-context.js';
 import { LocalInvalidations } from './local-invalidations.js';
-import type { Entry, EntryStore, KeyedEntry, TagStore } from './store.js';
+import type { Entry, EntryStore, KeyedEntry, TagStore, UnstoredRun } from './store.js';
 
 /** About what the bookkeeping of one entry takes, and of one of its tags. */
 const ENTRY_BYTES = 200;
@@ -169,7 +169,7 @@ export class MemoryStore implements EntryStore {
     return Promise.resolve();
   }
 
-  dropOlder(keys: readonly string[], startedAt: number): Promise<boolean> {
+  dropOlder({ keys, startedAt }: UnstoredRun): Promise<boolean> {
     const older = keys.filter((key) => (this.readLocal(key)?.startedAt ?? 0) < startedAt);
     return this.delete(older).then(() => true);
   }

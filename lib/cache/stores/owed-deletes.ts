@@ -1,4 +1,5 @@
 import { inCleanContext } from '../../support/clean-context.js';
+import type { UnstoredRun } from './store.js';
 
 const RETRY_AFTER = 250;
 const KEYS_PER_RETRY = 250;
@@ -21,7 +22,7 @@ export class OwedDeletes {
 
   constructor(
     private readonly ttl: number,
-    private readonly remove: (keys: string[]) => Promise<void>,
+    private readonly remove: (keys: string[], sparesLeases: boolean) => Promise<void>,
   ) {}
 
   get isEmpty(): boolean {
@@ -33,7 +34,7 @@ export class OwedDeletes {
   }
 
   /** Makes the first attempt, and gives whether that has worked. */
-  async add(keys: readonly string[], startedAt: number): Promise<boolean> {
+  async add({ keys, startedAt, hadLeases }: UnstoredRun): Promise<boolean> {
     const expiresAt = Date.now() + this.ttl;
     const debts = new Map<string, Debt>();
     for (const key of keys) {
@@ -41,7 +42,7 @@ export class OwedDeletes {
       debts.set(key, debt);
       this.byKey.set(key, debt);
     }
-    const isDeleted = await this.attempt(debts);
+    const isDeleted = await this.attempt(debts, hadLeases);
     if (!isDeleted) this.retryAfter(RETRY_AFTER);
     return isDeleted;
   }
@@ -51,9 +52,9 @@ export class OwedDeletes {
     this.byKey.clear();
   }
 
-  private async attempt(debts: ReadonlyMap<string, Debt>): Promise<boolean> {
+  private async attempt(debts: ReadonlyMap<string, Debt>, sparesLeases: boolean): Promise<boolean> {
     try {
-      await this.remove([...debts.keys()]);
+      await this.remove([...debts.keys()], sparesLeases);
     } catch {
       return false;
     }
@@ -73,7 +74,8 @@ export class OwedDeletes {
       if (debt.expiresAt < Date.now()) this.byKey.delete(key);
       else if (due.set(key, debt).size === KEYS_PER_RETRY) break;
     }
-    const isDeleted = due.size === 0 || (await this.attempt(due));
+    // Some of these refreshes may have had no lease, so an older run could still hold it.
+    const isDeleted = due.size === 0 || (await this.attempt(due, false));
     this.timer = undefined;
     this.retryAfter(isDeleted ? 0 : RETRY_AFTER);
   }

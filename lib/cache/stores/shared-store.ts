@@ -16,6 +16,7 @@ import {
   stamp,
   type TagStore,
   type TimeBudget,
+  type UnstoredRun,
 } from './store.js';
 import { pagesOf } from './store-guard.js';
 
@@ -40,9 +41,9 @@ export class SharedStore implements EntryStore {
       this.local,
       (keys) => void this.remove(keys).catch(ignore),
     );
-    this.owedDeletes = new OwedDeletes(ttl, async (keys) => {
+    this.owedDeletes = new OwedDeletes(ttl, async (keys, sparesLeases) => {
       if (guard.isDisconnected) throw new Error('The connection to the store is closed.');
-      await this.remove(keys, true);
+      await this.remove(keys, sparesLeases);
     });
     this.sharedReads = new SharedReads(parts.backend, (keys, requests) =>
       this.fetch(keys, requests),
@@ -152,13 +153,9 @@ export class SharedStore implements EntryStore {
     outdateEntries();
   }
 
-  async dropOlder(
-    keys: readonly string[],
-    startedAt: number,
-    budget: TimeBudget,
-  ): Promise<boolean> {
-    for (const key of keys) this.writes.outdateBefore(key, startedAt);
-    const removing = this.owedDeletes.add(keys, startedAt);
+  async dropOlder(run: UnstoredRun, budget: TimeBudget): Promise<boolean> {
+    for (const key of run.keys) this.writes.outdateBefore(key, run.startedAt);
+    const removing = this.owedDeletes.add(run);
     return budget.remaining > 0 && withDeadline(removing, budget.remaining, () => false);
   }
 

@@ -12,6 +12,14 @@ export interface KeyedEntry {
   readonly entry: Entry;
 }
 
+/** A refresh that has ended, and the keys for which it has stored nothing. */
+export interface UnstoredRun {
+  readonly keys: readonly string[];
+  readonly startedAt: number;
+  /** If so, whoever holds one of its leases now began later. If not, the holder may be older. */
+  readonly hadLeases: boolean;
+}
+
 /** How much longer somebody will wait for the store. Waiting uses it up. */
 export interface TimeBudget {
   remaining: number;
@@ -49,7 +57,7 @@ export interface EntryStore {
    * a run that began after `startedAt` store its result. Gives whether the store has confirmed it
    * within the budget. If the store fails, it is tried again in the background.
    */
-  dropOlder(keys: readonly string[], startedAt: number, budget: TimeBudget): Promise<boolean>;
+  dropOlder(run: UnstoredRun, budget: TimeBudget): Promise<boolean>;
   clear(): Promise<unknown>;
   /** The app has begun to shut down, and may close the store's connection at any time. */
   drain(): void;

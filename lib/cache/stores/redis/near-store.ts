@@ -12,6 +12,7 @@ import type {
   Marks,
   TagStore,
   TimeBudget,
+  UnstoredRun,
 } from '../store.js';
 import { KeyTracker } from './key-tracker.js';
 import type { KeyvRedis } from './keyv-redis.js';
@@ -104,8 +105,8 @@ export class NearStore implements EntryStore {
     return this.remote.delete(keys).finally(() => keys.forEach((key) => this.forget(key)));
   }
 
-  dropOlder(keys: readonly string[], startedAt: number, budget: TimeBudget): Promise<boolean> {
-    return this.writing([...keys], this.remote.dropOlder(keys, startedAt, budget));
+  dropOlder(run: UnstoredRun, budget: TimeBudget): Promise<boolean> {
+    return this.writing([...run.keys], this.remote.dropOlder(run, budget));
   }
 
   clear(): Promise<unknown> {
