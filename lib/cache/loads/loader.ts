@@ -12,7 +12,8 @@ import {
 } from '../stores/store.js';
 import type { Compute, Outcome } from './compute.js';
 import { type Load, type PendingKey, tick } from './load.js';
-import type { Delivery, PendingLoads } from './pending-loads.js';
+import type { PendingLoads } from './pending-loads.js';
+import type { Delivery } from './waiters.js';
 import type { WaitersBudget } from './waiters-budget.js';
 import { keysOf, type Result, type Writer } from './writer.js';
 

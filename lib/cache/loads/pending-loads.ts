@@ -1,11 +1,9 @@
 import { WorkflowError } from '../../model/errors.js';
-import { Cancellation, watchSignal } from '../../support/cancellation.js';
 import { ignore } from '../../support/maybe-async.js';
 import { Roster } from '../../support/roster.js';
-import { type Copies, UNCOPYABLE } from '../copies.js';
+import type { Copies } from '../copies.js';
 import type { CapturedContext } from '../keys.js';
 import type { BatchWindow } from './batch-window.js';
-import type { Outcome } from './compute.js';
 import type { CycleCheck } from './cycle-check.js';
 import type { Inputs } from './inputs.js';
 import {
@@ -17,6 +15,7 @@ import {
   type Waiter,
   type Wanted,
 } from './load.js';
+import { asWaiter, attach, type Delivery, handOut, rejectWaiters } from './waiters.js';
 
 export interface PendingLoadsParts {
   readonly workflow: string;
@@ -29,15 +28,7 @@ export interface PendingLoadsParts {
   readonly starterOf: (load: Load) => () => void;
 }
 
-/** An outcome on its way to those who wait for its key. */
-export interface Delivery {
-  readonly pending: PendingKey;
-  readonly outcome: Pick<Outcome, 'value'> & Partial<Outcome>;
-  /** A caller that arrived after this `tick()` may have seen an invalidation. */
-  validAt: number;
-}
-
-/** The loads in progress, and who waits for them. */
+/** One workflow's loads in progress: it starts them, lets callers join, and ends them. */
 export class PendingLoads {
   /** The keys that a new caller may join, and whose result may be stored. */
   private readonly current = new Map<string, PendingKey>();
@@ -73,7 +64,7 @@ export class PendingLoads {
   /** Starts a refresh, and if `wait` is above 0 waits that long for it. Never rejects. */
   refresh(wanted: readonly Wanted[], caller: Caller, values: Map<string, unknown>, wait: number) {
     if (wait === 0) return this.open(wanted, 'refresh', caller.context);
-    return this.asWaiter(caller, values, (waiter) => {
+    return asWaiter(caller, values, this.detach, (waiter) => {
       if (wait < Infinity) {
         const timer = setTimeout(waiter.leave, wait);
         waiter.ended.onAbort(() => clearTimeout(timer));
@@ -89,7 +80,7 @@ export class PendingLoads {
   join(wanted: readonly Wanted[], caller: Caller, values: Map<string, unknown>): Promise<void> {
     const { cycles, maxWaiters } = this.parts;
     const { loadKind, context } = caller;
-    return this.asWaiter(caller, values, (waiter) => {
+    return asWaiter(caller, values, this.detach, (waiter) => {
       const rest: Wanted[] = [];
       const byLoad = new Map<Load, Wanted[]>();
       for (const one of wanted) {
@@ -114,27 +105,8 @@ export class PendingLoads {
   }
 
   deliver(deliveries: readonly Delivery[]): void {
-    const waiting = new Set<Waiter>();
-    const failed = new Map<Waiter, unknown>();
-    for (const { pending, outcome, validAt } of deliveries) {
-      let isUsedUp = false;
-      for (const [waiter, item] of this.end(pending)) {
-        const { caller } = waiter;
-        waiting.add(waiter);
-        if (outcome.isInputChanged && item !== pending.item) continue;
-        if (isUsedUp) caller.loadKind = 'unshared';
-        else if (caller.arrivedAt < validAt) {
-          if (outcome.failure) failed.set(waiter, outcome.failure.error);
-          else this.give(waiter, pending, outcome);
-          caller.parent?.risenTags.add(outcome.tags);
-          isUsedUp = outcome.isSingleUse === true;
-        }
-      }
-    }
-    for (const waiter of waiting) {
-      if (failed.has(waiter)) waiter.leave(failed.get(waiter));
-      else if (waiter.keys.size === 0) waiter.resolve();
-    }
+    for (const { pending } of deliveries) this.forget(pending);
+    handOut(deliveries, this.parts.copies);
   }
 
   /** Whether a run of this workflow for several keys cannot end before `load` does. */
@@ -147,39 +119,6 @@ export class PendingLoads {
 
   abort(reason: unknown, which: (load: Load) => boolean): void {
     for (const load of this.loads.members()) if (which(load)) load.cancellation.abort(reason);
-  }
-
-  private give(
-    { caller, values }: Waiter,
-    { key, load }: PendingKey,
-    outcome: Delivery['outcome'],
-  ) {
-    const { copies } = this.parts;
-    // A caller that waits for a refresh already has the old value, and keeps that.
-    if (outcome.isKeyError && values.has(key)) return;
-    const needsCopy = !outcome.isKeyError && !outcome.isSingleUse && load.kind !== 'unshared';
-    const value = copies && needsCopy ? copies.of(outcome.value) : outcome.value;
-    if (value === UNCOPYABLE) caller.loadKind = 'unshared';
-    else values.set(key, value);
-  }
-
-  private asWaiter(caller: Caller, values: Map<string, unknown>, begin: (waiter: Waiter) => void) {
-    return new Promise<void>((resolve, reject) => {
-      const { signal, parent } = caller;
-      if (signal?.aborted) throw signal.reason;
-      const ended = new Cancellation();
-      const waiter: Waiter = {
-        caller,
-        keys: new Set(),
-        values,
-        ended,
-        resolve: () => (resolve(), ended.abort(undefined)),
-        leave: (error) => (reject(error), ended.abort(error), this.detach(waiter, error)),
-      };
-      if (signal) ended.onAbort(watchSignal(signal, waiter.leave));
-      if (parent?.calls.add(waiter)) ended.onAbort(() => parent.calls.delete(waiter));
-      begin(waiter);
-    });
   }
 
   /** Puts keys into loads: a new one or, under a batch window, the one that is gathering. */
@@ -221,8 +160,9 @@ export class PendingLoads {
     });
     load.cancellation.onAbort((reason) => {
       load.isCutShort = true;
-      const waiters = new Map([...load.keys].flatMap((pending) => this.end(pending)));
-      for (const waiter of waiters.keys()) waiter.leave(reason);
+      const keys = [...load.keys];
+      for (const pending of keys) this.forget(pending);
+      rejectWaiters(keys, reason);
     });
     load.place = this.loads.add(load);
     return load;
@@ -248,30 +188,25 @@ export class PendingLoads {
     else start();
   }
 
-  /** Forgets a pending key, and gives those who waited for it. */
-  private end(pending: PendingKey): [waiter: Waiter, item: unknown][] {
+  private forget(pending: PendingKey): void {
     const { load } = pending;
     if (this.isCurrent(pending)) this.current.delete(pending.key);
     if (load.keys.delete(pending) && load.keys.size === 0) load.place!.leave();
-    const waiters = [...pending.waiters];
-    pending.waiters.clear();
-    for (const [waiter] of waiters) waiter.keys.delete(pending);
-    return waiters;
   }
 
   /** Takes a waiter off its keys, and gives up the work that nobody waits for any more. */
-  private detach(waiter: Waiter, reason: unknown): void {
+  private readonly detach = (waiter: Waiter, reason: unknown): void => {
     const loads = new Set<Load>();
     for (const pending of waiter.keys) {
       const { load, waiters } = pending;
       waiters.delete(waiter);
       if (load.kind === 'refresh') continue;
-      if (!load.hasStarted && waiters.size === 0) this.end(pending);
+      if (!load.hasStarted && waiters.size === 0) this.forget(pending);
       loads.add(load);
     }
     waiter.keys.clear();
     for (const load of loads) if (!load.hasWaiters) load.cancellation.abort(reason);
-  }
+  };
 
   private overloaded(): WorkflowError {
     const { workflow, maxWaiters } = this.parts;
@@ -281,9 +216,4 @@ export class PendingLoads {
         'which is its "cache.maxWaiters". Try again later.',
     );
   }
-}
-
-function attach(waiter: Waiter, pending: PendingKey, item: unknown): void {
-  pending.waiters.set(waiter, item);
-  waiter.keys.add(pending);
 }

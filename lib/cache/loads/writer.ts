@@ -4,7 +4,8 @@ import { LOG_INTERVAL } from '../stores/circuit-breaker.js';
 import type { Entry, EntryStore, Lease } from '../stores/store.js';
 import type { Outcome } from './compute.js';
 import { type Load, type PendingKey, tick } from './load.js';
-import type { Delivery, PendingLoads } from './pending-loads.js';
+import type { PendingLoads } from './pending-loads.js';
+import type { Delivery } from './waiters.js';
 import type { WaitersBudget } from './waiters-budget.js';
 
 export interface WriterParts {
