@@ -279,3 +279,20 @@ test('a job that keeps no trace of its attempts still pays anew after a retry by
   await queue.result('job');
   expect(gateway.ledger).toEqual(['order refunded', 'order']);
 });
+
+test('a completed job that looks new after a retry by hand sends no refunded key', async () => {
+  const place = nestedOn(redis);
+  const ship = failing();
+  const { run, queue } = await place.start((tw, runners) => ({
+    job: { order: calling(tw, runners, 'order', undefined, { retry: { attempts: 2, delay: 0 } }) },
+    order: { ...paying(tw), ship: { after: ['charge'], run: ship } },
+  }));
+  await run();
+
+  const reset = { resetAttemptsMade: true, resetAttemptsStarted: true };
+  await withBullMQ(place, async (bull) => (await bull.getJob('id-job')).retry('completed', reset));
+
+  await queue.result('job');
+  const [refunded, live] = gateway.keys;
+  expect(gateway.keys).toEqual([refunded, live, live]);
+});

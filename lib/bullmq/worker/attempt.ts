@@ -99,12 +99,12 @@ export class Attempt {
 
   /**
    * A new job has no fields to read. But a retry by hand can reset BullMQ's counts, and a job that
-   * has no stack trace then looks new: one that had completed, or one that keeps none. So that no
-   * saved step runs again, a job with checkpoints counts as new only if its hash was seen.
+   * has no stack trace then looks new: one that had completed, or one that keeps none. So a job that
+   * may hold checkpoints or renewed keys counts as new only if its hash was seen to have neither.
    */
   private isNewJob(): boolean {
-    const { queue, worker, job } = this.parts;
-    if (queue.options.checkpoints) return worker.newJobs.take(job) && !hasRunBefore(job);
+    const { worker, job } = this.parts;
+    if (worker.newJobs) return worker.newJobs.take(job) && !hasRunBefore(job);
     return !hasRunBefore(job) && job.opts.stackTraceLimit !== 0;
   }
 

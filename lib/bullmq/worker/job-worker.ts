@@ -52,7 +52,8 @@ export class JobWorker {
     const graphs = new Graphs(records, parts.checkpointCodec);
     const workflows = new AppWorkflows(parts);
     const { connections } = this;
-    this.shared = { records, connections, graphs, workflows, completes, newJobs: new NewJobs() };
+    const newJobs = parts.options.checkpoints || parts.mayUndo ? new NewJobs() : undefined;
+    this.shared = { records, connections, graphs, workflows, completes, newJobs };
   }
 
   /** Takes no more jobs, and waits for the active ones for as long as Redis answers. */
@@ -81,10 +82,8 @@ export class JobWorker {
     this.worker = worker;
     worker.on('active', (job) => takeStallMark(job) && this.stalledTooOften.add(job));
     worker.on('failed', (job) => job && this.onFailed(job));
-    if (options.checkpoints) {
-      this.shared.newJobs.watch(worker);
-      this.shared.graphs.publish();
-    }
+    this.shared.newJobs?.watch(worker);
+    if (options.checkpoints) this.shared.graphs.publish();
     worker.run().catch((error) => {
       const what = `The worker of queue "${options.name}" has stopped`;
       if (!this.closing) logError(log, `${what}: ${messageOf(error)}`, error);

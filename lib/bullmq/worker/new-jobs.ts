@@ -7,7 +7,7 @@ const MOST_JOBS = 10_000;
 
 /**
  * Knows which jobs had none of this library's fields when their worker took them. Reading those
- * fields before the first step costs a queue with checkpoints a tenth to a quarter of its speed.
+ * fields before the first step would cost a queue a tenth to a quarter of its speed.
  */
 export class NewJobs {
   private readonly ids = new Set<string>();

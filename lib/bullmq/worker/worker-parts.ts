@@ -12,7 +12,8 @@ export interface WorkerParts {
   readonly records: JobRecords;
   readonly connections: Pick<Connections, 'call'>;
   readonly graphs: Graphs;
-  readonly newJobs: NewJobs;
+  /** Missing if the jobs can hold neither checkpoints nor renewed keys. */
+  readonly newJobs: NewJobs | undefined;
   readonly workflows: AppWorkflows;
   /** Waits for a job to end, wherever it runs, and gives whether it completed. */
   readonly completes: (jobId: string) => Promise<boolean>;
