@@ -296,3 +296,18 @@ test('a completed job that looks new after a retry by hand sends no refunded key
   const [refunded, live] = gateway.keys;
   expect(gateway.keys).toEqual([refunded, live, live]);
 });
+
+test('a saved undo that outlasts its lock is called again with the same key', async () => {
+  const place = nestedOn(redis, { checkpoints: true, worker: { stalledInterval: 20 } });
+  const keys: string[] = [];
+  async function refund(_, { idempotencyKey }) {
+    if (keys.push(idempotencyKey) === 1) await redis.client.del(`${place.key}:lock`);
+  }
+  const { run } = await place.start((tw) => ({
+    job: { ...paying(tw), refund, ship: { after: ['charge'], run: () => raise() } },
+  }));
+
+  await errorOf(run());
+
+  expect(keys).toEqual([gateway.keys[0], gateway.keys[0]]);
+});

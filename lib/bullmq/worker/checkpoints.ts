@@ -1,5 +1,6 @@
 import type { Checkpoint, InnerUndo } from '../../run/checkpoints/checkpoint.js';
 import { callIdOf } from '../../run/effects/call-path.js';
+import { ignore } from '../../support/maybe-async.js';
 import { listed } from '../../support/text.js';
 import { graphChanged } from '../errors.js';
 import type { CheckpointCodec, StoredCheckpoint } from '../formats/checkpoint-codec.js';
@@ -23,6 +24,8 @@ export class Checkpoints {
   failure: Failure | undefined = undefined;
   /** Whether the job has dropped checkpoints, for a retry by hand or because its graph has changed. */
   hasDropped = false;
+  /** The calls that this attempt has undone, but could not mark as undone, by their id. */
+  readonly unmarked = new Set<string>();
   private readonly codec: CheckpointCodec;
   private hasHeader = false;
 
@@ -69,9 +72,11 @@ export class Checkpoints {
     return this.write({ [FIELD.finalFailure]: text });
   }
 
+  /** Never rejects. A write that fails gives up the lock, and the next attempt repeats the undo. */
   markUndone(saved: Checkpoint | InnerUndo): Promise<void> {
-    if ('success' in saved) return this.write({}, [FIELD.innerUndo + saved.order]);
-    return this.write({ [FIELD.undone + callIdOf(saved)]: '1' });
+    if ('success' in saved) return this.write({}, [FIELD.innerUndo + saved.order]).catch(ignore);
+    const id = callIdOf(saved);
+    return this.write({ [FIELD.undone + id]: '1' }).catch(() => void this.unmarked.add(id));
   }
 
   /** A step that no longer has an undo would never be marked as undone, so it does not count. */

@@ -16,6 +16,7 @@ import { describeUndo, encodeValues, parseUndo, type StoredUndo } from '../forma
 import type { FailedUndo } from '../job.js';
 import { FIELD, type Fields, fieldsUnder } from '../redis/fields.js';
 import type { Change } from '../redis/job-records.js';
+import type { Checkpoints } from './checkpoints.js';
 import type { JobNotes } from './job-notes.js';
 import type { LateAnswers } from './late-answers.js';
 import type { AttemptParts } from './worker-parts.js';
@@ -35,6 +36,7 @@ export class JobEffects implements EffectStore {
     private readonly parts: AttemptParts,
     private readonly notes: JobNotes,
     private readonly lateAnswers: LateAnswers,
+    private readonly checkpoints: Checkpoints,
   ) {
     // The time of `enqueue()` sets a job apart from a removed one that had its id.
     const { queueQualifiedName, id, timestamp } = parts.job;
@@ -89,6 +91,8 @@ export class JobEffects implements EffectStore {
 
   /** If this write is lost, the next attempt repeats the undo, and then renews the same keys. */
   async endUndo(success: Success, renewed: readonly Renewal[]): Promise<void> {
+    // The next attempt will call this undo again, and must not find its key renewed.
+    if (this.checkpoints.unmarked.has(success.key!.call.id)) return;
     const changes = renewed.map(({ id, renewals, isBase }): Change => {
       return ['raise', (isBase ? FIELD.renewedBase : FIELD.renewed) + id, `${renewals}`];
     });

@@ -104,7 +104,7 @@ export class WithCheckpoints implements CheckpointStore {
   }
 
   undone(saved: Checkpoint | InnerUndo): Promise<void> {
-    return this.checkpoints.markUndone(saved).catch(ignore);
+    return this.checkpoints.markUndone(saved);
   }
 
   private encode({ order, beneath, success }: InnerUndo): StoredUndo {

@@ -46,9 +46,9 @@ export interface LoadedJob extends JobData {
 export async function loadJob(parts: Loading, fields: Fields | undefined): Promise<LoadedJob> {
   const { queue, job, decider } = parts;
   const data = queue.codec.readJob(job.data);
-  const effects = new JobEffects(parts, parts.notes, parts.lateAnswers);
-  const keying = new ItemKeying(parts, decider);
   const checkpoints = new Checkpoints(parts);
+  const effects = new JobEffects(parts, parts.notes, parts.lateAnswers, checkpoints);
+  const keying = new ItemKeying(parts, decider);
   let unfinished: UnfinishedUndos | undefined;
   if (fields && Object.keys(fields).length > 0) {
     const stored = effects.load(fields);
