@@ -34,6 +34,9 @@ export interface JobStatus {
   attempts: number;
   /** Why the job failed or was cancelled. `status` is that of an `HttpException`. */
   error?: { name: string; message: string; code?: string | number; status?: number };
-  /** The undos that failed, in any attempt, and have not succeeded since. Absent if there are none. */
+  /**
+   * The undos that failed, in any attempt, and have not succeeded since. A failed job also lists
+   * each late success that has not been undone. Absent if there are none.
+   */
   failedUndos?: FailedUndo[];
 }

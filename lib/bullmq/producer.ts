@@ -67,7 +67,7 @@ export class Producer {
     const found = await this.withJob(id, (jobId) => this.records.status(jobId, codec.stepNames));
     if (!found) return undefined;
     const { state, steps, attempts, outcome } = found;
-    const failedUndos = codec.readFailedUndos(found.failedUndos);
+    const failedUndos = found.failedUndos.flatMap((list) => codec.readFailedUndos(list));
     const status = { id, state, steps, attempts, ...(failedUndos.length > 0 && { failedUndos }) };
     if (!outcome) return status;
     if (outcome.state === 'completed') {

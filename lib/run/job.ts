@@ -18,6 +18,8 @@ export interface JobHooks {
   /** Surrounds each undo. A rejection is a failed undo. */
   aroundUndo?<T>(undo: () => Promise<T>): Promise<T>;
   undoFailed(success: Success, error: unknown): void;
+  /** Told of a success that is not undone for now, because another attempt may use it. */
+  undoPutOff(success: Success): void;
   readonly otherAttempts: OtherAttempts;
 }
 

@@ -3,7 +3,7 @@ import { beforeEach, describe, expect, jest, test } from '@jest/globals';
 import { DelayedError } from 'bullmq';
 import { deferred, until } from '../support/async.js';
 import { failing, Gateway } from '../support/gateway.js';
-import { raise } from './support/flow.js';
+import { HOUR, raise } from './support/flow.js';
 import { errorOf, useRedis, withBullMQ } from './support/harness.js';
 import { calling, nestedOn } from './support/nested.js';
 
@@ -310,4 +310,36 @@ test('a saved undo that outlasts its lock is called again with the same key', as
   await errorOf(run());
 
   expect(keys).toEqual([gateway.keys[0], gateway.keys[0]]);
+});
+
+describe('a late success whose worker closes before the job has ended', () => {
+  async function leftBehind(again) {
+    const place = nestedOn(redis);
+    const answer = deferred();
+    const late = { idempotent: true, timeout: 20, answer: (id) => answer.promise.then(() => id) };
+    const first = await place.start(order('own', () => {}, late));
+    await first.enqueue({ attempts: 2, backoff: HOUR });
+    await until(async () => (await first.queue.status('job')).state === 'delayed');
+    answer.resolve();
+    await until(async () => 'tw:late:0:Steps.charge' in (await place.fields()));
+    await first.app.close();
+
+    const { queue } = await place.start(again);
+    await withBullMQ(place, (other) => other.promoteJobs());
+    await queue.result('job').catch(() => {});
+    return [gateway.ledger, (await queue.status('job')).failedUndos];
+  }
+
+  test('is named if the job fails without getting it again', async () => {
+    const named = { step: 'Steps.charge', method: 'refund', message: expect.any(String) };
+    const again = order('own', () => {}, { answer: () => raise() });
+    expect(await leftBehind(again)).toEqual([['order'], [named]]);
+  });
+
+  test.each([
+    ['uses', () => {}, 'order'],
+    ['undoes', () => raise(), 'order refunded'],
+  ])('is not named if a later attempt %s it', async (_, ship, payment) => {
+    expect(await leftBehind(order('own', ship))).toEqual([[payment], undefined]);
+  });
 });

@@ -35,6 +35,8 @@ export const FIELD = {
   failedUndos: 'tw:failed-undos',
   /** For an undo that can be repeated: its entry in `failedUndos`, or '' once it has succeeded. */
   undoOutcome: 'tw:undo-outcome:',
+  /** For a late success that has waited for its job: its entry in `failedUndos`, should it stand. */
+  lateSuccess: 'tw:late:',
   /** Of the queue's `meta` hash, not of a job's. */
   graph: 'tw:graph:',
 } as const;

@@ -53,7 +53,7 @@ export interface Use {
 /** A client with `stringNumbers` gives integers as strings. */
 type Integer = number | string;
 type OutcomeReply = [state: Outcome['state'] | 'pending' | 'missing', stored?: string];
-type StatusReply = [OutcomeReply, JobState, Integer, Integer, string[], string, string];
+type StatusReply = [OutcomeReply, JobState, Integer, Integer, string[], string, string[]];
 
 // Two releases of this library may share one client, so a script's name includes a hash of its code.
 const REVISION = createHash('sha256').update(JSON.stringify(SCRIPTS)).digest('hex').slice(0, 8);

@@ -63,7 +63,10 @@ for i, key in ipairs(ARGV) do found[i] = outcomeOf(key) end
 return { last and last[1] or '0-0', found }`,
   ),
 
-  /** Keys: job, delayed. Arguments: the job's id, then the names of the steps. */
+  /**
+   * Keys: job, delayed. Arguments: the job's id, then the names of the steps. It gives the failed
+   * undos as two JSON arrays. The second has a failed job's late successes that nothing has undone.
+   */
   status: script(
     2,
     `
@@ -76,7 +79,15 @@ local saved = {}
 for i = 2, job[4] and #ARGV or 0 do
   if redis.call('HEXISTS', KEYS[1], '${FIELD.step}' .. ARGV[i]) == 1 then saved[#saved + 1] = ARGV[i] end
 end
-return { outcome, state, tonumber(job[1] or 0), isCancelled(job[2]) and 1 or 0, saved, job[3] or '', job[5] or '[]' }`,
+local late = {}
+for _, name in ipairs(outcome[1] == 'failed' and redis.call('HKEYS', KEYS[1]) or {}) do
+  local id = name:match('^${FIELD.lateSuccess}(.*)')
+  if id and redis.call('HEXISTS', KEYS[1], '${FIELD.undoOutcome}' .. id) == 0 then
+    late[#late + 1] = redis.call('HGET', KEYS[1], name)
+  end
+end
+local failedUndos = { job[5] or '[]', '[' .. table.concat(late, ',') .. ']' }
+return { outcome, state, tonumber(job[1] or 0), isCancelled(job[2]) and 1 or 0, saved, job[3] or '', failedUndos }`,
   ),
 
   /** Keys: job, events. Arguments: the job's id. Gives 1 unless the job is unknown or over. */

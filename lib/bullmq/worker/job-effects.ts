@@ -109,8 +109,7 @@ export class JobEffects implements EffectStore {
 
   /** Names an undo in the `failedUndos` of the job's status, until a repeat of it succeeds. */
   noteFailure(success: Success, error: unknown): void {
-    const workflow = this.parts.worker.workflows.nameOf(success.plan);
-    this.listAsFailed({ ...success.name, workflow }, this.ids?.get(success), error);
+    this.listAsFailed(this.callOf(success), this.ids?.get(success), error);
   }
 
   /** The same for an undo that an earlier attempt left unfinished, and this one has not called. */
@@ -120,16 +119,31 @@ export class JobEffects implements EffectStore {
     this.listAsFailed(undo, id, 'It failed or was cut off, and could not be repeated.');
   }
 
-  private listAsFailed(
-    { step, item, workflow }: FailedCall,
-    id: string | undefined,
-    error: unknown,
-  ): void {
+  /**
+   * For a late success that waits in this worker's memory, and would be lost with it. If the job
+   * fails, its status names the call until an undo of the same key has an outcome.
+   */
+  notePutOff(success: Success): void {
+    if (!success.key?.call.hasReadKey) return;
+    const entry = this.entryFor(this.callOf(success), 'It succeeded too late, and was not undone.');
+    this.notes.add(['set', FIELD.lateSuccess + recordNameOf(success), entry]);
+  }
+
+  private listAsFailed(call: FailedCall, id: string | undefined, error: unknown): void {
+    this.notes.add(['undoFailed', id ? FIELD.undoOutcome + id : '', this.entryFor(call, error)]);
+  }
+
+  private callOf({ name, plan }: Success): FailedCall {
+    return { ...name, workflow: this.parts.worker.workflows.nameOf(plan) };
+  }
+
+  /** A member of `failedUndos`, as JSON. */
+  private entryFor({ step, item, workflow }: FailedCall, error: unknown): string {
     const own = this.parts.queue.workflow.definition.plan.stepNamed.get(step);
     const method = own && undoOf(own.options)?.method;
     const message = messageOf(error).slice(0, MAX_MESSAGE);
     const failed: FailedUndo = { step, item, ...(workflow ? { workflow } : { method }), message };
-    this.notes.add(['undoFailed', id ? FIELD.undoOutcome + id : '', JSON.stringify(failed)]);
+    return JSON.stringify(failed);
   }
 
   /** Undos of one effect share an id, so that the success of one clears the failure of another. */

@@ -71,6 +71,7 @@ export async function loadJob(parts: Loading, fields: Fields | undefined): Promi
     usesItemKey: (step, plan) => keying.usesItemKey(step, plan),
     aroundUndo: inContextOf(data, parts),
     undoFailed: (success, error) => effects.noteFailure(success, error),
+    undoPutOff: (success) => effects.notePutOff(success),
   };
   let undoLog: UndoLog | undefined;
   if (isDurable) undoLog = resume(checkpoints, data, hooks, parts);

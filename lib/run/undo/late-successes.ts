@@ -20,6 +20,7 @@ export function keepForUndo(run: RunHandle, success: Success): void {
  */
 export function undoUnlessUsed(run: RunHandle, success: Success, isOneEffect: boolean): void {
   const { step } = success;
+  run.job!.undoPutOff(success);
   const decide = async () => {
     const isUsed = await run.job!.otherAttempts.haveUsed(success, isOneEffect);
     if (!isUsed) await run.undo(success, { reason: 'unused' });

@@ -7,7 +7,7 @@ export interface Ending {
   /** Of a success: the effects that it relied on. */
   readonly receipts?: { thing: string; effect: number }[];
   readonly error?: { message: string; code?: string };
-  readonly failedUndos: { step: string; item?: number }[];
+  readonly failedUndos: { step: string; item?: number; message?: string }[];
   readonly logs: { level: string; message: string }[];
   readonly checkpoints?: boolean;
   /** Whether the calls of a job's attempt can outlast it, by timing out. */
@@ -20,6 +20,7 @@ export const ABORTED = 'The caller gave up.';
  * that app closes first, or if the job completes and may rely on it.
  */
 const LEFT_LATE = /was not undone.*(is closed|has completed)/;
+const NAMED_LATE = 'It succeeded too late, and was not undone.';
 /** A job that keeps killing its workers is given up, with what it had yet to undo. */
 const GIVEN_UP = /lost two more workers/;
 
@@ -152,7 +153,7 @@ function* otherArgumentsAreLogged({ entries }: Ledger, ending: Ending) {
 }
 
 /** Nothing may fail but what the script made fail. */
-function* unexplainedErrors({ entries }: Ledger, { error, failedUndos, logs }: Ending) {
+function* unexplainedErrors({ gateway, entries }: Ledger, { error, failedUndos, logs }: Ending) {
   const failed = entries.filter(
     ({ verb, isAnswered, isLastTry, caller }) =>
       verb === 'undo' && (caller.isDead || (isLastTry && !isAnswered)),
@@ -166,8 +167,12 @@ function* unexplainedErrors({ entries }: Ledger, { error, failedUndos, logs }: E
     // From the timeout of a cockatiel policy.
     /^Operation (timed out|cancelled)/.test(error?.message);
   if (error && !isScripted && !namesFailedUndo(error.message)) yield `It failed: ${error.message}`;
-  for (const { step } of failedUndos) {
-    if (!namesFailedUndo(step)) yield `${step} is named, though no undo of it failed.`;
+  for (const { step, message } of failedUndos) {
+    if (message === NAMED_LATE) {
+      const isLive = (id: number) => gateway.effects[id].isLive;
+      const stands = entries.some((call) => call.step === step && call.effects.some(isLive));
+      if (!stands) yield `${step} is named as a late success, though no effect of it is live.`;
+    } else if (!namesFailedUndo(step)) yield `${step} is named, though no undo of it failed.`;
   }
   for (const { level, message } of logs) {
     const isLimit = LEFT_LATE.test(message) || (GIVEN_UP.test(message) && dead.size > 2);
@@ -175,11 +180,19 @@ function* unexplainedErrors({ entries }: Ledger, { error, failedUndos, logs }: E
   }
 }
 
-/**
- * The things with keys that had two addresses, or shared one with another thing. `step` is the
- * outermost in whose list that happened.
- */
-export function movesIn({ entries }: Ledger): { thing: string; step: string; isInLoop: boolean }[] {
+interface Move {
+  readonly thing: string;
+  /** The outermost step in whose list it moved. */
+  readonly step: string;
+  /**
+   * Only a note of the earlier input tells of a move in a step's own loop. That note is sent in the
+   * background, so it can die with the worker that made the earlier call.
+   */
+  readonly mayBeUnknown: boolean;
+}
+
+/** The things with keys that had two addresses, or shared one with another thing. */
+export function movesIn({ entries }: Ledger): Move[] {
   const calls = entries.filter(({ verb, key }) => verb === 'do' && key);
   const pathTo = (level: number, path: string) =>
     path
