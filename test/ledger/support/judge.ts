@@ -38,11 +38,8 @@ export function faultsOf(ledger: Ledger, ending: Ending): string[] {
   // The contract does not prevent what a key by position does in a changing list. It logs that.
   const moves = movesIn(ledger);
   const hasMoved = (thing: string) => moves.some((move) => move.thing === thing);
-  // The note of a sub-workflow's input is sent in the background, and can die with its worker.
-  const mayLackNotes = ledger.entries.some(({ caller }) => caller.isDead);
   const unlogged = moves.filter(
-    ({ step, isInLoop }) =>
-      !isLogged(ending, `${step} of`, 'itemKey') && !(isInLoop && mayLackNotes),
+    ({ step, mayBeUnknown }) => !mayBeUnknown && !isLogged(ending, `${step} of`, 'itemKey'),
   );
   return [
     ...faults.flatMap(([thing, fault]) => (hasMoved(thing) ? [] : `${thing} ${fault}.`)),
@@ -213,7 +210,8 @@ export function movesIn({ entries }: Ledger): Move[] {
       return { ...entry, thing: cut(entry.thing), address: cut(entry.address) };
     };
     const isInLoop = !differ(outsideLoop(call), outsideLoop(other));
-    return { thing: call.thing, step: call.steps[level], isInLoop };
+    const { isDead } = (calls.indexOf(call) < calls.indexOf(other) ? call : other).caller;
+    return { thing: call.thing, step: call.steps[level], mayBeUnknown: isInLoop && isDead };
   });
 }
 
