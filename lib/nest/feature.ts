@@ -131,7 +131,7 @@ export class Feature implements Sharer {
     const others = includedProviders(app, hosts, include, report);
     const included = listing ? [listing, ...others.filter((other) => other !== listing)] : others;
     this.requireBuilt([...this.settings.providers, ...included.flatMap(mayHaveSteps)]);
-    if (listing) checkListing(listing, hosts, report);
+    if (listing && !this.isOverridden) checkListing(listing, hosts, report);
     const found = componentsAmong(included);
     const components = found.map(({ component }) => component);
     resolver.use(found);
@@ -175,6 +175,11 @@ export class Feature implements Sharer {
       fixes: [`Add it there: providers: [${name}].`],
       passesStrict: true,
     };
+  }
+
+  /** Whether `overrideProvider()` has replaced a listed runner. A mock needs no workflow. */
+  private get isOverridden(): boolean {
+    return this.listing?.metatype === this.ownProvider?.metatype;
   }
 
   private requireBuilt(providers: readonly Provider[]): void {

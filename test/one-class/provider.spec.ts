@@ -340,6 +340,19 @@ test('a runner class that injects REQUEST needs no "request" option', async () =
   expect(await Promise.all([runAs('ann'), runAs('bob')])).toEqual(['ann', 'bob']);
 });
 
+test('overrideProvider can replace a runner class by a mock for each request', async () => {
+  const app = await Test.createTestingModule({ imports: [moduleOf(Register, {}, [Users])] })
+    .overrideProvider(Register)
+    .useFactory({ factory: ({ user }) => ({ run: async () => user }), inject: [REQUEST] })
+    .compile();
+  await app.init();
+  const id = ContextIdFactory.create();
+  app.registerRequestByContextId({ user: 'ann' }, id);
+
+  expect(await (await app.resolve(Register, id)).run('')).toBe('ann');
+  await app.close();
+});
+
 test('a runner class that is set up wrongly says how to mend it', () => {
   class Hiding extends WorkflowRunner.for({}) {
     @TwEntrypoint() override run() {
