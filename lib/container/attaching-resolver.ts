@@ -17,7 +17,7 @@ export function attachingResolver(
     (source: Pick<IResolver, 'resolve'>) =>
     <T>(token: ProviderToken<T>) =>
       andThen(source.resolve(token), (made) => {
-        const isDetached = made instanceof runner && !attachedWorkflow(made as object);
+        const isDetached = made instanceof runner && !attachedWorkflow(made);
         if (isDetached) attach(made as object, workflow());
         return made;
       }) as T | Promise<T>;

@@ -11,7 +11,7 @@ export interface Taking extends Use {
   /** `undefined` for the output. */
   readonly taker: DeclaredStep | undefined;
   readonly isAfter: boolean;
-  /** Completes "…, which". */
+  /** Says in a message who takes it, such as "Page.title takes as parameter 1". */
   readonly phrase: string;
 }
 

@@ -16,8 +16,6 @@ export interface Shape<P = Port> {
   readonly isTuple: boolean;
 }
 
-// `S` is `DeclaredSource` until the graph is linked.
-
 export type Output = Shape<Port & { readonly source: Link }>;
 
 export type Parameter<S = Link> = {
@@ -36,7 +34,7 @@ export interface Constraint<S = Link> {
   readonly is?: unknown;
 }
 
-/** A step whose declaration has been read. */
+/** A step whose declaration has been read. Its sources, `S`, are `DeclaredSource`s until they are linked. */
 export interface Step<S = Link> {
   /** `Class.method`, unique in its workflow. */
   readonly name: string;
@@ -50,7 +48,7 @@ export interface Step<S = Link> {
   readonly returns: Shape;
   /** What the step gives to others: `returns`, or under `each` lists of those. */
   readonly results: Shape;
-  /** Why it may have a result that is not known, if it declares none. */
+  /** Set if the step's result type is unknown, since it is neither declared nor recorded. Says why. */
   readonly hiddenResult: 'async' | 'erased' | 'unrecorded' | undefined;
   /** What the compiler recorded. */
   readonly recorded: { readonly params: readonly unknown[]; readonly result: unknown };
@@ -93,9 +91,12 @@ export interface PlannedStep extends Step {
   readonly producers: readonly number[];
   /** Whether every taker uses `settled`, so that its failure is not the run's. */
   readonly mayFail: boolean;
-  /** If it declares no result: the classes that an `allOf` or a `firstOf` would miss if it gave one. */
+  /**
+   * For a step of unknown result type: the classes that an `allOf` or a `firstOf` collects. If the
+   * step returns one of them, it is left out of that collection, and the run warns.
+   */
   readonly mayBeMissedAs: readonly Class[];
-  /** Whether a constraint asks if it has a value, and it may give `false`, which counts as one. */
+  /** Whether to warn if it gives `false`: a constraint asks only for a value, and `false` is one. */
   readonly mayBeFalse: boolean;
 }
 

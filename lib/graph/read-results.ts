@@ -41,7 +41,7 @@ export function looksLikeResults(step: StepDeclaration, index: number): boolean 
   return [...pattern.keys()].every((name) => isInput(step, name) || hasStep(step, name));
 }
 
-/** Says of each name whether it has a default. */
+/** The names that a parameter destructures, each with whether it has a default. */
 function patternOf(step: StepDeclaration, index: number): Map<string, boolean> | Refusal {
   const source = step.sourceText();
   const written = readParameters(source)?.[index];

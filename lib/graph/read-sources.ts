@@ -12,7 +12,7 @@ export type DeclaredOutput = Shape<{ readonly source: DeclaredSource; readonly o
 
 const OPERATORS: readonly unknown[] = ['maybe', 'settled', 'firstOf', 'allOf'] satisfies Operator[];
 
-// Each gives `undefined` once it has reported what is wrong.
+// A reader below gives `undefined` for a source that it has reported as wrong.
 
 export function readParameter(
   declared: unknown,

@@ -42,7 +42,7 @@ export class FeatureSettings {
     return this.app.isPreview ? behindAlias(provider) : ((provider.instance as unknown) ?? {});
   }
 
-  /** Reports what is wrong with their sources, and gives them with the store in place of its token. */
+  /** Gives the settings, with the cache's store in place of its token, and reports their problems. */
   read(report: Report): WorkflowSettings {
     this.own.checkFactory(SETTINGS_RULES, 'the settings factory', report);
     const settings = settingsIn(this.own.given, this.root.given);

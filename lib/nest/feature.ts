@@ -31,7 +31,7 @@ import {
   wholeModuleWarning,
 } from './shared-steps.js';
 
-/** What the steps of another workflow can cause. */
+/** The problems that a workflow may get from taking the steps of another. */
 const LINK_PROBLEMS: readonly ProblemCode[] = [
   'DUPLICATE_PRODUCER',
   'MISSING_PRODUCER',
@@ -58,7 +58,7 @@ export class Feature implements Sharer {
 
   constructor(
     private readonly app: AppView,
-    /** The one that `forFeature()` made. */
+    /** The module that `forFeature()` made. */
     readonly module: NestModule,
   ) {
     this.registration = registrationOf(module)!;
@@ -103,8 +103,8 @@ export class Feature implements Sharer {
   }
 
   /**
-   * `forFeature()` provides the runner, since it cannot know whether the user's module does too.
-   * With both providers in place, `app.get()` would pick ours.
+   * `forFeature()` always provides the runner, since it cannot know whether the user's module does
+   * too. If that module does, this removes our provider, which `app.get()` would otherwise pick.
    */
   withdrawRunnerIfListed(): void {
     const { listing, module, runner } = this;
@@ -120,7 +120,8 @@ export class Feature implements Sharer {
     const { app, name, hosts, listing, registration, resolver, signature } = this;
     const { options } = registration;
     const unlisted = this.unlistedWarning();
-    // An output can name only the steps of a listed class. Other problems would just follow from that.
+    // An output can name only the steps of a listed class. If it names a step of an unlisted one,
+    // that is the only problem reported, since the others would follow from it.
     const mustBeListed = unlisted && hasStepName(signature.output);
     if (mustBeListed) reportPlainly(unlisted.code, unlisted.what, ...unlisted.fixes);
     const report = mustBeListed ? ignore : blaming(unlisted, reportPlainly);

@@ -23,7 +23,7 @@ export function listingOf(runner: Class, modules: readonly NestModule[]): Provid
   return modules.map(({ providers }) => providers.get(runner)).find(Boolean);
 }
 
-/** Another listed runner that the same module makes from the same class. */
+/** Another listed runner in the same module, whose provider has the same class or factory. */
 export function twinOf(listing: Provider): Provider | undefined {
   return [...listing.host!.providers.values()].find(
     (other) => other !== listing && other.metatype === listing.metatype && isListing(other),

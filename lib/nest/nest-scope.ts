@@ -92,7 +92,7 @@ export class NestScope implements IScopedResolver {
     if (!this.isShared(component)) this.made.add(instance);
   }
 
-  /** Whether the app's `ContextIdStrategy` keeps its instance in a context that outlives the run. */
+  /** Whether the app's `ContextIdStrategy` keeps the instance in a context that outlives the run. */
   private isShared(provider: Provider): boolean {
     const isDurable = !provider.isTransient && isTreeDurable(provider);
     const home = this.contextId.getParent?.({ token: provider.token, isTreeDurable: isDurable });

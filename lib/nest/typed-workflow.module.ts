@@ -18,9 +18,10 @@ type Imports = NonNullable<DynamicModule['imports']>;
 linkListedRunners();
 
 /**
- * Makes a workflow of the `@TwEntrypoint` methods of a module's providers, and exports its runner
- * and the app's `WorkflowCache`. To pass them on, the importing module says
- * `exports: [TypedWorkflowModule]`.
+ * Makes a workflow of `@TwEntrypoint` methods, and provides the app's `WorkflowCache`.
+ *
+ * A runner class that has steps is listed in `providers`, and exported like any other provider. Any
+ * other runner is provided by this module, and passed on with `exports: [TypedWorkflowModule]`.
  */
 @Module({})
 export class TypedWorkflowModule {

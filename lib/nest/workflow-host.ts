@@ -88,7 +88,7 @@ function hasEarlyHook(instance: unknown): boolean {
 /** Ties a workflow to the life of its Nest application. */
 export class WorkflowHost implements OnModuleInit, OnModuleDestroy, OnApplicationShutdown {
   readonly workflow: Workflow;
-  /** False in a lazy module, and before Nest has called `onModuleInit`. */
+  /** Whether Nest has called `onModuleInit`. In a lazy module it never does, nor any other hook. */
   getsHooks = false;
   private readonly registry: Registry;
   private definition: Definition | undefined;

@@ -4,7 +4,7 @@ import type { DirectArgument } from './direct-call.js';
 import { type Reader, readerOf } from './sources/readers.js';
 import { resultsReader } from './sources/results-reader.js';
 
-/** It leaves `undefined` for a signal and a context, which differ from attempt to attempt. */
+/** Reads a step's arguments. A signal and a context are left `undefined`: each attempt has its own. */
 export function argumentReader(step: PlannedStep, plan: Plan) {
   const readers = step.params.map(({ kind, source }): Reader => {
     if (!source) return () => undefined;
@@ -15,8 +15,11 @@ export function argumentReader(step: PlannedStep, plan: Plan) {
   return (values: readonly unknown[]): unknown[] => readers.map((read) => read(values));
 }
 
-/** How a direct call gets each argument, if each is `Results` or is passed just as its slot holds it. */
-export function plainSlotsOf(step: PlannedStep, plan: Plan): DirectArgument[] | undefined {
+/**
+ * How a direct call gets each argument. Gives `undefined` unless every parameter is `Results`, or
+ * takes a value just as its slot holds it.
+ */
+export function directArgumentsOf(step: PlannedStep, plan: Plan): DirectArgument[] | undefined {
   const args = step.params.flatMap(({ kind, source }): DirectArgument | [] => {
     if (source?.kind === 'results') return resultsReader(source, step, plan);
     const link = source?.kind === 'maybe' ? source.of[0] : source;

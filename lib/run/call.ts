@@ -11,7 +11,7 @@ import type { KeyedCall, Success, UsedKey } from './undo/success.js';
 
 /** One call of a step, on its way through the step's wrappers. */
 export class Call implements Attempt {
-  /** Lets a wrapper further in stop waiting too. */
+  /** Set by the timeout wrapper, so that it stops waiting when a policy abandons this attempt. */
   onAbandon: ((reason: unknown) => void) | undefined = undefined;
   /** Set by a wrapper that may yet discard a success, which then goes to it and not to the run. */
   onSuccess: ((success: Success) => void) | undefined = undefined;
@@ -21,7 +21,7 @@ export class Call implements Attempt {
   context: AsyncResource | undefined;
   /** Set when the wrapper that made this attempt has stopped waiting for it. */
   private abandoned = false;
-  /** The call that all attempts are made from. They share its copy of the three fields below. */
+  /** The original call, which may be this one. It holds the next three fields for all its attempts. */
   private readonly first: Call;
   private attempts = 1;
   private latestInnerRuns: InnerRuns | undefined = undefined;
@@ -82,7 +82,7 @@ export class Call implements Attempt {
     this.first.attempts++;
   }
 
-  /** Only for a call that `attempt` has made. */
+  /** Stops waiting for this attempt, and aborts it. Only for a call that `attempt()` has made. */
   abandon(reason: unknown): void {
     this.abandoned = true;
     this.lateSuccesses?.expect();

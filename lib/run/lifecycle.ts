@@ -199,7 +199,10 @@ export class Lifecycle implements AwaitedRun {
     this.outer?.noteAbortSeen();
   }
 
-  /** Whatever listens to it could keep the process alive, so shutdown will abort the run. */
+  /**
+   * Makes the run's cancellation on first use, and has shutdown abort the run, since what waits for
+   * that cancellation could keep the process alive.
+   */
   private openCancellation(): Cancellation {
     if (this.cancellation) return this.cancellation;
     const cancellation = (this.cancellation = new Cancellation());

@@ -61,7 +61,7 @@ export class ParentLink implements InnerRun {
     const fail = (reason: unknown) => lifecycle.fail(reason);
     lifecycle.atEnd(attempt.onAbort(fail));
     if (innerRuns.areOfUndo) return;
-    // An attempt's own signal follows the run's only until the attempt ends.
+    // The inner run may outlive the attempt, whose signal then no longer follows the outer run's.
     lifecycle.atEnd(outer.lifecycle.onAbort(fail));
     track(outer, step, lifecycle.whenEnded(), () => this.precedesUndo());
     if (lifecycle.rules.hasUndos) this.announceUndos(plan);

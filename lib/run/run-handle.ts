@@ -23,7 +23,7 @@ export interface RunHandle extends Undoer {
   /** The run that started this one with `parent`. */
   readonly outer: RunHandle | undefined;
   readonly job: JobHooks | undefined;
-  /** What counts its running steps, such as the cache load that started it. */
+  /** Set if whoever started the run, such as a cache load, must know whether steps are still running. */
   readonly work: WorkCounter | undefined;
   readonly journal: Journal | undefined;
   readonly trace: Trace | undefined;

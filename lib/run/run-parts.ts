@@ -61,7 +61,8 @@ export class RunParts implements RunHandle, SteeredRun {
     this.job = outer?.job ?? extras?.job;
     this.madeUndoLog = extras?.undoLog;
     extras?.work?.workBegan();
-    // An inner run waits if the outer one does, which cannot see the steps that it leaves behind.
+    // An inner run inherits `waitForSteps`. The outer run waits only for the inner run to end, and
+    // would otherwise miss steps that are still running in it.
     const own = program.environment.settings.waitForSteps;
     const waitForSteps =
       (own ?? false) === false ? (outer?.lifecycle.rules.waitForSteps ?? own) : own;
@@ -176,7 +177,7 @@ export class RunParts implements RunHandle, SteeredRun {
     if (!hasSignal) this.stepLog.succeededAfterRejection(step);
   }
 
-  /** It may be called at any time. Once the run's components are gone, it makes others for the undo. */
+  /** Undoes one success, even after the run. If its components are disposed by then, new ones are made. */
   undo(success: Success, request: UndoRequest = {}): Promise<Failure | undefined> {
     if (this.program.ownerOf(success.step)) return undo(this, success, request);
     const { state, hasFailed, hasStoppedWaiting } = this.lifecycle;

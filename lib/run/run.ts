@@ -56,7 +56,7 @@ export class Run implements RunValues, Scheduler {
     });
   }
 
-  /** Makes them on the first call. A run of bare steps that succeeds never has any, or a lifecycle. */
+  /** Made on first use. A run with only plain steps and no options never needs them, unless it fails. */
   parts(): RunParts {
     return (this.madeParts ??= new RunParts(this.program, this, this.options, this.extras));
   }

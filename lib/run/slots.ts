@@ -64,7 +64,10 @@ function isPlain({ ports, isTuple, marksEnd }: ResultShape): boolean {
   return !isTuple && !marksEnd && ports[0]?.optional === false;
 }
 
-/** The one slot that takes a step's result as it is, unless that is `null` or `undefined`. Else -1. */
+/**
+ * The slot to which a run can write the step's result unchecked, if that is neither `null` nor
+ * `undefined`. It is -1 if the result must always go through `unpack`.
+ */
 export function plainSlotOf({ results, firstSlot }: PlannedStep): number {
   if (results.isOnlyReturned) return firstSlot + results.ports.length;
   return isPlain(results) ? firstSlot : -1;

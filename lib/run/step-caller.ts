@@ -1,6 +1,6 @@
 import type { Plan, PlannedStep } from '../graph/plan.js';
 import { andThen } from '../support/maybe-async.js';
-import { argumentReader, plainSlotsOf } from './arguments.js';
+import { argumentReader, directArgumentsOf } from './arguments.js';
 import { Call, type Invoke, type Wrapper } from './call.js';
 import { directCall } from './direct-call.js';
 import { argumentsFor, methodOf, outcomeOf } from './method.js';
@@ -56,9 +56,9 @@ export function stepCaller(
   const bare = methodInvoker(step, plan);
   const wrappers = journaled ? JOURNALED : WRAPPERS;
   const invoke = wrappers.reduce((inner, wrap) => wrap(inner, step, plan), bare);
-  const slots = invoke === bare ? plainSlotsOf(step, plan) : undefined;
-  if (slots && typeof owner?.[step.method] === 'function') {
-    return directCall(owner, step.method, slots, plan.steps.length);
+  const direct = invoke === bare ? directArgumentsOf(step, plan) : undefined;
+  if (direct && typeof owner?.[step.method] === 'function') {
+    return directCall(owner, step.method, direct, plan.steps.length);
   }
 
   const readArguments = argumentReader(step, plan);

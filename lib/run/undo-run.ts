@@ -33,7 +33,7 @@ export async function undoJob(program: Program, job: JobHooks, log: UndoLog, cau
 function endedRun(program: Program, job: JobHooks): RunParts {
   const run = new RunParts(program, NO_STEPS, undefined, { job });
   const { events } = program.environment;
-  // It has no steps, so this ends it. Its trace comes afterwards, or that end would be an event.
+  // It has no steps, so this ends it. The trace is added afterwards, so that no event reports this end.
   run.stepsEnded();
   if (events.observed) run.trace = new Trace(run, events);
   return run;

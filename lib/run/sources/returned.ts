@@ -1,5 +1,5 @@
 /** Stands in a slot for a step that returned `undefined`, since an empty slot means "skipped". */
-export const RETURNED_UNDEFINED = Symbol('returned undefined');
+const RETURNED_UNDEFINED = Symbol('returned undefined');
 
 export function toSlot(returned: unknown): unknown {
   return returned === undefined ? RETURNED_UNDEFINED : returned;

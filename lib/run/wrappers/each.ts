@@ -4,6 +4,7 @@ import { andThen, isThenable } from '../../support/maybe-async.js';
 import { eachPosition } from '../arguments.js';
 import { Call, type Wrapper } from '../call.js';
 import { itemKeysOf } from '../effects/item-keys.js';
+import type { Failure } from '../failure.js';
 import type { RunHandle } from '../run-handle.js';
 import { resultsOf } from '../slots.js';
 import { Rejection } from '../sources/rejection.js';
@@ -72,7 +73,7 @@ function forEachItem(run: RunHandle, count: number, limit: number, work: Work): 
   let next = 0;
   let inFlight = 0;
   let kept = 0;
-  let failure: { error: unknown } | undefined;
+  let failure: Failure | undefined;
   let onIdle: (() => void) | undefined;
 
   const fail = (error: unknown) => {
