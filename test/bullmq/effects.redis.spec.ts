@@ -297,6 +297,28 @@ test('a completed job that looks new after a retry by hand sends no refunded key
   expect(gateway.keys).toEqual([refunded, live, live]);
 });
 
+test.each([
+  ['job', { attempts: 3 }, undefined],
+  ['calling step', {}, { attempts: 3, delay: 0 }],
+])('a refund renews a key that only an earlier attempt of the %s read', async (_, job, retry) => {
+  const [answer, ship] = [failing(), failing()];
+  let paid;
+  const { run } = await nestedOn(redis).start((tw, runners) => ({
+    job: { order: calling(tw, runners, 'order', undefined, { retry }) },
+    order: {
+      ...paying(tw, {
+        run: (context) => paid ?? answer((paid = gateway.charge('order', context.idempotencyKey))),
+        refunded: () => (paid = undefined),
+      }),
+      ship: { after: ['charge'], run: ship },
+    },
+  }));
+
+  await run(job);
+
+  expect(gateway.ledger).toEqual(['order refunded', 'order']);
+});
+
 test('a saved undo that outlasts its lock is called again with the same key', async () => {
   const place = nestedOn(redis, { checkpoints: true, worker: { stalledInterval: 20 } });
   const keys: string[] = [];

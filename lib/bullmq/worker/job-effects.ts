@@ -17,6 +17,7 @@ import type { FailedUndo } from '../job.js';
 import { FIELD, type Fields, fieldsUnder } from '../redis/fields.js';
 import type { Change } from '../redis/job-records.js';
 import type { Checkpoints } from './checkpoints.js';
+import { hasRunBefore } from './job-lock.js';
 import type { JobNotes } from './job-notes.js';
 import type { LateAnswers } from './late-answers.js';
 import type { AttemptParts } from './worker-parts.js';
@@ -41,6 +42,10 @@ export class JobEffects implements EffectStore {
     // The time of `enqueue()` sets a job apart from a removed one that had its id.
     const { queueQualifiedName, id, timestamp } = parts.job;
     this.record = new EffectRecord([queueQualifiedName, id, timestamp], this);
+  }
+
+  get hasEarlierAttempts(): boolean {
+    return hasRunBefore(this.parts.job);
   }
 
   /**

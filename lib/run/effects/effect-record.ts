@@ -23,6 +23,7 @@ export type Contested = 'contested';
 
 /** Keeps a job's record for its other attempts. No method rejects. */
 export interface EffectStore {
+  readonly hasEarlierAttempts: boolean;
   /**
    * Stores an undo that is about to be called. After a failure or `contested`, it must not be
    * called.
@@ -53,6 +54,8 @@ class Effect {
   renewals = 0;
   base = 0;
   latest: LatestCall | undefined = undefined;
+  /** Whether a call before the latest has read its key. */
+  wasRead = false;
   /** The undo that is being called. */
   undoing: Promise<unknown> | undefined = undefined;
   /** The undos that failed or were cut off, by the renewals of the key that each was undoing. */
@@ -113,7 +116,9 @@ export class EffectRecord implements KeySource {
   /** Notes that a call of a step with an undo has begun. Returns what to call when it has ended. */
   enter(call: KeyedCall, lifecycle: Lifecycle): () => void {
     const latest: LatestCall = { call, lifecycle, waiters: [] };
-    this.at(call.id).latest = latest;
+    const effect = this.at(call.id);
+    if (effect.latest?.call.hasReadKey) effect.wasRead = true;
+    effect.latest = latest;
     return () => {
       for (const wake of latest.waiters!) wake();
       latest.waiters = undefined;
@@ -150,9 +155,7 @@ export class EffectRecord implements KeySource {
   ): Promise<Failure | Contested | undefined> {
     if (!involvesKeys(success)) {
       const failure = await callUndo();
-      // The undo may have read the key though the step did not. Renew it, so that the undo of the
-      // next effect does not send the same key.
-      if (involvesKeys(success)) await this.endUndo(success);
+      if (this.mayHaveSentKey(success)) await this.endUndo(success);
       return failure;
     }
 
@@ -164,6 +167,15 @@ export class EffectRecord implements KeySource {
 
     const undoing = this.recordAndUndo(success, run, request, callUndo);
     return (effect.undoing = undoing.finally(() => (effect.undoing = undefined)));
+  }
+
+  /**
+   * For a call that did not read its key, which must be renewed all the same if something else did.
+   * Its undo may have. So may an earlier call at its path, whose effect this one then looked up.
+   */
+  private mayHaveSentKey(success: Success): boolean {
+    if (involvesKeys(success) || this.store?.hasEarlierAttempts) return true;
+    return this.effects.get(success.key!.call.id)?.wasRead ?? false;
   }
 
   private async recordAndUndo(
