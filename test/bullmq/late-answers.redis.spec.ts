@@ -1,4 +1,6 @@
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
+import { StepContext } from 'nestjs-typed-workflow';
+import { JobRecords } from '../../lib/bullmq/redis/job-records.js';
 import { deferred, until } from '../support/async.js';
 import { A, flaky, Out, placeOn, raise } from './support/flow.js';
 import { errorOf, useRedis } from './support/harness.js';
@@ -115,3 +117,37 @@ describe.each([true, false])(
     });
   },
 );
+
+describe('a late answer whose worker cannot read how the job stands', () => {
+  /** Completes a job whose first charge timed out. That answers, and Redis refuses one read. */
+  async function answerInOutage({ again, ...options }) {
+    const [refunds, answer] = [[] as string[], deferred()];
+    let calls = 0;
+    const charge = ({ idempotencyKey: key }) =>
+      ++calls === 1 ? answer.promise.then(() => key) : again(key);
+    const steps = {
+      charge: { params: [StepContext], compensate: 'refund', timeout: 20, run: charge, ...options },
+      refund: (key) => refunds.push(key),
+    };
+    const { run, logs } = await placeOn(redis).start(steps);
+    await run(undefined, { attempts: 2 });
+
+    const reads = jest.spyOn(JobRecords.prototype, 'usedBy');
+    reads.mockRejectedValueOnce(new Error('BUSY Redis is busy running a script.'));
+    answer.resolve();
+    const isAboutIt = ({ message }) => message.includes('succeeded too late');
+    await until(() => refunds.length > 0 || logs.some(isAboutIt)).finally(() =>
+      reads.mockRestore(),
+    );
+    return { refunds, message: logs.find(isAboutIt)?.message };
+  }
+
+  test('is not refunded when a later attempt has sent the same key', async () => {
+    expect((await answerInOutage({ again: (key) => key })).refunds).toEqual([]);
+  });
+
+  test('is logged when the job has completed', async () => {
+    const options = { idempotent: true, again: raise, fallback: flaky('spare') };
+    expect((await answerInOutage(options)).message).toContain('check whether it should stand');
+  });
+});

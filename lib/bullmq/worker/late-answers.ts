@@ -17,13 +17,11 @@ export type AttemptEnd = 'completed' | 'failed' | 'open';
 /**
  * A call may succeed after its attempt has failed. Another attempt, on any worker, may have got the
  * very same effect, and is then the one to keep or undo it. So an attempt notes each success that
- * it uses in a field of the job: `<number of the attempt>:<digest of the result>:<renewals of the
- * key>`.
+ * it uses in a field of the job:
+ * `<number of the attempt>:<digest of the result>:<renewals of the key>`.
  */
 export class LateAnswers implements OtherAttempts {
-  /**
-   * The fields that this attempt has written, so that it does not take them for another attempt's.
-   */
+  /** The fields that this attempt has written, so that it does not take them for another's. */
   private noted: Map<string, string> | undefined = undefined;
   /** The successes that this attempt has claimed for undoing, with the job's last attempt by then. */
   private claimed: Map<Success, Start> | undefined = undefined;
@@ -69,8 +67,12 @@ export class LateAnswers implements OtherAttempts {
     // The job has been retried by hand meanwhile.
     if (state === 'active' && hasLaterAttempt) return this.haveAnySuccess(success, 'open');
     if (digest !== undefined && !(isClaim && this.claimed?.has(success))) return true;
-    if (latest) (this.claimed ??= new Map()).set(success, latest);
+    if (latest) this.claim(success, latest);
     return false;
+  }
+
+  private claim(success: Success, latest: Start): void {
+    (this.claimed ??= new Map()).set(success, latest);
   }
 
   /**
@@ -79,7 +81,7 @@ export class LateAnswers implements OtherAttempts {
    */
   private async keepForCompletedJob(success: Success): Promise<true> {
     const { queue, job } = this.parts;
-    const { state, digest } = await this.read(success);
+    const { state = 'completed', digest } = await this.read(success);
     if (state !== 'completed' || digest !== undefined || !this.fieldOf(success)) return true;
     queue.log.warn(
       `${success.step.name} of workflow "${success.plan.name}" succeeded too late and was not ` +
@@ -101,7 +103,10 @@ export class LateAnswers implements OtherAttempts {
       await this.jobCompletes().catch(ignore);
       found = await this.read(success);
     }
-    return found.digest === digest;
+    if (found.digest === digest) return true;
+    // Unless Redis has said otherwise, any later attempt may be using the same key.
+    this.claim(success, found.latest ?? this.parts.job);
+    return false;
   }
 
   private jobCompletes(): Promise<boolean> {
@@ -110,7 +115,8 @@ export class LateAnswers implements OtherAttempts {
 
   /**
    * Reads how the job stands. `digest` is set if another attempt has used or claimed this call's
-   * success. With `claims`, this attempt claims it if none has.
+   * success. With `claims`, this attempt claims it if none has. If the read fails, there is no
+   * `state` and no `latest`.
    */
   private async read(success: Success, claims = false) {
     const { worker, job } = this.parts;
