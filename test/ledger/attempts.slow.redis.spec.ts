@@ -11,7 +11,7 @@ test.each([false, true])(
   'a key stands for one effect through all attempts of a job (checkpoints: %s)',
   (checkpoints) =>
     search(jobs({ checkpoints }), (scenario) => playJob(scenario, redis), {
-      runs: 30,
+      runs: 80,
       mustSee: [
         'a success',
         'a failure',

@@ -93,7 +93,7 @@ class JobPlay {
   /** A call that timed out can succeed after its job has ended, and is undone only then. */
   private async judge() {
     const { ledger, scenario } = this;
-    for (let patience = scenario.hasTimeouts ? 200 : 0; ; patience--) {
+    for (let patience = scenario.hasTimeouts ? 500 : 0; ; patience--) {
       await until(() => ledger.callsInFlight === 0);
       const ending = await this.ending();
       const faults = faultsOf(ledger, ending);

@@ -2,6 +2,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
+import { afterAll } from '@jest/globals';
 import { RedisProxy } from '../../support/redis-proxy.js';
 import { startApp } from './app.js';
 
@@ -14,16 +15,28 @@ export interface Worker {
 /** `host` has the `ask` and `log` of `startApp`. */
 export type StartWorker = (graph, options, host) => Promise<Worker>;
 
+// A dead worker's app closes only after `redisTimeout`, so the play goes on meanwhile. A timeout
+// short enough to wait for would also fail the calls of live workers on a busy machine.
+const deadWorkers: Promise<void>[] = [];
+afterAll(() => Promise.all(deadWorkers));
+
 /** Workers in this process. One that is cut off from Redis and the gateway is as good as dead. */
 export function localWorkers(redis, library): StartWorker {
   return async (graph, options, host) => {
     const proxy = await RedisProxy.start(redis.server);
-    // The app of a dead worker waits this long for Redis before it closes.
-    const own = { connection: { url: proxy.url, disconnectTimeout: 0 }, redisTimeout: 100 };
-    const app = await startApp(graph, { ...options, ...own }, { library, ...host });
+    const connection = { url: proxy.url, disconnectTimeout: 0 };
+    const app = await startApp(graph, { ...options, connection }, { library, ...host });
+    let isDead = false;
     return {
-      kill: async () => proxy.sever(),
-      close: () => app.close().then(() => proxy.stop()),
+      async kill() {
+        isDead = true;
+        proxy.sever();
+      },
+      async close() {
+        const closed = app.close().then(() => proxy.stop());
+        if (isDead) deadWorkers.push(closed);
+        else await closed;
+      },
     };
   };
 }
