@@ -51,7 +51,7 @@ export class Waiters {
     });
   }
 
-  /** Reads the jobs once more, and rejects each wait for one that has not ended. Later waits fare the same. */
+  /** Reads the jobs once more. From now on, a wait for a job that has not ended rejects. */
   async close(): Promise<void> {
     this.isClosed = true;
     const waiters = [...this.byJob.values()].flatMap((each) => [...each]);

@@ -18,6 +18,7 @@ export const FIELD = {
   undone: 'tw:undone:',
   finalFailure: 'tw:verdict',
   progress: 'tw:progress',
+  startsToUndo: 'tw:starts-to-undo',
   /** The renewals of a call of the job's own run. The keys beneath the call change with it. */
   renewedBase: 'tw:renewed:',
   /** The renewals of any one call, which change no other key. */

@@ -138,10 +138,10 @@ return 1`,
   ),
 
   /**
-   * Keys: job. Arguments: its timestamp, a field, an attempt's number, and '1' to claim the field. A
-   * claim sets it, unless a later attempt is active, or one since then has set it. Gives the number
-   * and `processedOn` of the job's last attempt, whether that is active or has completed, and the
-   * field if such an attempt has set it.
+   * Keys: job. Arguments: its timestamp, a field, an attempt's number, and '1' to claim the field.
+   * Gives the number and `processedOn` of the job's last attempt, and whether the job is active or
+   * has completed. If the given attempt or a later one has set the field, it gives that too.
+   * Otherwise a claim sets the field, unless a later attempt is active.
    */
   usedBy: script(
     1,

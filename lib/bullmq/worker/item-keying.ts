@@ -49,7 +49,8 @@ export class ItemKeying {
     const text = fields[FIELD.itemKeys];
     if (text === undefined) return;
     const { starts, steps } = read(() => parseOffer(text));
-    // An attempt that left no note may have been on an earlier release, which keys by position.
+    // An attempt that left no note may have been on an earlier release, which keys by position. A
+    // count of 1 means that a retry by hand has reset it.
     const isUnbroken = job.attemptsStarted === starts + 1 || job.attemptsStarted === 1;
     const { others } = keyedStepsOf(worker.workflows);
     this.offered = isUnbroken ? steps.filter((step) => others.includes(step)) : [];

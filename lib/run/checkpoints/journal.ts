@@ -69,8 +69,8 @@ export class Journal {
 
   /**
    * Gives a success its place in the order of undos. A sub-workflow's success takes the next
-   * number, and is saved with it. One of the job's own run will be saved with its checkpoint's
-   * number, so until then it takes half a step and uses none up.
+   * number, and is saved with it. One of the job's own run gets a number only with its checkpoint,
+   * so for now it is placed between the last number and the next.
    */
   placeOf(success: Success, isOwn: boolean): number {
     if (!isOwn) return ++this.lastOrder;

@@ -170,8 +170,8 @@ export class EffectRecord implements KeySource {
   }
 
   /**
-   * For a call that did not read its key, which must be renewed all the same if something else did.
-   * Its undo may have. So may an earlier call at its path, whose effect this one then looked up.
+   * A call that did not read its key still needs a new one if the key was sent: by its undo, or by
+   * an earlier call at its path, whose effect this call then looked up.
    */
   private mayHaveSentKey(success: Success): boolean {
     if (involvesKeys(success) || this.store?.hasEarlierAttempts) return true;
@@ -200,9 +200,9 @@ export class EffectRecord implements KeySource {
   private async endUndo(success: Success): Promise<void> {
     const { call, renewals } = success.key!;
     const { id, path, beneath } = call;
-    // Release 0.2 can read only a renewal that also changes every key beneath the call. Use that
-    // kind unless a call beneath has read its key in some attempt: if that call threw, it must keep
-    // the key.
+    // A base renewal changes every key beneath the call too. Prefer it, since release 0.2 can read
+    // no other kind. But it is wrong once a call beneath has read its key, in any attempt: that
+    // call may have thrown, and must then keep its key.
     const isBase = !path.run && !this.notes.has(`beneath:${id}`);
     const renewed = [{ id, renewals: renewals + 1, isBase }];
     for (const [id, used] of beneath ?? []) renewed.push({ id, renewals: used + 1, isBase: false });

@@ -33,6 +33,8 @@ export function undoUnlessUsed(run: RunHandle, success: Success, isOneEffect: bo
 /** For a success that came too late for a call that failed. A job's next attempt may yet use it. */
 function undoAfterFailure(run: RunHandle, success: Success): void {
   const { idempotent } = success.step.options;
+  // Without `idempotent`, only an equal result shows that two attempts got one effect. Results are
+  // compared for the job's own steps, if their attempt no longer waits for them.
   const mayBeUsed = idempotent ?? (run.lifecycle.hasStoppedWaiting && !run.outer);
   if (run.job && mayBeUsed) undoUnlessUsed(run, success, idempotent === true);
   else undoInBackground(run, success);

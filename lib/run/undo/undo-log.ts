@@ -62,7 +62,8 @@ export class UndoLog {
         success,
         journal && { onEnded: () => journal.undone(success) },
       );
-      // An undo that an earlier attempt saved has no link to the run above it, so that is told here.
+      // The steps after a sub-workflow depend on what it did. The job's run must hear of this undo
+      // from here, since one that an earlier attempt saved has no link to that run.
       const caller = failure ? undefined : journal?.callerOf(success);
       if (caller) run.keys().undone(run.plan.stepNamed.get(caller)!);
     }
