@@ -52,7 +52,7 @@ export class Retention {
     return { value: shared, ttl, tags, isSingleUse: false };
   }
 
-  /** `'unknown'` if `cache.tags` fails. A key's `Error` gets that too, and is not shown to it. */
+  /** `'unknown'` if `cache.tags` fails, and for a key's `Error`, which is never passed to it. */
   tagsOf(item: unknown, value: unknown): Tags | undefined {
     if (!this.hasTags) return undefined;
     if (this.isKeyError(value)) return 'unknown';

@@ -41,7 +41,10 @@ export class Inputs {
     }
   }
 
-  /** The error for an input that changed before its run. A custom key gets none: it may use a clock. */
+  /**
+   * The error for an input that changed before its run. There is none with a custom key, which may
+   * read the clock, and so differ for the same input.
+   */
   refusalOf({ item, text }: LoadInput): WorkflowError | undefined {
     if (this.keys.isCustom) return undefined;
     return new WorkflowError(

@@ -13,7 +13,7 @@ const current = new AsyncLocalStorage<Load>();
 let loadsInProgress = 0;
 /** Loads that are over, but whose steps have not all ended. */
 let loadsWithLateSteps = 0;
-/** Set until `LATE_STEPS` after the latest load that its steps may have outlived. */
+/** Runs for `LATE_STEPS`, and starts again whenever a load ends whose steps may go on. */
 let lateStepsTimer: NodeJS.Timeout | undefined;
 /**
  * A step that has failed can leave promises behind, as a `Promise.all` does, and their end cannot

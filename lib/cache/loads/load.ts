@@ -63,7 +63,10 @@ export interface Beginning {
   /** Its `stamp()`. */
   readonly startedAt: number;
   readonly marks: Marks;
-  /** The stores that loads of its workflow have called `set()` on. Later loads take their marks. */
+  /**
+   * The stores on which loads of its workflow have called `set()`. Each later load takes their
+   * marks when it begins, in case it calls `set()` too.
+   */
   readonly primedStores: Set<EntryStore>;
 }
 
@@ -80,12 +83,12 @@ export class Load {
   hasStarted = false;
   /** Its keys were taken from another load of this process, which may hold their leases. */
   takesOver = false;
-  /** Among its workflow's loads in progress. */
+  /** Its place in the list of its workflow's loads in progress. */
   place: Place<Load> | undefined = undefined;
   beginning: Beginning | undefined = undefined;
   /** Whether it has failed or was aborted. */
   isCutShort = false;
-  /** In milliseconds since the epoch. Set only if code of its steps may have outlived it. */
+  /** The `Date.now()` of its end. Set only if code of its steps may have gone on after that. */
   outlivedSince: number | undefined = undefined;
   /** Called when the last of its steps ends. */
   onStepsEnded: (() => void) | undefined = undefined;

@@ -71,7 +71,7 @@ export class Loader {
     ) {
       const askedAt = tick();
       const keys = open.map(({ key }) => key);
-      // Time spent waiting for another process is not time spent waiting for the store.
+      // Later polls wait for another replica, so they use up `storeTimeout` only if they fail.
       const isFirst = poll === FIRST_POLL;
       const claims = await budget.spend(
         open,

@@ -8,7 +8,7 @@ export class WaitersBudget {
 
   /**
    * Calls the store with the budget of the waiter that has least left, and charges the wait to
-   * all of them. Without `chargesAnswer`, only a call that gets no answer is charged.
+   * all of them. If `chargesAnswer` is false, a call that the store answers costs them nothing.
    */
   async spend<T>(
     group: readonly PendingKey[],

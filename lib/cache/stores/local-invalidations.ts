@@ -16,7 +16,7 @@ interface SharedLog {
 export class LocalInvalidations {
   /** Changes with each invalidation of tags. */
   revision = 0;
-  /** More than one if the store was invalidated along with different stores at different times. */
+  /** One for each set of stores that this one was invalidated with. A lazy module changes the set. */
   private logs: SharedLog[] = [];
   private clearedAt = 0;
 

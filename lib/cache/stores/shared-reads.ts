@@ -76,7 +76,7 @@ export class SharedReads<Result> {
   }
 }
 
-/** One caller's requests to one read stand side by side. */
+/** A caller makes all its requests at once, so its results are next to each other. */
 function sliceOf<Result>({ results }: Read<Result>, positions: number[]): Promise<Result[]> {
   const [start, end] = [positions[0]!, positions.at(-1)! + 1];
   return results.then((all) => all.slice(start, end));

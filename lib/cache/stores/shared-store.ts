@@ -82,8 +82,8 @@ export class SharedStore implements EntryStore {
 
     return keys.map((key, index) => {
       const entry = newer?.[index] ?? found?.[index];
-      // Under leases no write lands too late. So the check is skipped there, where it could only
-      // cause misses, for entries from a replica whose clock is behind.
+      // Under leases no write can land too late. There `isOutdated` would only turn good entries
+      // into misses, if they come from a replica whose clock is behind.
       if (!entry || (!this.leases && this.writes.isOutdated(key, entry))) return undefined;
       // An entry with a position has been checked against the log in Redis, which needs no clock.
       return typeof entry.mark === 'object' || this.local.isValid(entry) ? entry : undefined;
@@ -235,7 +235,10 @@ export class SharedStore implements EntryStore {
   }
 }
 
-/** The mark that these records had when `marks` were taken, or one that is older still. */
+/**
+ * The mark that these records had when a load took `marks`. If it took none of this Redis, it is the
+ * start of the log, so that every invalidation counts as later than the load.
+ */
 function earlierMark({ owner, mark }: InvalidationRecords, marks: Marks): Mark | undefined {
   if (marks.has(owner) || typeof mark !== 'object') return marks.get(owner);
   const [epoch] = mark;

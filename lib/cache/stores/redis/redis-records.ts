@@ -57,11 +57,11 @@ export class RedisRecords implements InvalidationRecords {
     const log = this.owner;
     const { hasOnlyRedis } = this.settings;
     const isFromTier = !hasOnlyRedis && (await this.isFromMemoryTier(reading));
-    const hasTags = log.followsTags && !isFromTier;
+    const syncsTags = log.followsTags && !isFromTier;
     // The log is read along with the entries, in the same round trip.
     const syncing = isFromTier || (hasOnlyRedis ? log.syncAtEndOfTurn() : log.sync());
     const [entries] = await Promise.all([reading, syncing]);
-    if (!hasTags && entries.some((entry) => entry?.tags)) {
+    if (!syncsTags && entries.some((entry) => entry?.tags)) {
       log.followsTags = true;
       await log.sync();
     }
