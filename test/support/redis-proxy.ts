@@ -13,9 +13,8 @@ export class RedisProxy {
   private loses: string | undefined;
   private readonly links = new Set<Link>();
   private readonly server = createServer((client) => this.link(client));
-  private isSevered = false;
 
-  private constructor(private readonly target: number) {}
+  private constructor(private target: number) {}
 
   static async start(target: { port: number }): Promise<RedisProxy> {
     const proxy = new RedisProxy(target.port);
@@ -49,9 +48,9 @@ export class RedisProxy {
     }
   }
 
-  /** Cuts every connection, and each one that is made from now on. */
-  sever(): void {
-    this.isSevered = true;
+  /** Cuts every connection, and leads those that are made from now on to another Redis. */
+  divertTo({ port }: { port: number }): void {
+    this.target = port;
     this.cut();
   }
 
@@ -61,7 +60,6 @@ export class RedisProxy {
   }
 
   private link(client: Socket): void {
-    if (this.isSevered) return void client.destroy();
     const server = connect(this.target, '127.0.0.1');
     const link: Link = { sockets: [client, server], isTracking: false };
     this.links.add(link);

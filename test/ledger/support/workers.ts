@@ -2,7 +2,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import { afterAll } from '@jest/globals';
+import { useRedis } from '../../bullmq/support/harness.js';
 import { RedisProxy } from '../../support/redis-proxy.js';
 import { startApp } from './app.js';
 
@@ -15,28 +15,20 @@ export interface Worker {
 /** `host` has the `ask` and `log` of `startApp`. */
 export type StartWorker = (graph, options, host) => Promise<Worker>;
 
-// A dead worker's app closes only after `redisTimeout`, so the play goes on meanwhile. A timeout
-// short enough to wait for would also fail the calls of live workers on a busy machine.
-const deadWorkers: Promise<void>[] = [];
-afterAll(() => Promise.all(deadWorkers));
+// Nest's logger is global, so a dead worker's app must close before the next one starts. With no
+// Redis that would take `redisTimeout`, and a short one would fail live workers on a busy machine.
+// So a dead worker is given a Redis that has none of its jobs.
+const elsewhere = useRedis();
 
 /** Workers in this process. One that is cut off from Redis and the gateway is as good as dead. */
 export function localWorkers(redis, library): StartWorker {
   return async (graph, options, host) => {
     const proxy = await RedisProxy.start(redis.server);
-    const connection = { url: proxy.url, disconnectTimeout: 0 };
+    const connection = { url: proxy.url, disconnectTimeout: 0, retryStrategy: () => 10 };
     const app = await startApp(graph, { ...options, connection }, { library, ...host });
-    let isDead = false;
     return {
-      async kill() {
-        isDead = true;
-        proxy.sever();
-      },
-      async close() {
-        const closed = app.close().then(() => proxy.stop());
-        if (isDead) deadWorkers.push(closed);
-        else await closed;
-      },
+      kill: async () => proxy.divertTo(elsewhere.server),
+      close: () => app.close().then(() => proxy.stop()),
     };
   };
 }
