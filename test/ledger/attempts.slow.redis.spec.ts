@@ -47,3 +47,19 @@ test('a sub-workflow goes by itemKey after an attempt that ended at a repeated u
 
   expect([faults, endings[0].error]).toEqual([[], undefined]);
 });
+
+test('of two late successes with one key in one attempt, one is undone', async () => {
+  const inner = graph([step('keyed')], { waitForSteps: 6 });
+  const scenario = {
+    // The first step keeps the attempt going until both calls of the inner step have answered.
+    graph: graph([step('none'), step('none', { limit: 'timeout', attempts: 2, inner })]),
+    script: script({ do: [fate('none', 400), fate('none', 150), fate('none', 150)] }),
+    hasTimeouts: true,
+    attempts: 1,
+    pauses: [],
+  };
+
+  const { faults, ledger } = await playJob(scenario, redis);
+
+  expect([faults, ledger.gateway.live]).toEqual([[], []]);
+});

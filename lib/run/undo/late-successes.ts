@@ -6,9 +6,9 @@ import type { Success } from './success.js';
 
 /** For the success that a run goes on with. */
 export function keepForUndo(run: RunHandle, success: Success): void {
-  if (success.key) run.keys().record.use(success);
   // The step has outlasted the wait of a failed run.
   if (run.lifecycle.hasStoppedWaiting) return undoAfterFailure(run, success);
+  if (success.key) run.keys().record.use(success);
   const { journal } = rootOf(run);
   run.undoLog().add(success, run, journal?.placeOf(success, run.outer === undefined));
   run.job?.otherAttempts.noteUse(success);
