@@ -4,7 +4,8 @@ import { createClient } from '@keyv/redis';
 import * as bullmq from 'bullmq';
 import { Cluster, Redis } from 'ioredis';
 import { until } from '../support/async.js';
-import { freePort, RedisServer } from '../support/redis-server.js';
+import { freePort } from '../support/free-port.js';
+import { RedisServer } from '../support/redis-server.js';
 import { forkWorker } from './support/processes.js';
 import { orderOf, receiptOf, shopOn } from './support/shop.js';
 

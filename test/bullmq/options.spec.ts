@@ -5,7 +5,7 @@ import { TypedWorkflowModule, WorkflowGraphError } from 'nestjs-typed-workflow';
 import { WorkflowQueue, WorkflowQueueModule } from 'nestjs-typed-workflow/bullmq';
 import { checkWorkflows } from 'nestjs-typed-workflow/testing';
 import { startApp } from '../support/app.js';
-import { freePort } from '../support/redis-server.js';
+import { freePort } from '../support/free-port.js';
 import { errorOf } from './support/harness.js';
 import { Checkout, orderOf, Shop } from './support/shop.js';
 

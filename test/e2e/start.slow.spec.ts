@@ -5,7 +5,7 @@ import { readFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { afterEach, beforeAll, describe, expect, it } from '@jest/globals';
 import { deferred } from '../support/async.js';
-import { freePort } from '../support/redis-server.js';
+import { freePort } from '../support/free-port.js';
 import { clientOf, orderOf } from './shop.js';
 
 const sh = async (command: string) => (await promisify(exec)(command)).stdout;

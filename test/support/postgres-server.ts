@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { findProgram, PROGRAMS } from './programs.js';
-import { freePort } from './redis-server.js';
+import { freePort } from './free-port.js';
 
 /** Postgres refuses to run as root, so root runs it as `nobody`. */
 function serverUser(): { uid: number; gid: number } | undefined {

@@ -1,5 +1,6 @@
 import { until } from './async.js';
-import { freePort, RedisServer } from './redis-server.js';
+import { freePort } from './free-port.js';
+import { RedisServer } from './redis-server.js';
 
 const HOST = '127.0.0.1';
 const SLOTS = 16_384;

@@ -3,7 +3,7 @@ import { createKeyv } from '@keyv/redis';
 import { createCache } from 'cache-manager';
 import { until } from '../../support/async.js';
 import { RedisProxy } from '../../support/redis-proxy.js';
-import { freePort } from '../../support/redis-server.js';
+import { freePort } from '../../support/free-port.js';
 import { captureLog, closeWorkflows } from '../support/harness.js';
 import { useRedis } from '../support/redis.js';
 import { withHexHooks } from './support/connections.js';
