@@ -76,8 +76,23 @@ class JobPlay {
 
   async close(): Promise<void> {
     await this.dismissWorker();
+    if (this.scenario.hasTimeouts) await this.untilQuiet();
     await this.producer?.close();
     await this.bullMQ.close();
+  }
+
+  /**
+   * Calls that timed out can outlast their app. Nest's logger is global, so they would log into the
+   * next play.
+   */
+  private async untilQuiet(): Promise<void> {
+    const { ledger } = this;
+    let callsWhenIdle: number | undefined;
+    await until(() => {
+      const before = callsWhenIdle;
+      callsWhenIdle = ledger.callsInFlight === 0 ? ledger.entries.length : undefined;
+      return callsWhenIdle !== undefined && callsWhenIdle === before;
+    });
   }
 
   private async untilEnded(): Promise<void> {
