@@ -77,7 +77,7 @@ function* unusedEffectsAreUndone({ gateway, entries }: Ledger, ending: Ending) {
     const wasTried = calls.some(({ verb }) => verb === 'undo');
     const isReported = (call: Entry) =>
       (wasTried && isInFailedUndos(call, ending)) || isLoggedAsLate(call, ending);
-    if (!answers.some(isReported)) {
+    if (!answers.some(isReported) && !calls.some((call) => isLoggedAfterClose(call, ending))) {
       yield [effect.thing, 'has a live effect that is neither used nor named as a failed undo'];
     }
   }
@@ -89,6 +89,13 @@ function isInFailedUndos({ step, index }: Entry, { failedUndos }: Ending): boole
 
 function isLoggedAsLate({ step }: Entry, { logs }: Ending): boolean {
   return logs.some(({ message }) => message.startsWith(`${step} `) && LEFT_LATE.test(message));
+}
+
+/** An undo that fails after its app has closed cannot reach the job's status, only the log. */
+function isLoggedAfterClose({ verb, step, hasOutlastedApp }: Entry, { logs }: Ending): boolean {
+  const isAboutIt = ({ message }) =>
+    message.startsWith(`${step} `) && message.includes('could not be undone');
+  return verb === 'undo' && !!hasOutlastedApp && logs.some(isAboutIt);
 }
 
 /** A checkpoint is saved before any other step of the outermost workflow is given its result. */

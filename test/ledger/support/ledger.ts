@@ -4,6 +4,8 @@ import { type Effect, Gateway } from './gateway.js';
 /** The process that makes a call. */
 export interface Caller {
   readonly isDead: boolean;
+  /** Whether its app has been told to close. */
+  readonly hasLeft?: boolean;
   kill?(): Promise<void>;
   cancelJob?(): Promise<unknown>;
 }
@@ -35,6 +37,7 @@ export interface Entry {
   isAnswered: boolean;
   /** How many calls had begun when this one ended. */
   endedAt?: number;
+  hasOutlastedApp?: boolean;
 }
 
 export const GATEWAY_FAILED = 'The gateway failed.';
@@ -70,6 +73,7 @@ export class Ledger {
     if (trouble === 'killed soon') setTimeout(() => caller.kill(), takes);
     this.callsInFlight--;
     entry.endedAt = this.entries.length;
+    entry.hasOutlastedApp = caller.hasLeft;
 
     entry.isAnswered = trouble !== 'refused' && trouble !== 'answer lost' && !caller.isDead;
     if (!entry.isAnswered) throw new Error(GATEWAY_FAILED);
