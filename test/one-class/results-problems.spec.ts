@@ -1,4 +1,3 @@
-import { runInThisContext } from 'node:vm';
 import { describe, test } from '@jest/globals';
 import {
   each,
@@ -10,9 +9,7 @@ import {
 } from 'nestjs-typed-workflow';
 import { expectMessages } from '../graph/golden.js';
 import { workflow } from '../run/kit.js';
-
-const build = (runner) => new TwContainerBuilder().build({ runner, strict: 'all' });
-const compiled = (source: string) => runInThisContext(`(${source})`);
+import { build, compiled } from './support.js';
 
 describe('start-up refuses', () => {
   const taking =

@@ -1,4 +1,3 @@
-import { runInThisContext } from 'node:vm';
 import { describe, expect, jest, test } from '@jest/globals';
 import {
   allOf,
@@ -22,10 +21,8 @@ import { withValues } from 'nestjs-typed-workflow/testing';
 import { EMPTY, of } from 'rxjs';
 import { errorOf, expectMessages } from '../graph/golden.js';
 import { component, singletons } from '../run/kit.js';
-import { started } from './support.js';
+import { build, compiled, started } from './support.js';
 
-const build = (runner) => new TwContainerBuilder().build({ runner, strict: 'all' });
-const compiled = (source: string) => runInThisContext(`(${source})`);
 const down = () => Promise.reject(new Error('down'));
 
 describe('each name in Results', () => {

@@ -1,5 +1,6 @@
+import { runInThisContext } from 'node:vm';
 import { Module } from '@nestjs/common';
-import { TypedWorkflowModule } from 'nestjs-typed-workflow';
+import { TwContainerBuilder, TypedWorkflowModule } from 'nestjs-typed-workflow';
 import { startApp } from '../support/app.js';
 
 /** A module that lists a runner class, registers it and exports it. */
@@ -23,6 +24,11 @@ export async function started<T>(
 ): Promise<T> {
   return (await startWith(runner, { strict: 'all', ...options }, providers)).get(runner);
 }
+
+export const build = (runner) => new TwContainerBuilder().build({ runner, strict: 'all' });
+
+/** A function with exactly this source, which no compiler has rewritten. */
+export const compiled = (source: string) => runInThisContext(`(${source})`);
 
 export const warningsIn = ({ logs }) =>
   logs.filter(({ level }) => level === 'warn').map(({ message }) => message);

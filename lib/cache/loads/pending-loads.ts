@@ -1,4 +1,5 @@
 import { WorkflowError } from '../../model/errors.js';
+import { append } from '../../support/groups.js';
 import { ignore } from '../../support/maybe-async.js';
 import { Roster } from '../../support/roster.js';
 import type { Copies } from '../copies.js';
@@ -87,8 +88,7 @@ export class PendingLoads {
         const pending = loadKind === 'miss' ? this.current.get(one.key) : undefined;
         if (!pending) rest.push(one);
         else if (pending.waiters.size >= maxWaiters) return waiter.leave(this.overloaded());
-        else if (byLoad.has(pending.load)) byLoad.get(pending.load)!.push(one);
-        else byLoad.set(pending.load, [one]);
+        else append(byLoad, pending.load, one);
       }
 
       const joined = [...byLoad.keys()].filter((load) => !cycles.isTiedByBatch(caller, load));
